@@ -1,0 +1,56 @@
+"""Multiple imputation for trials with missed visits.
+
+The names in ``__all__`` are the public interface; the sub-modules may change between releases.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from imputers.analysis.analyse import analyse
+    from imputers.analysis.pooling import pool
+    from imputers.data.read import read_table
+    from imputers.data.study import Study
+    from imputers.messages import InputError
+    from imputers.methods.comparators import LOCF, ObservedOnly
+    from imputers.methods.linear_regression.method import LinearRegression
+    from imputers.methods.linear_regression.prior import VisitPrior
+    from imputers.methods.protocol import impute
+
+__version__ = "0.1.0"
+__all__ = [
+    "LOCF",
+    "InputError",
+    "LinearRegression",
+    "ObservedOnly",
+    "Study",
+    "VisitPrior",
+    "analyse",
+    "impute",
+    "pool",
+    "read_table",
+]
+
+# Loaded on first use, so that `trialfill --help` does not wait for NumPy and pandas.
+_HOMES = {
+    "LOCF": "methods.comparators",
+    "InputError": "messages",
+    "LinearRegression": "methods.linear_regression.method",
+    "ObservedOnly": "methods.comparators",
+    "Study": "data.study",
+    "VisitPrior": "methods.linear_regression.prior",
+    "analyse": "analysis.analyse",
+    "impute": "methods.protocol",
+    "pool": "analysis.pooling",
+    "read_table": "data.read",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'imputers' has no attribute {name!r}")
+    return getattr(import_module(f"imputers.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Complete-data models, and pooling them over imputations."""

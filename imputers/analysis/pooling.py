@@ -1,0 +1,93 @@
+"""Rubin's rules, with the degrees of freedom of Barnard and Rubin (1999)."""
+
+from dataclasses import dataclass
+from math import inf, nan, sqrt
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
+
+from imputers.messages import InputError
+
+ONE_IMPUTATION = (
+    "One imputation cannot be pooled, because the variance between imputations is unknown. Use at least 2."
+)
+_TAIL = 0.025
+
+
+@dataclass(frozen=True)
+class Pooled:
+    estimate: float
+    std_error: float
+    df: float
+    ci_low: float
+    ci_high: float
+    p_value: float
+    riv: float  # relative increase in variance
+    fmi: float  # fraction of missing information
+    mc_error: float  # of the estimate
+    within: float
+    between: float
+
+
+def pool(estimates: ArrayLike, variances: ArrayLike, df_complete: float | None = None) -> Pooled:
+    """Pool one quantity. `variances` are squared standard errors; no `df_complete` means a large sample."""
+    q, u = _checked(estimates, variances)
+    complete = inf if df_complete is None else float(df_complete)
+    if not complete > 0:
+        raise InputError(f"The complete-data degrees of freedom must be above 0, not {df_complete}.")
+    m = len(q)
+    within = float(u.mean())
+    between = float(q.var(ddof=1)) if np.ptp(q) else 0.0
+    added = (1 + 1 / m) * between
+    total = within + added
+    df = _barnard_rubin(m, added / total, within / total, complete)
+    riv = added / within
+    fmi = (riv + 2 / (df + 3)) / (1 + riv)
+    estimate = float(q.mean())
+    inference = _inference(estimate, sqrt(total), df)
+    return Pooled(estimate, sqrt(total), df, *inference, riv, fmi, sqrt(between / m), within, between)
+
+
+def unpooled(estimate: float, variance: float, df: float) -> Pooled:
+    """A single data set's result. It cannot tell how much information is missing, so riv and fmi are NaN."""
+    inference = _inference(estimate, sqrt(variance), df)
+    return Pooled(estimate, sqrt(variance), df, *inference, nan, nan, 0.0, variance, nan)
+
+
+def _checked(estimates: ArrayLike, variances: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    try:
+        q, u = np.asarray(estimates, dtype=float), np.asarray(variances, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError("The estimates and the variances must each be a list of numbers.") from None
+    if q.ndim != 1 or q.shape != u.shape:
+        raise InputError(
+            "Give one estimate and one variance for each imputation, as two lists of equal length."
+        )
+    if len(q) < 2:
+        raise InputError(ONE_IMPUTATION)
+    if not (np.isfinite(q).all() and np.isfinite(u).all()):
+        raise InputError(
+            "An estimate or a variance is missing or infinite. Check the fit to that imputation."
+        )
+    if (u < 0).any() or not u.any():
+        raise InputError("The variances are squared standard errors: none can be negative, nor all be 0.")
+    return q, u
+
+
+def _barnard_rubin(m: int, share_missing: float, share_observed: float, complete: float) -> float:
+    # In reciprocals, so that no variance between imputations, or an infinite df, needs no special case.
+    reciprocal = share_missing**2 / (m - 1)
+    if complete < inf:
+        reciprocal += (complete + 3) / ((complete + 1) * complete * share_observed)
+    return 1 / reciprocal if reciprocal else inf
+
+
+def _inference(estimate: float, std_error: float, df: float) -> tuple[float, float, float]:
+    """The 95% limits and the two-sided p-value."""
+    statistic = -abs(estimate) / std_error
+    if df > 1e10:
+        quantile, tail = -ndtri(_TAIL), ndtr(statistic)
+    else:
+        quantile, tail = -stdtrit(df, _TAIL), stdtr(df, statistic)
+    return float(estimate - quantile * std_error), float(estimate + quantile * std_error), float(2 * tail)

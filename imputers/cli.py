@@ -1,0 +1,125 @@
+"""The `trialfill` command. Heavy imports wait until they are needed, so that --help answers at once."""
+
+import argparse
+import socket
+import sys
+import textwrap
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+from imputers import __version__, limits
+from imputers.messages import InputError, quote
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    try:
+        if options.command == "run":
+            _run(options.plan, options.data, options.out, options.workers)
+        else:
+            _serve(options.host, options.port, open_browser=not options.no_browser)
+    except InputError as error:
+        print(f"trialfill: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("trialfill: cancelled.", file=sys.stderr)
+        return 130
+    return 0
+
+
+def _whole_number(low: int, high: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not text.isdecimal() or not low <= int(text) <= high:
+            raise argparse.ArgumentTypeError(f"give a whole number from {low} to {high}, not {quote(text)}")
+        return int(text)
+
+    return parse
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="trialfill",
+        description="Multiple imputation for trials with missed visits. With no command, serves the app.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"trialfill {__version__}")
+    parser.add_argument("--host", default="127.0.0.1", help="address to listen on (default: %(default)s)")
+    parser.add_argument("--port", type=_whole_number(1, 65535), default=8000, help="(default: %(default)s)")
+    parser.add_argument("--no-browser", action="store_true", help="do not open the app in a browser")
+    commands = parser.add_subparsers(dest="command", metavar="[run]")
+    run = commands.add_parser("run", help="carry out a saved plan on a data file", allow_abbrev=False)
+    run.add_argument(
+        "plan", type=Path, metavar="PLAN.json", help="a plan, saved from the app or written by hand"
+    )
+    run.add_argument("data", type=Path, metavar="DATA", help="the trial, as a CSV file")
+    run.add_argument("--out", type=Path, required=True, metavar="DIR", help="folder for the results")
+    run.add_argument(
+        "--workers",
+        type=_whole_number(1, 60),
+        default=1,
+        metavar="N",
+        help="processes to use; the result is the same for any number (default: %(default)s)",
+    )
+    return parser
+
+
+def _run(plan_path: Path, data_path: Path, folder: Path, workers: int) -> None:
+    from tqdm import tqdm
+
+    from imputers.data.read import read_bytes
+    from imputers.outputs import FILE_NAMES, write_folder
+    from imputers.plan import parse_plan
+    from imputers.run import Dataset, running
+    from imputers.steps import Progress, finish
+
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{quote(folder, 300)} is a file. Give a folder for --out.")
+    if data_path.resolve() in [(folder / name).resolve() for name in FILE_NAMES]:
+        raise InputError("The results would overwrite the data file. Give another folder for --out.")
+    plan = parse_plan(read_bytes(plan_path, limits.PLAN_BYTES))
+    dataset = Dataset.parse(read_bytes(data_path, limits.FILE_BYTES))
+    with ExitStack() as stack:
+        executor = None
+        if workers > 1:
+            from concurrent.futures import ProcessPoolExecutor
+            from multiprocessing import get_context
+
+            executor = stack.enter_context(ProcessPoolExecutor(workers, mp_context=get_context("spawn")))
+        layout = "{desc} {percentage:3.0f}% |{bar}| {elapsed}"
+        bar = stack.enter_context(tqdm(total=1.0, disable=None, leave=False, delay=0.5, bar_format=layout))
+
+        def show(progress: Progress) -> None:
+            bar.set_description_str(progress.activity, refresh=False)
+            bar.update(progress.fraction - bar.n)
+
+        result = finish(running(plan, dataset, executor), show)
+    write_folder(result, folder)
+    # A console with a narrow code page must not lose the result over a Greek letter.
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")
+    print(result.heading, end="\n\n")
+    print(
+        result.tables["pooled"].to_string(index=False, float_format="{:.4g}".format, na_rep="-"), end="\n\n"
+    )
+    for notice in result.notices:
+        print(textwrap.fill(notice, 110, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False))
+    print(f"\nThe results are in {folder}")
+
+
+def _serve(host: str, port: int, open_browser: bool) -> None:
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        socket.create_server((host, port), family=family).close()
+    except OSError as error:
+        raise InputError(
+            f"Cannot listen on {host}:{port}: {error.strerror}. Try another --port or --host."
+        ) from None
+
+    import shiny
+
+    package = Path(__file__).parent
+    app_dir = package / "_app" if (package / "_app").is_dir() else package.parent
+    shiny.run_app(
+        "app:app", host=host, port=port, app_dir=str(app_dir), launch_browser=open_browser, dev_mode=False
+    )

@@ -1,0 +1,43 @@
+"""Put visit labels in time order, or say that the labels do not tell."""
+
+import re
+from collections.abc import Sequence
+
+from imputers.data.read import NUMBER
+
+_DAYS_IN = {
+    **dict.fromkeys(("h", "hr", "hour"), 1 / 24),
+    **dict.fromkeys(("d", "day"), 1.0),
+    **dict.fromkeys(("w", "wk", "week"), 7.0),
+    **dict.fromkeys(("m", "mo", "month"), 30.4375),
+    **dict.fromkeys(("y", "yr", "year"), 365.25),
+}
+_BEFORE = {"screening": -2, "baseline": -1, "base": -1, "bl": -1, "pre": -1}
+_AFTER = {"post": 1, "final": 2, "end of study": 2}
+_NUMBERED = re.compile(r"([^\d]*?)((?:(?<![^\W\d_])-)?[0-9]+(?:\.[0-9]+)?)([^\d]*)")
+_ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
+
+
+def time_order(visits: Sequence[str]) -> list[str] | None:
+    """'Baseline', 'Week 2', 'Week 10', 'Month 6'; None when the order would be a guess."""
+    if len(visits) == 1 or all(map(_ISO_DATE.fullmatch, visits)):
+        return sorted(visits)
+    places: dict[str, tuple[int, float]] = {}
+    scales = set()
+    for visit in visits:
+        text = visit.casefold()
+        if text in _BEFORE or text in _AFTER:
+            places[visit] = ((_BEFORE | _AFTER)[text], 0)
+        elif NUMBER.fullmatch(text):
+            scales.add("")
+            places[visit] = (0, float(text))
+        elif match := _NUMBERED.fullmatch(text):
+            word = (match[1] + match[3]).strip(" _-.")
+            days = _DAYS_IN.get(word.removesuffix("s"))
+            scales.add("days" if days else word)
+            places[visit] = (0, float(match[2]) * (days or 1))
+        else:
+            return None
+    if len(scales) > 1 or len(set(places.values())) < len(places):
+        return None
+    return sorted(visits, key=places.__getitem__)

@@ -1,0 +1,63 @@
+"""Build a formula's design matrix, with R's treatment contrasts."""
+
+from collections.abc import Mapping
+from itertools import product
+from math import prod
+
+import numpy as np
+
+from imputers import limits
+from imputers.arrays import Floats
+from imputers.formula.syntax import Node
+from imputers.formula.terms import Formula, Term
+from imputers.formula.variables import Variable, evaluate
+from imputers.messages import InputError
+
+
+def design_matrix(formula: Formula, data: Mapping[str, Variable], rows: int) -> tuple[list[str], Floats]:
+    """The coefficients' names, and data sets x rows x coefficients (1 x ... if no predictor was imputed)."""
+    variables = {node: evaluate(node, data) for term in formula.terms for node in term}
+    names: list[str] = []
+    columns: list[Floats] = []
+    # Without an intercept, the first categorical variable keeps all its levels.
+    spans_constant = () in formula.terms
+    for position, term in enumerate(formula.terms):
+        codings = []
+        for node in term:
+            contrasts = spans_constant and _margin_is_spanned(term, node, formula.terms[:position])
+            spans_constant |= bool(variables[node].levels)
+            codings.append(_coding(variables[node], contrasts))
+        if len(names) + prod(map(len, codings)) > limits.COEFFICIENTS:
+            raise InputError(
+                f"The model has over {limits.COEFFICIENTS} coefficients. "
+                "Remove interactions, or a categorical column with many levels."
+            )
+        # The first variable's levels change fastest, as in R.
+        for reversed_levels in product(*reversed(codings)):
+            parts = list(zip(term, reversed(reversed_levels), strict=True))
+            names.append(
+                ":".join(_name(node, variables[node], level) for node, level in parts) or "(Intercept)"
+            )
+            column = np.ones((1, rows))
+            for node, level in parts:
+                values = variables[node].values
+                column = column * (values if level is None else values == level)
+            columns.append(column)
+    return names, np.stack(np.broadcast_arrays(*columns), axis=-1)
+
+
+def _margin_is_spanned(term: Term, node: Node, earlier: tuple[Term, ...]) -> bool:
+    """Whether the term without this variable is in the model already, so that its reference level can go."""
+    margin = set(term) - {node}
+    return not margin or any(margin <= set(other) for other in earlier)
+
+
+def _coding(variable: Variable, contrasts: bool) -> list[int | None]:
+    if not variable.levels:
+        return [None]
+    # A lone level is kept, to be reported as a constant.
+    return list(range(int(contrasts and len(variable.levels) > 1), len(variable.levels)))
+
+
+def _name(node: Node, variable: Variable, level: int | None) -> str:
+    return str(node) if level is None else f"{node}[{variable.levels[level]}]"

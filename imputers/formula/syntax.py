@@ -1,0 +1,135 @@
+"""Turn a formula's text into a tree. Nothing here, or downstream, evaluates text as code."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+from imputers import limits
+from imputers.messages import InputError, listing, quote
+
+FUNCTIONS = ("I", "log", "log2", "log10", "exp", "sqrt", "abs", "factor")
+COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+_PLAIN_NAME = r"[^\W\d][\w.]*"
+_TOKEN = re.compile(
+    rf"""\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)
+    |(?P<name>{_PLAIN_NAME}|`[^`]+`)
+    |(?P<text>"[^"]*"|'[^']*')
+    |(?P<symbol><=|>=|==|!=|[-+*/:^()<>~|,]))""",
+    re.VERBOSE,
+)
+# As in R: higher binds tighter.
+_BINDING = {"~": 1, "|": 2, **dict.fromkeys(COMPARISONS, 3), "+": 4, "-": 4, "*": 5, "/": 5, ":": 6, "^": 8}
+_SIGN_BINDING = 7
+
+
+@dataclass(frozen=True)
+class Node:
+    kind: Literal["number", "name", "text", "call", "operator", "brackets"]
+    value: str
+    parts: tuple["Node", ...] = ()
+
+    def __str__(self) -> str:
+        """Spaced as R prints it, so that a term has one name however it was typed."""
+        match self.kind, self.parts:
+            case "call" | "brackets", (inner,):
+                return f"{self.value}({inner})"
+            case "operator", (only,):
+                return f"{self.value}{only}"
+            case "operator", (left, right):
+                return f"{left}{self.value}{right}" if self.value in "^/:" else f"{left} {self.value} {right}"
+        return f'"{self.value}"' if self.kind == "text" else self.value
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        if self.kind == "name":
+            return (self.value,)
+        return tuple(dict.fromkeys(name for part in self.parts for name in part.columns))
+
+
+def as_written(column: str) -> str:
+    """A column's name as a formula needs it: in backticks if it is odd."""
+    return column if re.fullmatch(_PLAIN_NAME, column) else f"`{column}`"
+
+
+def parse_tree(text: str) -> Node:
+    if len(text) > limits.FORMULA_LENGTH:
+        raise InputError(f"The formula is over {limits.FORMULA_LENGTH:,} characters long. Shorten it.")
+    parser = _Parser(text.strip())
+    tree = parser.expression(0, depth=0)
+    if parser.token is not None:
+        raise parser.unexpected()
+    return tree
+
+
+class _Parser:
+    """Precedence climbing over tokens that are read one at a time, so the first fault is the one named."""
+
+    def __init__(self, text: str) -> None:
+        self.text, self.position, self.operators = text, 0, 0
+        self.kind: str | None = None
+        self.token: str | None = None
+        self.advance()
+
+    def advance(self) -> None:
+        if self.position == len(self.text):
+            self.kind = self.token = None
+            return
+        match = _TOKEN.match(self.text, self.position)
+        if match is None:
+            raise InputError(
+                f"The formula cannot be read from {quote(self.text[self.position :].strip())} on. "
+                "Put a column name that has spaces or symbols between backticks, like `this one`."
+            )
+        self.kind, self.token, self.position = match.lastgroup, match.group().strip(), match.end()
+
+    def unexpected(self) -> InputError:
+        if self.token is None:
+            return InputError("The formula ends too soon. Add the missing term or closing bracket.")
+        return InputError(
+            f"The formula has an unexpected {quote(self.token)}. Join terms with +, "
+            "and put a column name that has spaces or symbols between backticks, like `this one`."
+        )
+
+    def expression(self, binding: int, depth: int) -> Node:
+        if depth > limits.FORMULA_DEPTH:
+            raise InputError(f"The formula is nested over {limits.FORMULA_DEPTH} deep. Simplify it.")
+        left = self.operand(depth)
+        while self.kind == "symbol" and self.token and _BINDING.get(self.token, 0) > binding:
+            operator = self.token
+            self.operators += 1
+            if operator == "|":
+                raise InputError("This version fits no random effects such as (1 | id). Remove that term.")
+            if self.operators > limits.FORMULA_OPERATORS:
+                raise InputError(f"The formula has over {limits.FORMULA_OPERATORS} operators. Simplify it.")
+            self.advance()
+            # A power groups to the right, all else to the left.
+            right = self.expression(_BINDING[operator] - (operator == "^"), depth + 1)
+            left = Node("operator", operator, (left, right))
+        return left
+
+    def operand(self, depth: int) -> Node:
+        kind, token = self.kind, self.token
+        if token is None or (kind == "symbol" and token not in ("(", "-", "+")):
+            raise self.unexpected()
+        if token == "(":
+            return Node("brackets", "", (self.bracketed(depth),))
+        self.advance()
+        if kind == "symbol":
+            return Node("operator", token, (self.expression(_SIGN_BINDING, depth + 1),))
+        if kind == "number":
+            return Node("number", token)
+        if kind == "text":
+            return Node("text", token[1:-1])
+        if self.token != "(":
+            return Node("name", token.strip("`"))
+        if token not in FUNCTIONS:
+            raise InputError(f"A formula cannot call {quote(token)}. It can use {listing(FUNCTIONS)}.")
+        return Node("call", token, (self.bracketed(depth),))
+
+    def bracketed(self, depth: int) -> Node:
+        self.advance()
+        inner = self.expression(_BINDING["~"], depth + 1)
+        if self.token != ")":
+            raise self.unexpected()
+        self.advance()
+        return inner

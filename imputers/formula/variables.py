@@ -1,0 +1,97 @@
+"""Compute a formula's variables, such as log(x) or I(y <= -8), for many completed data sets at once."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from imputers.arrays import Floats
+from imputers.formula.syntax import COMPARISONS, Node
+from imputers.messages import InputError, quote, suggestion
+from imputers.settings import label
+
+LOGICAL = ("FALSE", "TRUE")
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+    "==": np.equal,
+    "!=": np.not_equal,
+    "log": np.log,
+    "log2": np.log2,
+    "log10": np.log10,
+    "exp": np.exp,
+    "sqrt": np.sqrt,
+    "abs": np.abs,
+}
+
+
+@dataclass(frozen=True)
+class Variable:
+    """`values` is data sets x rows, or 1 x rows if all agree. Categories are positions among `levels`."""
+
+    values: Floats
+    levels: tuple[str, ...] = ()
+
+
+def evaluate(node: Node, data: Mapping[str, Variable]) -> Variable:
+    match node.kind, node.value, node.parts:
+        case "name", name, _:
+            return data[name]
+        case "number", number, _:
+            return Variable(np.array([[float(number)]]))
+        case ("brackets", _, (inner,)) | ("call", "I", (inner,)) | ("operator", "+", (inner,)):
+            return evaluate(inner, data)
+        case "call", "factor", (inner,):
+            return _factor(node, evaluate(inner, data))
+        case "operator", "-", (inner,):
+            return Variable(-numbers(inner, data))
+        case "operator", "==" | "!=", (left, right) if _is_category_test(left, right, data):
+            return _category_test(node, evaluate(left, data), right.value)
+        case "operator" | "call", operation, parts if operation in _OPERATIONS:
+            with np.errstate(all="ignore"):
+                values = _OPERATIONS[operation](*(numbers(part, data) for part in parts))
+            if not np.isfinite(values).all():
+                raise InputError(
+                    f"{quote(node)} is undefined for some observed or imputed values, as the log of zero or a "
+                    "division by zero is. Change the formula, or give the outcome bounds that rule them out."
+                )
+            return Variable(values.astype(float), LOGICAL if operation in COMPARISONS else ())
+    raise InputError(f"{quote(node)} cannot be computed. Use numbers, columns and + - * / ^ there.")
+
+
+def numbers(node: Node, data: Mapping[str, Variable]) -> Floats:
+    variable = evaluate(node, data)
+    if variable.levels not in ((), LOGICAL):
+        raise InputError(
+            f"{quote(node)} holds categories, but the formula needs numbers there. Use a numeric column, "
+            f'or test for one category, as in I({node} == "{variable.levels[-1]}").'
+        )
+    return variable.values
+
+
+def _is_category_test(left: Node, right: Node, data: Mapping[str, Variable]) -> bool:
+    return right.kind in ("text", "number") and evaluate(left, data).levels not in ((), LOGICAL)
+
+
+def _category_test(node: Node, variable: Variable, level: str) -> Variable:
+    if level not in variable.levels:
+        raise InputError(f"In {quote(node)}, there is no such category. {suggestion(level, variable.levels)}")
+    matches = _OPERATIONS[node.value](variable.values, variable.levels.index(level))
+    return Variable(matches.astype(float), LOGICAL)
+
+
+def _factor(node: Node, variable: Variable) -> Variable:
+    if variable.levels:
+        return variable
+    if len(variable.values) > 1:
+        raise InputError(f"{quote(node)} would make categories of imputed numbers. Remove factor().")
+    distinct, codes = np.unique(variable.values[0], return_inverse=True)
+    return Variable(codes[None].astype(float), tuple(label(value) for value in distinct.tolist()))

@@ -1,0 +1,15 @@
+"""Sizes past which input is refused at once, before it can exhaust memory. docs/data.md lists them."""
+
+FILE_BYTES = 50_000_000
+COLUMNS = 2_000
+VISITS = 200
+ARMS = 50
+GRID_CELLS = 50_000_000  # subjects x visits x columns
+IMPUTATIONS = 100_000
+IMPUTED_VALUES = 50_000_000  # imputations x gaps
+PLAN_BYTES = 1_000_000
+FORMULA_LENGTH = 2_000
+FORMULA_DEPTH = 20
+FORMULA_OPERATORS = 100
+COEFFICIENTS = 500
+MAGNITUDE = 1e100  # sums of squares of anything larger overflow

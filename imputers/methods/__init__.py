@@ -1,0 +1,1 @@
+"""The imputation methods, all behind `protocol.Method`."""

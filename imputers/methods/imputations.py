@@ -1,0 +1,86 @@
+"""What a method returns: the filled cells, not m copies of the table."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+
+from imputers.arrays import Floats, Integers
+from imputers.data.study import Study
+from imputers.messages import InputError, count
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """One column's filled gaps: rows of the study, and imputations x those rows (categories as codes)."""
+
+    rows: Integers
+    values: Floats
+
+
+class Fit(Protocol):
+    """What a method learned on the way. Its own figures know the concrete type."""
+
+    @property
+    def tables(self) -> Mapping[str, pd.DataFrame]: ...
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Imputations:
+    study: Study
+    m: int
+    cells: Mapping[str, Cells]
+    notices: tuple[str, ...] = ()
+    # False for a single deterministic data set, which is analysed as it is.
+    proper: bool = True
+    # The imputation model's terms, each as the set of its variables. None when there is no model.
+    modelled: frozenset[frozenset[str]] | None = None
+    # The scheduled visits whose gaps the method set out to fill. None for all.
+    visits: tuple[str, ...] | None = None
+    fit: Fit | None = None
+
+    def __repr__(self) -> str:
+        gaps = sum(len(cells.rows) for cells in self.cells.values())
+        return f"<Imputations: {count(self.m, 'data set')}, {count(gaps, 'filled cell')} in each>"
+
+    @property
+    def tables(self) -> Mapping[str, pd.DataFrame]:
+        """The method's own tables by name, such as 'posterior'."""
+        return self.fit.tables if self.fit else {}
+
+    def completed(self, number: int) -> pd.DataFrame:
+        """Data set 1 to m in long form; 0 is the original."""
+        if number not in range(self.m + 1):
+            raise InputError(f"There is no data set {number}. Ask for 0 (the original) to {self.m}.")
+        table = self.study.rows.copy()
+        for name in self.cells if number else ():
+            values = self.stacked(name, np.arange(len(table)), slice(number - 1, number))[0]
+            if self.study.levels(name):
+                codes = np.nan_to_num(values, nan=-1).astype(int)
+                table[name] = pd.Categorical.from_codes(codes, dtype=table[name].dtype)
+            else:
+                table[name] = values
+        return table
+
+    def stacked(self, name: str, rows: Integers, sets: slice) -> Floats:
+        """Data sets x the given rows of one column; 1 x rows when none of them was imputed."""
+        values = self.study.values(name)[None, rows]
+        cells = self.cells.get(name)
+        if cells is None:
+            return values
+        _, among_rows, among_cells = np.intersect1d(rows, cells.rows, assume_unique=True, return_indices=True)
+        if not len(among_rows):
+            return values
+        imputed = cells.values[sets][:, among_cells]
+        values = np.repeat(values, len(imputed), axis=0)
+        values[:, among_rows] = imputed
+        return values
+
+
+def hold_within_bounds(study: Study, values: Floats) -> tuple[Floats, list[str]]:
+    held = np.clip(values, *study.roles.limits)
+    moved = int(np.sum(held != values))
+    notice = f"{moved:,} of {values.size:,} imputed values fell outside the outcome's bounds and were held at them."
+    return held, [notice] if moved else []

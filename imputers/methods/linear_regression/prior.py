@@ -1,0 +1,64 @@
+"""The prior for one early visit, and what it claims about the final value."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import AfterValidator, Field
+from scipy.special import ndtri
+
+from imputers import limits
+from imputers.arrays import Floats
+from imputers.messages import InputError
+from imputers.methods.linear_regression.predictive import predictive_half_width
+from imputers.settings import Number, Settings
+
+
+def _computable(value: float) -> float:
+    if value < 1 / limits.MAGNITUDE:
+        raise InputError(f"give a number no smaller than {1 / limits.MAGNITUDE:g}.")
+    return value
+
+
+_Spread = Annotated[Number, Field(ge=0)]
+_Positive = Annotated[Number, Field(gt=0), AfterValidator(_computable)]
+
+
+@dataclass(frozen=True)
+class VisitPrior(Settings):
+    """For final = α + β·early + N(0, λ²): normal α and β, and λ² ~ InvGamma(weight/2, center²·weight/2).
+
+    An SD of 0 fixes a parameter. The defaults suit an outcome of size 10 or so.
+    """
+
+    alpha_mean: Number = 0.0
+    alpha_sd: _Spread = 2.0
+    beta_mean: Number = 1.0
+    beta_sd: _Spread = 2.0
+    lambda_center: _Positive = 5.0
+    lambda_weight: _Positive = 3.0
+
+    def mean_interval(self, early: ArrayLike, level: float = 0.95) -> tuple[Any, Any]:
+        """The central interval for α + β·early. `early` is a number or an array, and so is each limit."""
+        middle, sd = self._line(early, level)
+        return _around(middle, -ndtri((1 - level) / 2) * sd)
+
+    def predictive_interval(self, early: ArrayLike, level: float = 0.95) -> tuple[Any, Any]:
+        """The central interval for one subject's final value, given their early one."""
+        middle, sd = self._line(early, level)
+        half_width = predictive_half_width(sd.ravel(), self.lambda_center, self.lambda_weight, level)
+        return _around(middle, half_width.reshape(sd.shape))
+
+    def _line(self, early: ArrayLike, level: float) -> tuple[Floats, Floats]:
+        if not 0 < level < 1:
+            raise InputError(f"The level must lie between 0 and 1, as 0.95 does; it is {level}.")
+        values = np.asarray(early, dtype=float)
+        if not np.isfinite(values).all():
+            raise InputError("The early value must be a finite number.")
+        return self.alpha_mean + self.beta_mean * values, np.hypot(self.alpha_sd, self.beta_sd * values)
+
+
+def _around(middle: Floats, half_width: Floats) -> tuple[Any, Any]:
+    low, high = middle - half_width, middle + half_width
+    return (low, high) if np.ndim(middle) else (float(low), float(high))

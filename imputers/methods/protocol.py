@@ -1,0 +1,78 @@
+"""What every imputation method is, and how one is run."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, ClassVar
+
+from pydantic import Field, TypeAdapter
+
+from imputers import limits
+from imputers.data.study import OutcomeType, Shape, Study
+from imputers.messages import InputError, quote
+from imputers.methods.imputations import Imputations
+from imputers.sampling.job import Job
+from imputers.settings import Settings, Whole, checked
+from imputers.steps import Steps, finish
+
+ImputationCount = Annotated[Whole, Field(ge=1, le=limits.IMPUTATIONS)]
+# A browser's number input holds whole numbers exactly only below 2^53.
+Seed = Annotated[Whole, Field(ge=0, lt=2**53)]
+
+_SHAPES: dict[Shape, str] = {
+    "scheduled": "scheduled visits",
+    "irregular": "irregular times",
+    "single": "one row a subject",
+}
+
+
+@dataclass(frozen=True)
+class Method(Settings, ABC):
+    """A frozen dataclass of settings, each with a default."""
+
+    name: ClassVar[str]  # in plans
+    title: ClassVar[str]  # for people
+    shapes: ClassVar[tuple[Shape, ...]]
+    outcome_types: ClassVar[tuple[OutcomeType, ...]]
+    proper: ClassVar[bool] = True
+
+    @abstractmethod
+    def run(self, study: Study, job: Job) -> Steps[Imputations]:
+        """Fill the gaps, drawing only from the job's streams and yielding often enough to be cancelled."""
+
+    @classmethod
+    def obstacle(cls, study: Study) -> str | None:
+        """Why the method does not apply to this study, if it does not."""
+        if study.shape not in cls.shapes:
+            return (
+                f"{cls.title} needs {' or '.join(_SHAPES[shape] for shape in cls.shapes)}, but these data have "
+                f"{_SHAPES[study.shape]}. Check the data's layout, or choose another method."
+            )
+        if study.roles.outcome is None:
+            return "Choose the outcome column."
+        if study.outcome_type not in cls.outcome_types:
+            return (
+                f"{cls.title} needs a {' or '.join(cls.outcome_types)} outcome, but {quote(study.outcome)} is "
+                f"{study.outcome_type}. Choose another outcome or another method."
+            )
+        return None
+
+    def to_json(self) -> dict[str, Any]:
+        return {"name": self.name, **super().to_json()}
+
+
+def imputing(study: Study, method: Method, job: Job) -> Steps[Imputations]:
+    if obstacle := method.obstacle(study):
+        raise InputError(obstacle)
+    filled = yield from method.run(study, job)
+    return replace(filled, notices=study.notices + filled.notices, proper=method.proper)
+
+
+def impute(study: Study, method: Method, m: int = 100, seed: int = 1) -> Imputations:
+    """Fill the study's gaps `m` times. The same seed gives the same values, whatever the order of the rows."""
+    if not isinstance(study, Study):
+        raise InputError("impute() takes a Study. Make one with Study.from_long or Study.from_wide.")
+    if not isinstance(method, Method):
+        raise InputError("impute() takes a method with its settings, such as imputers.LinearRegression().")
+    m = checked("m", TypeAdapter(ImputationCount).validate_python, m)
+    seed = checked("seed", TypeAdapter(Seed).validate_python, seed)
+    return finish(imputing(study, method, Job(m, seed)))

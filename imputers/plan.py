@@ -1,0 +1,73 @@
+"""A saved analysis: everything but the data. docs/plan.md describes the format."""
+
+import json
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, PlainValidator
+
+from imputers import limits
+from imputers.analysis.model import Analysis
+from imputers.data.read import decode
+from imputers.data.roles import Roles
+from imputers.messages import InputError, quote
+from imputers.methods.linear_regression.method import LinearRegression
+from imputers.methods.protocol import ImputationCount, Method, Seed
+from imputers.methods.registry import method_from_json
+from imputers.settings import Settings, Whole
+
+FORMAT = 1
+
+
+def _known_format(number: int) -> int:
+    if number != FORMAT:
+        raise InputError(f"this version reads format {FORMAT}, not {number}. A later Trialfill may open it.")
+    return number
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan(Settings):
+    format: Annotated[Whole, AfterValidator(_known_format)] = FORMAT
+    data: Roles = field(default_factory=Roles)
+    method: Annotated[Method, PlainValidator(method_from_json)] = field(default_factory=LinearRegression)
+    imputations: ImputationCount = 100
+    seed: Seed = 1
+    analysis: Analysis = field(default_factory=Analysis)
+    variance: Literal["rubin"] = "rubin"
+    # A run records these two, and a later run reports a difference.
+    versions: dict[str, str] = field(default_factory=dict)
+    data_sha256: str | None = None
+
+    def to_text(self) -> str:
+        return json.dumps(self.to_json(), indent=2, ensure_ascii=False) + "\n"
+
+
+def parse_plan(content: bytes) -> Plan:
+    if len(content) > limits.PLAN_BYTES:
+        raise InputError(
+            f"The plan is over {limits.PLAN_BYTES / 1e6:g} MB. Check that this is the right file."
+        )
+    try:
+        given = json.loads(decode(content), object_pairs_hook=_without_repeats)
+        if isinstance(given, dict) and isinstance(given.get("format"), int):
+            # First, since a later format may have keys that this version does not know.
+            Plan(format=given["format"])
+        return Plan.from_json(given)
+    except InputError as error:
+        raise InputError(f"The plan cannot be used: {error}") from None
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"The plan is not valid JSON at line {error.lineno}, column {error.colno} ({error.msg}). "
+            "Correct it there, or check that this is the right file."
+        ) from None
+    except (RecursionError, ValueError):
+        raise InputError("The plan is nested too deeply, or has an absurd number. Check the file.") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    entries: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in entries:
+            raise InputError(f"the key {quote(key)} stands twice. Keep one.")
+        entries[key] = value
+    return entries

@@ -1,0 +1,113 @@
+"""Carry out a plan on a data set. The app and the command both come through here, so they agree."""
+
+from __future__ import annotations
+
+import hashlib
+import platform
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from imputers import __version__
+from imputers.analysis.analyse import Analysed, analysing
+from imputers.analysis.pooling import ONE_IMPUTATION
+from imputers.data.read import parse_table
+from imputers.data.study import Study, build_study
+from imputers.formula.terms import parse_formula
+from imputers.messages import InputError, count
+from imputers.methods.imputations import Imputations
+from imputers.methods.protocol import imputing
+from imputers.plan import Plan
+from imputers.sampling.job import Job
+from imputers.steps import Progress, Steps, within
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    table: pd.DataFrame
+    sha256: str
+
+    @classmethod
+    def parse(cls, content: bytes) -> Dataset:
+        return cls(parse_table(content), hashlib.sha256(content).hexdigest())
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    plan: Plan  # with every default filled in
+    filled: Imputations
+    analysed: Analysed
+    tables: dict[str, pd.DataFrame]  # by the name of their file, "pooled" first
+    notices: tuple[str, ...]
+
+    @property
+    def heading(self) -> str:
+        """What was done, to stand above the pooled table wherever it shows."""
+        filled, analysis = self.filled, self.plan.analysis
+        kind = count(filled.m, "imputation") if filled.proper else "single imputation"
+        visits = analysis.visits(filled.study)
+        where = f" at visit {visits[0]}" if len(visits) == 1 else " over all visits" if visits else ""
+        return (
+            f"{self.plan.method.title} ({kind if filled.cells else 'no imputation'}): "
+            f"{analysis.formula}{where}, {count(self.analysed.subjects, 'subject')}"
+        )
+
+
+def running(plan: Plan, dataset: Dataset, executor: Executor | None = None) -> Steps[Result]:
+    yield Progress(0.0, "Checking the data")
+    if plan.method.proper and plan.imputations < 2:
+        raise InputError(ONE_IMPUTATION)
+    study = _study(plan, dataset.table)
+    analysis = plan.analysis.filled_in(study)
+    analysis.visits(study)  # a wrong visit is refused before the long part
+    job = Job(plan.imputations, plan.seed, executor)
+    filled = yield from within(0.0, 0.8, imputing(study, plan.method, job))
+    analysed = yield from within(0.8, 0.95, analysing(filled, analysis))
+    yield Progress(0.95, "Summarising")
+    versions = _versions()
+    return Result(
+        replace(
+            plan, data=study.source_roles, analysis=analysis, versions=versions, data_sha256=dataset.sha256
+        ),
+        filled,
+        analysed,
+        {"pooled": analysed.pooled, **filled.tables},
+        (*_differences(plan, dataset, versions), *filled.notices, *analysed.cautions, *analysed.remarks),
+    )
+
+
+def _study(plan: Plan, table: pd.DataFrame) -> Study:
+    roles = plan.data
+    if roles.outcome is None and plan.analysis.formula:
+        roles = replace(roles, outcome=parse_formula(plan.analysis.formula).response.columns[0])
+    if roles.outcome is None and not roles.visit_columns:
+        raise InputError(
+            "The plan names no outcome. Give 'outcome' under 'data', or a formula under 'analysis'."
+        )
+    study = build_study(table, roles)
+    return study.including(plan.analysis.parsed(study).columns)
+
+
+def _versions() -> dict[str, str]:
+    libraries = {library.__name__: library.__version__ for library in (np, scipy, pd)}
+    return {"trialfill": __version__, "python": platform.python_version(), **libraries}
+
+
+def _differences(plan: Plan, dataset: Dataset, versions: dict[str, str]) -> list[str]:
+    notices = []
+    if plan.data_sha256 not in (None, dataset.sha256):
+        notices.append("This data file is not the one that the plan was saved with: its SHA-256 differs.")
+    # These two decide the random numbers; the others affect rounding only.
+    for name in ("trialfill", "numpy"):
+        if plan.versions.get(name, versions[name]) != versions[name]:
+            notices.append(
+                f"The plan was saved with {name} {plan.versions[name]} and now runs with {versions[name]}, "
+                "so its numbers may differ from the saved run's."
+            )
+    return notices

@@ -1,0 +1,1 @@
+"""What samplers share: random streams, posterior draws and convergence diagnostics."""

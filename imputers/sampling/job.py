@@ -1,0 +1,78 @@
+"""What a method is asked for, and the random streams that it may use."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+
+from imputers import limits
+from imputers.arrays import Floats
+from imputers.messages import InputError, count
+from imputers.steps import Progress, Steps, finish, within
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+T = TypeVar("T")
+
+# Fixed, so that results do not depend on how many workers share the blocks.
+BLOCK_SIZE = 100
+
+
+@dataclass(frozen=True)
+class Job:
+    m: int
+    seed: int
+    executor: Executor | None = None
+
+    def stream(self, *key: int) -> np.random.Generator:
+        """An independent stream for each key. `draw_blocks` uses the keys that start with 0."""
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
+
+    def require_room(self, gaps: int) -> None:
+        if self.m * gaps > limits.IMPUTED_VALUES:
+            raise InputError(
+                f"{count(self.m, 'imputation')} of {count(gaps, 'gap')} is over the limit of "
+                f"{limits.IMPUTED_VALUES:,} values. Use at most {limits.IMPUTED_VALUES // gaps:,} imputations."
+            )
+
+    def share(self, tasks: Sequence[Callable[[], Steps[T]]], activity: str) -> Steps[list[T]]:
+        """Run picklable tasks, on the executor if there is one. Results come in the tasks' order."""
+        results: list[T] = []
+        if self.executor is None or len(tasks) == 1:
+            for done, task in enumerate(tasks):
+                results.append((yield from within(done / len(tasks), (done + 1) / len(tasks), task())))
+            return results
+        futures = [self.executor.submit(_run_task, task) for task in tasks]
+        try:
+            for future in futures:
+                results.append(future.result())
+                yield Progress(len(results) / len(tasks), activity)
+        finally:
+            for future in futures:
+                future.cancel()
+        return results
+
+    def draw_blocks(self, draw: Callable[[np.random.Generator, int], Floats]) -> Steps[Floats]:
+        """Stack `draw(stream, size)` over blocks of imputations, each block with its own stream."""
+        tasks = [
+            partial(_draw_block, draw, self.stream(0, block), min(BLOCK_SIZE, self.m - start))
+            for block, start in enumerate(range(0, self.m, BLOCK_SIZE))
+        ]
+        return np.concatenate((yield from self.share(tasks, "Imputing")))
+
+
+def _run_task(task: Callable[[], Steps[T]]) -> T:
+    return finish(task())
+
+
+def _draw_block(
+    draw: Callable[[np.random.Generator, int], Floats], rng: np.random.Generator, size: int
+) -> Steps[Floats]:
+    values = draw(rng, size)
+    yield Progress(1.0, "Imputing")
+    return values
