@@ -1,0 +1,32 @@
+"""The Trialfill app: the tabs, and the wiring between them."""
+
+from shiny import Inputs, Outputs, Session
+
+from components.comparators_tab import comparators_server, comparators_ui
+from components.data_tab import data_server, data_ui
+from components.linear_regression_tab import linear_regression_server, linear_regression_ui
+from components.page import page
+from components.plan_loader import plan_loader_server
+from components.prior_state import PriorState
+from components.priors_tab import priors_server, priors_ui
+from components.uploads import LimitedApp
+from components.workspace import Workspace
+
+app_ui = page(
+    ("priors", "Priors", priors_ui("priors")),
+    ("data", "Data", data_ui("data")),
+    ("linear_regression", "Linear regression", linear_regression_ui("regression")),
+    ("comparators", "Comparators", comparators_ui("comparators")),
+)
+
+
+def server(input: Inputs, output: Outputs, session: Session) -> None:
+    workspace, priors = Workspace(session), PriorState()
+    plan_loader_server("plan", workspace)
+    priors_server("priors", workspace, priors)
+    data_server("data", workspace)
+    linear_regression_server("regression", workspace, priors)
+    comparators_server("comparators", workspace)
+
+
+app = LimitedApp(app_ui, server)

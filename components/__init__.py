@@ -1,0 +1,1 @@
+"""Shiny modules: one a tab, and the pieces that the tabs share."""

@@ -1,6 +1,7 @@
 """The `trialfill` command. Heavy imports wait until they are needed, so that --help answers at once."""
 
 import argparse
+import io
 import socket
 import sys
 import textwrap
@@ -49,9 +50,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--no-browser", action="store_true", help="do not open the app in a browser")
     commands = parser.add_subparsers(dest="command", metavar="[run]")
     run = commands.add_parser("run", help="carry out a saved plan on a data file", allow_abbrev=False)
-    run.add_argument(
-        "plan", type=Path, metavar="PLAN.json", help="a plan, saved from the app or written by hand"
-    )
+    run.add_argument("plan", type=Path, metavar="PLAN.json", help="a plan, saved from the app or written by hand")
     run.add_argument("data", type=Path, metavar="DATA", help="the trial, as a CSV file")
     run.add_argument("--out", type=Path, required=True, metavar="DIR", help="folder for the results")
     run.add_argument(
@@ -96,12 +95,10 @@ def _run(plan_path: Path, data_path: Path, folder: Path, workers: int) -> None:
         result = finish(running(plan, dataset, executor), show)
     write_folder(result, folder)
     # A console with a narrow code page must not lose the result over a Greek letter.
-    if hasattr(sys.stdout, "reconfigure"):
+    if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     print(result.heading, end="\n\n")
-    print(
-        result.tables["pooled"].to_string(index=False, float_format="{:.4g}".format, na_rep="-"), end="\n\n"
-    )
+    print(result.tables["pooled"].to_string(index=False, float_format="{:.4g}".format, na_rep="-"), end="\n\n")
     for notice in result.notices:
         print(textwrap.fill(notice, 110, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False))
     print(f"\nThe results are in {folder}")
@@ -112,14 +109,10 @@ def _serve(host: str, port: int, open_browser: bool) -> None:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         socket.create_server((host, port), family=family).close()
     except OSError as error:
-        raise InputError(
-            f"Cannot listen on {host}:{port}: {error.strerror}. Try another --port or --host."
-        ) from None
+        raise InputError(f"Cannot listen on {host}:{port}: {error.strerror}. Try another --port or --host.") from None
 
     import shiny
 
     package = Path(__file__).parent
     app_dir = package / "_app" if (package / "_app").is_dir() else package.parent
-    shiny.run_app(
-        "app:app", host=host, port=port, app_dir=str(app_dir), launch_browser=open_browser, dev_mode=False
-    )
+    shiny.run_app("app:app", host=host, port=port, app_dir=str(app_dir), launch_browser=open_browser, dev_mode=False)

@@ -32,9 +32,7 @@ def write_folder(result: Result, folder: Path) -> None:
     existed = folder.is_dir()
     try:
         folder.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(
-            prefix=".trialfill-", dir=folder if existed else folder.parent
-        ) as scratch:
+        with tempfile.TemporaryDirectory(prefix=".trialfill-", dir=folder if existed else folder.parent) as scratch:
             staged = Path(scratch) / "results"
             staged.mkdir()
             for name, pieces in result_files(result).items():
@@ -48,9 +46,7 @@ def write_folder(result: Result, folder: Path) -> None:
             for path in list(staged.iterdir()):
                 shutil.move(path, folder / path.name)
     except OSError as error:
-        raise InputError(
-            f"Cannot write to {quote(folder, 300)}: {error.strerror}. Choose another folder."
-        ) from None
+        raise InputError(f"Cannot write to {quote(folder, 300)}: {error.strerror}. Choose another folder.") from None
 
 
 def table_csv(table: pd.DataFrame) -> Iterator[str]:
@@ -62,13 +58,9 @@ def imputed_csv(filled: Imputations) -> Iterator[str]:
     """The original and each completed data set, stacked as R's mice::as.mids reads them. A piece a data set."""
     study = filled.study
     yield _line(map(_cell, [".imp", ".id", *study.rows.columns]))
-    cells = np.column_stack(
-        [np.arange(1, len(study.rows) + 1).astype(str).astype(object), _cells(study.rows)]
-    )
+    cells = np.column_stack([np.arange(1, len(study.rows) + 1).astype(str).astype(object), _cells(study.rows)])
     lines = np.array([_line(row) for row in cells], dtype=object)
-    changing = np.unique(
-        np.concatenate([np.empty(0, dtype=int), *(gaps.rows for gaps in filled.cells.values())])
-    )
+    changing = np.unique(np.concatenate([np.empty(0, dtype=int), *(gaps.rows for gaps in filled.cells.values())]))
     for number in range(filled.m + 1):
         for name, gaps in filled.cells.items() if number else ():
             values, levels = gaps.values[number - 1].tolist(), study.levels(name)

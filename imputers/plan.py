@@ -44,9 +44,7 @@ class Plan(Settings):
 
 def parse_plan(content: bytes) -> Plan:
     if len(content) > limits.PLAN_BYTES:
-        raise InputError(
-            f"The plan is over {limits.PLAN_BYTES / 1e6:g} MB. Check that this is the right file."
-        )
+        raise InputError(f"The plan is over {limits.PLAN_BYTES / 1e6:g} MB. Check that this is the right file.")
     try:
         given = json.loads(decode(content), object_pairs_hook=_without_repeats)
         if isinstance(given, dict) and isinstance(given.get("format"), int):

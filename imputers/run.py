@@ -16,6 +16,7 @@ from imputers.analysis.analyse import Analysed, analysing
 from imputers.analysis.pooling import ONE_IMPUTATION
 from imputers.data.read import parse_table
 from imputers.data.study import Study, build_study
+from imputers.data.visits import visit_name
 from imputers.formula.terms import parse_formula
 from imputers.messages import InputError, count
 from imputers.methods.imputations import Imputations
@@ -52,7 +53,7 @@ class Result:
         filled, analysis = self.filled, self.plan.analysis
         kind = count(filled.m, "imputation") if filled.proper else "single imputation"
         visits = analysis.visits(filled.study)
-        where = f" at visit {visits[0]}" if len(visits) == 1 else " over all visits" if visits else ""
+        where = f" at {visit_name(visits[0])}" if len(visits) == 1 else " over all visits" if visits else ""
         return (
             f"{self.plan.method.title} ({kind if filled.cells else 'no imputation'}): "
             f"{analysis.formula}{where}, {count(self.analysed.subjects, 'subject')}"
@@ -63,7 +64,7 @@ def running(plan: Plan, dataset: Dataset, executor: Executor | None = None) -> S
     yield Progress(0.0, "Checking the data")
     if plan.method.proper and plan.imputations < 2:
         raise InputError(ONE_IMPUTATION)
-    study = _study(plan, dataset.table)
+    study = planned_study(plan, dataset.table)
     analysis = plan.analysis.filled_in(study)
     analysis.visits(study)  # a wrong visit is refused before the long part
     job = Job(plan.imputations, plan.seed, executor)
@@ -72,9 +73,7 @@ def running(plan: Plan, dataset: Dataset, executor: Executor | None = None) -> S
     yield Progress(0.95, "Summarising")
     versions = _versions()
     return Result(
-        replace(
-            plan, data=study.source_roles, analysis=analysis, versions=versions, data_sha256=dataset.sha256
-        ),
+        replace(plan, data=study.source_roles, analysis=analysis, versions=versions, data_sha256=dataset.sha256),
         filled,
         analysed,
         {"pooled": analysed.pooled, **filled.tables},
@@ -82,14 +81,13 @@ def running(plan: Plan, dataset: Dataset, executor: Executor | None = None) -> S
     )
 
 
-def _study(plan: Plan, table: pd.DataFrame) -> Study:
+def planned_study(plan: Plan, table: pd.DataFrame) -> Study:
+    """The study that the plan describes, with the analysis's columns among its covariates."""
     roles = plan.data
     if roles.outcome is None and plan.analysis.formula:
         roles = replace(roles, outcome=parse_formula(plan.analysis.formula).response.columns[0])
     if roles.outcome is None and not roles.visit_columns:
-        raise InputError(
-            "The plan names no outcome. Give 'outcome' under 'data', or a formula under 'analysis'."
-        )
+        raise InputError("The plan names no outcome. Give 'outcome' under 'data', or a formula under 'analysis'.")
     study = build_study(table, roles)
     return study.including(plan.analysis.parsed(study).columns)
 

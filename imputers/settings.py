@@ -46,8 +46,14 @@ class Settings:
     """Each field is checked against its annotation and stored in that type."""
 
     def __post_init__(self) -> None:
-        for name, adapter in _adapters(type(self)).items():
+        for name, adapter in self._adapters().items():
             object.__setattr__(self, name, checked(name, adapter.validate_python, getattr(self, name)))
+
+    @classmethod
+    @cache
+    def _adapters(cls) -> dict[str, TypeAdapter[Any]]:
+        hints = get_type_hints(cls, include_extras=True)
+        return {field.name: TypeAdapter(hints[field.name]) for field in dataclasses.fields(cls)}
 
     @classmethod
     def from_json(cls, given: object) -> Self:
@@ -86,12 +92,6 @@ def checked(name: str, validate: Callable[[Any], Any], value: object) -> Any:
         rule = first["msg"].replace("a valid tuple", "a list").replace("a valid string", "text")
         rule = rule.removeprefix("Input ").replace("Tuple", "the list").replace(" after validation", "")
         raise InputError(f"{name}: {rule} (found {quote(first['input'])}).") from None
-
-
-@cache
-def _adapters(cls: type) -> dict[str, TypeAdapter[Any]]:
-    hints = get_type_hints(cls, include_extras=True)
-    return {field.name: TypeAdapter(hints[field.name]) for field in dataclasses.fields(cls)}
 
 
 def _plain(value: object) -> object:

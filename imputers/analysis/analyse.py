@@ -10,7 +10,6 @@ from imputers.analysis.linear import Fits, estimable, fit_linear
 from imputers.analysis.model import Analysis
 from imputers.analysis.pooling import ONE_IMPUTATION, pool, unpooled
 from imputers.arrays import Floats, Integers
-from imputers.data.study import Study
 from imputers.formula.design import design_matrix
 from imputers.formula.terms import Formula, term_name
 from imputers.formula.variables import Variable, numbers
@@ -94,9 +93,7 @@ def analysing(filled: Imputations, analysis: Analysis) -> Steps[Analysed]:
         batches.append(fit_linear(design[..., kept], np.broadcast_to(response, shape), clusters))
     remarks = _unmodelled_terms(filled, formula, rows)
     if clusters is not None:
-        remarks.append(
-            "Subjects have several rows in this analysis, so standard errors are clustered by subject."
-        )
+        remarks.append("Subjects have several rows in this analysis, so standard errors are clustered by subject.")
     pooled = _pooled_table(np.array(names, dtype=object)[kept].tolist(), batches)
     return Analysed(pooled, len(np.unique(subjects)), tuple(cautions), tuple(remarks))
 
@@ -116,8 +113,8 @@ def _require_imputed_visits(filled: Imputations, formula: Formula, visits: tuple
     study = filled.study
     if filled.visits is None or study.outcome not in formula.columns:
         return
-    has_gaps = dict(zip(study.visits, np.isnan(study.outcome_grid()).any(axis=0), strict=True))
-    unfilled = [visit for visit in visits if visit not in filled.visits and has_gaps[visit]]
+    gaps = dict(zip(study.visits, np.isnan(study.outcome_grid()).sum(axis=0), strict=True))
+    unfilled = [visit for visit in visits if visit not in filled.visits and gaps[visit]]
     if unfilled:
         raise InputError(
             f"This method imputes only visit {listing(filled.visits)}, so the gaps at visit {listing(unfilled)} "
@@ -142,9 +139,7 @@ def _complete_rows(filled: Imputations, formula: Formula, rows: Integers) -> tup
     ]
 
 
-def _levels_in_use(
-    filled: Imputations, formula: Formula, rows: Integers, cautions: list[str]
-) -> dict[str, Integers]:
+def _levels_in_use(filled: Imputations, formula: Formula, rows: Integers, cautions: list[str]) -> dict[str, Integers]:
     """For each categorical predictor that was not imputed, the positions of the levels that these rows have."""
     study, in_use = filled.study, {}
     for name in formula.columns:
@@ -173,11 +168,9 @@ def _variable(filled: Imputations, name: str, rows: Integers, sets: slice, used:
 
 
 def _unmodelled_terms(filled: Imputations, formula: Formula, rows: Integers) -> list[str]:
-    study: Study = filled.study
+    study = filled.study
     imputed = {
-        name
-        for name, cells in filled.cells.items()
-        if name in formula.columns and np.isin(cells.rows, rows).any()
+        name for name, cells in filled.cells.items() if name in formula.columns and np.isin(cells.rows, rows).any()
     }
     if filled.modelled is None or not imputed:
         return []

@@ -61,8 +61,6 @@ def fit_linear(design: Floats, response: Floats, clusters: Integers | None = Non
         return Fits(estimates, squares[:, None] / (rows - width) * np.sum(inverse**2, axis=2), rows - width)
     starts = np.unique(clusters, return_index=True)[1]
     if len(starts) < 2:
-        raise InputError(
-            "Standard errors clustered by subject need more than one subject. Check that column."
-        )
+        raise InputError("Standard errors clustered by subject need more than one subject. Check that column.")
     influence = np.add.reduceat(residuals[..., None] * (q @ inverse.transpose(0, 2, 1)), starts, axis=1)
     return Fits(estimates, np.sum(influence**2, axis=1) * len(starts) / (len(starts) - 1), len(starts) - 1)

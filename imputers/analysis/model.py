@@ -46,9 +46,7 @@ class Analysis(Settings):
         """The scheduled visits that are analysed; none for a study of another shape, whose rows all are."""
         choices = ("final", "all", *study.visits)
         if self.visit not in choices:
-            raise InputError(
-                f"There is no visit {quote(self.visit)} to analyse. {suggestion(self.visit, choices)}"
-            )
+            raise InputError(f"There is no visit {quote(self.visit)} to analyse. {suggestion(self.visit, choices)}")
         return {"final": study.visits[-1:], "all": study.visits}.get(self.visit, (self.visit,))
 
     def rows(self, study: Study) -> Integers:

@@ -9,9 +9,7 @@ from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from imputers.messages import InputError
 
-ONE_IMPUTATION = (
-    "One imputation cannot be pooled, because the variance between imputations is unknown. Use at least 2."
-)
+ONE_IMPUTATION = "One imputation cannot be pooled, because the variance between imputations is unknown. Use at least 2."
 _TAIL = 0.025
 
 
@@ -61,15 +59,11 @@ def _checked(estimates: ArrayLike, variances: ArrayLike) -> tuple[np.ndarray, np
     except (TypeError, ValueError):
         raise InputError("The estimates and the variances must each be a list of numbers.") from None
     if q.ndim != 1 or q.shape != u.shape:
-        raise InputError(
-            "Give one estimate and one variance for each imputation, as two lists of equal length."
-        )
+        raise InputError("Give one estimate and one variance for each imputation, as two lists of equal length.")
     if len(q) < 2:
         raise InputError(ONE_IMPUTATION)
     if not (np.isfinite(q).all() and np.isfinite(u).all()):
-        raise InputError(
-            "An estimate or a variance is missing or infinite. Check the fit to that imputation."
-        )
+        raise InputError("An estimate or a variance is missing or infinite. Check the fit to that imputation.")
     if (u < 0).any() or not u.any():
         raise InputError("The variances are squared standard errors: none can be negative, nor all be 0.")
     return q, u

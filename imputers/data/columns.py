@@ -27,9 +27,7 @@ def is_categorical(column: pd.Series) -> bool:
 def rows_where(column: pd.Series, flagged: Flags | pd.Series, show_values: bool = False) -> str:
     """'rows 4 and 9', numbered as in a spreadsheet with the header in row 1."""
     chosen = column[np.asarray(flagged)]
-    places = [
-        f"{row + 2} ({quote(label(value))})" if show_values else row + 2 for row, value in chosen.items()
-    ]
+    places = [f"{row + 2} ({quote(label(value))})" if show_values else row + 2 for row, value in chosen.items()]
     return f"{'row' if len(places) == 1 else 'rows'} {listing(dict.fromkeys(places))}"
 
 

@@ -79,9 +79,7 @@ class Example:
 
 
 EXAMPLES = {
-    "depression": Example(
-        "Depression: two arms, long", "The true effect of Active at week 8 is −3 points.", _two_arms
-    ),
+    "depression": Example("Depression: two arms, long", "The true effect of Active at week 8 is −3 points.", _two_arms),
     "blood-pressure": Example(
         "Blood pressure: three arms, wide",
         "The true effects at week 12 are −4 mmHg (low dose) and −8 mmHg (high dose).",

@@ -53,11 +53,7 @@ def stack(table: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Roles]:
         if name in kept or made.count(name) > 1:
             raise InputError(
                 f"Stacking the visits makes a column {quote(name)}, but that name is taken. "
-                + (
-                    "Choose it as the subject column, or rename it."
-                    if name == NUMBERED_SUBJECT
-                    else "Rename one."
-                )
+                + ("Choose it as the subject column, or rename it." if name == NUMBERED_SUBJECT else "Rename one.")
             )
     if roles.subject:
         require_one_row_each(table, subject_codes(table[roles.subject]), roles.subject, "subject")
@@ -152,9 +148,7 @@ def visit_grid(table: pd.DataFrame, subjects: Integers, roles: Roles) -> pd.Data
     assert roles.subject and roles.visit and roles.visit_order
     order, size = roles.visit_order, int(subjects.max()) + 1
     _require_room(size, len(order), table.shape[1])
-    cells = subjects * len(order) + pd.Index(order, dtype=object).get_indexer(
-        columns.labels(table[roles.visit])
-    )
+    cells = subjects * len(order) + pd.Index(order, dtype=object).get_indexer(columns.labels(table[roles.visit]))
     require_one_row_each(table, cells, roles.subject, "subject and visit")
     grid = table.set_axis(cells).reindex(range(size * len(order)))
     first_rows = np.unique(subjects, return_index=True)[1]

@@ -210,9 +210,7 @@ def _check_outcome(outcome: pd.Series, roles: Roles) -> None:
     if roles.bounds is None:
         return
     if columns.is_categorical(outcome):
-        raise InputError(
-            f"The outcome {quote(outcome.name)} holds categories, so it has no bounds. Remove them."
-        )
+        raise InputError(f"The outcome {quote(outcome.name)} holds categories, so it has no bounds. Remove them.")
     low, high = roles.limits
     outside = (outcome < low) | (outcome > high)
     if outside.any():
@@ -264,7 +262,5 @@ def _row_order(table: pd.DataFrame, source: pd.DataFrame, subjects: Integers, ro
 
 
 def _content_ranks(table: pd.DataFrame) -> list[Integers]:
-    comparable = (
-        column if columns.is_numeric(column) else columns.labels(column) for _, column in table.items()
-    )
+    comparable = (column if columns.is_numeric(column) else columns.labels(column) for _, column in table.items())
     return [pd.factorize(column, sort=True)[0] for column in comparable]

@@ -41,3 +41,8 @@ def time_order(visits: Sequence[str]) -> list[str] | None:
     if len(scales) > 1 or len(set(places.values())) < len(places):
         return None
     return sorted(visits, key=places.__getitem__)
+
+
+def visit_name(visit: str) -> str:
+    """For a sentence: 'visit 4', but 'Week 4'."""
+    return f"visit {visit}" if NUMBER.fullmatch(visit) else visit

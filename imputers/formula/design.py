@@ -35,9 +35,7 @@ def design_matrix(formula: Formula, data: Mapping[str, Variable], rows: int) -> 
         # The first variable's levels change fastest, as in R.
         for reversed_levels in product(*reversed(codings)):
             parts = list(zip(term, reversed(reversed_levels), strict=True))
-            names.append(
-                ":".join(_name(node, variables[node], level) for node, level in parts) or "(Intercept)"
-            )
+            names.append(":".join(_name(node, variables[node], level) for node, level in parts) or "(Intercept)")
             column = np.ones((1, rows))
             for node, level in parts:
                 values = variables[node].values

@@ -56,13 +56,17 @@ class Method(Settings, ABC):
             )
         return None
 
+    def check(self, study: Study) -> None:
+        """Refuse at once a study that the method, or these settings, do not fit."""
+        if obstacle := self.obstacle(study):
+            raise InputError(obstacle)
+
     def to_json(self) -> dict[str, Any]:
         return {"name": self.name, **super().to_json()}
 
 
 def imputing(study: Study, method: Method, job: Job) -> Steps[Imputations]:
-    if obstacle := method.obstacle(study):
-        raise InputError(obstacle)
+    method.check(study)
     filled = yield from method.run(study, job)
     return replace(filled, notices=study.notices + filled.notices, proper=method.proper)
 

@@ -29,9 +29,7 @@ class RegressionPosterior:
     sum_of_squares: float  # center²·weight + |r − Uu|²
 
     @classmethod
-    def fit(
-        cls, x: Floats, y: Floats, mean: Floats, sd: Floats, center: float, weight: float
-    ) -> "RegressionPosterior":
+    def fit(cls, x: Floats, y: Floats, mean: Floats, sd: Floats, center: float, weight: float) -> "RegressionPosterior":
         """`x` is rows x coefficients, and may have no rows."""
         size, width = x.shape
         # Rows of zeros change nothing, and give every coefficient a singular value.
@@ -40,9 +38,7 @@ class RegressionPosterior:
         left, singular_values, rotation = np.linalg.svd(scaled, full_matrices=False)
         projections = left.T @ residuals
         unexplained = float(np.sum((residuals - left @ projections) ** 2))
-        return cls(
-            size, mean, sd, weight, singular_values, rotation, projections, center**2 * weight + unexplained
-        )
+        return cls(size, mean, sd, weight, singular_values, rotation, projections, center**2 * weight + unexplained)
 
     def draw(self, rng: np.random.Generator, size: int) -> tuple[Floats, Floats]:
         """θ (draws x coefficients) and λ (draws)."""

@@ -80,9 +80,7 @@ def model_instances(grouping: Grouping, arms: tuple[str, ...]) -> list[Instance]
     listed = [arm for group in grouping for arm in group]
     for arm in listed:
         if arm not in arms:
-            raise InputError(
-                f"The instances name an arm {quote(arm)} that the data lack. {suggestion(arm, arms)}"
-            )
+            raise InputError(f"The instances name an arm {quote(arm)} that the data lack. {suggestion(arm, arms)}")
     wrong = [arm for arm in arms if listed.count(arm) != 1]
     if wrong:
         raise InputError(f"Put each arm in exactly one instance; check {listing(map(quote, wrong))}.")
@@ -106,14 +104,10 @@ def assign_priors(priors: Any, instances: list[Instance], study: Study) -> list[
 def _in_order(given: Mapping[str, Any], names: Sequence[str], what: str) -> list[Any]:
     for key in given:
         if key not in names:
-            raise InputError(
-                f"There is a prior for {quote(key)}, which is not an {what}. {suggestion(key, names)}"
-            )
+            raise InputError(f"There is a prior for {quote(key)}, which is not an {what}. {suggestion(key, names)}")
     absent = [name for name in names if name not in given]
     if absent:
-        raise InputError(
-            f"There is no prior for the {what} {listing(map(quote, absent))}. Give one for each."
-        )
+        raise InputError(f"There is no prior for the {what} {listing(map(quote, absent))}. Give one for each.")
     return [given[name] for name in names]
 
 
@@ -121,9 +115,7 @@ def final_sd(grid: Floats) -> float:
     """The SD of the observed final values; of all values, if those do not vary."""
     sd = _sd(grid[:, -1]) or _sd(grid)
     if not sd:
-        raise InputError(
-            "The outcome has the same value everywhere, so it cannot be modelled. Check the column."
-        )
+        raise InputError("The outcome has the same value everywhere, so it cannot be modelled. Check the column.")
     return sd
 
 

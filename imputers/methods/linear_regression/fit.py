@@ -60,9 +60,7 @@ class LinesFit:
         return table
 
 
-def fit_lines(
-    study: Study, instances: list[Instance], priors: list[list[PlacedPrior]], seed: int
-) -> LinesFit:
+def fit_lines(study: Study, instances: list[Instance], priors: list[list[PlacedPrior]], seed: int) -> LinesFit:
     grid = study.outcome_grid()
     observed = ~np.isnan(grid)
     latest = latest_observed(observed)

@@ -41,17 +41,18 @@ class LinearRegression(Method):
     instances: GroupingSetting = "per_arm"
     prior: PriorsSetting = "weak"
 
+    def check(self, study: Study) -> None:
+        super().check(study)
+        assign_priors(self.prior, model_instances(self.instances, study.arms), study)
+
     def run(self, study: Study, job: Job) -> Steps[Imputations]:
         grid = study.outcome_grid()
         gaps = np.flatnonzero(np.isnan(grid[:, -1]))
         job.require_room(len(gaps))
         instances = model_instances(self.instances, study.arms)
         fit = fit_lines(study, instances, assign_priors(self.prior, instances, study), job.seed)
-        unseen = np.isnan(grid).all(axis=1)
-        notices = [*self._model_notices(fit, len(gaps)), *_unseen_notices(study, unseen)]
-        values = yield from job.draw_blocks(
-            partial(_draw_finals, fit.lines, grid, study.arm_of_subject, gaps)
-        )
+        notices = [*self._model_notices(fit, len(gaps)), *_unseen_notices(study)]
+        values = yield from job.draw_blocks(partial(_draw_finals, fit.lines, grid, study.arm_of_subject, gaps))
         if not (np.abs(values) < limits.MAGNITUDE).all():
             raise InputError(
                 "The prior is so wide that imputed values overflow. Raise λ's weight, or let the arms share "
@@ -72,9 +73,7 @@ class LinearRegression(Method):
     def _model_notices(self, fit: LinesFit, gaps: int) -> list[str]:
         study = fit.study
         if not gaps:
-            return [
-                f"Every subject has a value at the final visit ({study.visits[-1]}), so nothing was imputed."
-            ]
+            return [f"Every subject has a value at the final visit ({study.visits[-1]}), so nothing was imputed."]
         notices = [
             f"The final visit ({study.visits[-1]}) was imputed for {gaps:,} of "
             f"{count(len(study.subjects), 'subject')}, with "
@@ -105,7 +104,8 @@ def _thin_line_notice(line: Line, visit: str) -> str:
     return notice
 
 
-def _unseen_notices(study: Study, unseen: np.ndarray) -> list[str]:
+def _unseen_notices(study: Study) -> list[str]:
+    unseen = np.isnan(study.outcome_grid()).all(axis=1)
     if not unseen.any():
         return []
     notices = [

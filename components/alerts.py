@@ -1,0 +1,42 @@
+"""How the page tells the user that something is wrong, or worth knowing."""
+
+import logging
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Literal
+
+from htmltools import Tag, TagChild
+from shiny import ui
+from shiny.types import SilentException
+
+from imputers.messages import InputError
+
+
+def alert(kind: Literal["danger", "warning", "info"], *content: TagChild) -> Tag:
+    return ui.div(*content, class_=f"alert alert-{kind} tf-alert", role="alert" if kind == "danger" else "status")
+
+
+def notice_list(notices: Iterable[str]) -> Tag | None:
+    items = [ui.tags.li(notice) for notice in notices]
+    return ui.tags.ul(*items, class_="tf-notices") if items else None
+
+
+def explain(error: BaseException) -> str:
+    if isinstance(error, InputError):
+        return str(error)
+    logging.getLogger("trialfill").error("Unexpected error", exc_info=error)
+    return (
+        f"Something unexpected went wrong ({str(error)[:200] or type(error).__name__}). Your data and "
+        "settings are kept. Try again or change a setting, and report this if it happens again."
+    )
+
+
+@contextmanager
+def keeping_the_session() -> Iterator[None]:
+    """Shiny closes the connection on an error in an effect; show it instead."""
+    try:
+        yield
+    except SilentException:
+        raise
+    except Exception as error:
+        ui.notification_show(explain(error), type="error", duration=None, id="problem")

@@ -1,0 +1,245 @@
+"""The Data tab: load a trial, say what its columns are, and see what is missing."""
+
+from functools import partial
+
+import pandas as pd
+from htmltools import Tag, TagChild
+from shiny import Inputs, Outputs, Session, module, reactive, render, ui
+from shiny.types import FileInfo
+
+from imputers import limits
+from imputers.background import run_briefly
+from imputers.data.examples import EXAMPLES
+from imputers.data.missingness import counts_by_kind, counts_by_visit
+from imputers.data.study import Study
+from imputers.data.visits import visit_name
+from imputers.messages import count, quote
+from imputers.plots.missingness import pattern_figure
+from imputers.plots.theme import Figure
+from imputers.plots.trajectories import can_draw, trajectory_figure
+from imputers.run import Dataset
+from imputers.settings import label
+
+from . import fields
+from .alerts import alert, explain, keeping_the_session, notice_list
+from .figure import output_figure, render_figure
+from .page import side_by_side, tab_layout, where_data_go
+from .roles_form import roles_server, roles_ui
+from .tables import html_table
+from .uploads import input_upload, take_upload
+from .workspace import Source, Workspace, present
+
+_PREVIEW_ROWS, _PREVIEW_COLUMNS = 8, 40
+
+
+@module.ui
+def data_ui() -> Tag:
+    settings: list[TagChild] = [
+        ui.div(
+            input_upload("file", "Your trial, as a CSV file", [".csv", ".tsv", ".txt"], limits.FILE_BYTES),
+            ui.p(where_data_go(), class_="tf-hint"),
+        ),
+        fields.form("example", ui.output_ui("example_choice")),
+        roles_ui("roles"),
+    ]
+    return tab_layout(
+        settings,
+        ui.output_ui("messages"),
+        ui.output_ui("summary"),
+        ui.output_ui("views"),
+        ui.output_ui("preview"),
+    )
+
+
+@module.server
+def data_server(input: Inputs, output: Outputs, session: Session, workspace: Workspace) -> None:
+    roles_server("roles", workspace)
+    refusal = reactive.value[str | None](None)
+    drawable = reactive.value((False, False))
+
+    @reactive.extended_task
+    async def reading(file: FileInfo) -> Source | str:
+        try:
+            content = take_upload(file, limits.FILE_BYTES)
+            return Source(file["name"], await run_briefly(partial(Dataset.parse, content)))
+        except Exception as error:
+            return f"{quote(file['name'])} was not loaded. {explain(error)}"
+
+    @reactive.effect
+    @reactive.event(input.file)
+    def start_reading() -> None:
+        reading.invoke(input.file()[0])
+
+    @reactive.effect
+    def finish_reading() -> None:
+        read = reading.result() if reading.status() == "success" else None
+        with reactive.isolate(), keeping_the_session():
+            if isinstance(read, Source):
+                workspace.load_data(read)
+            elif read:
+                refusal.set(read)
+
+    @reactive.effect
+    @reactive.event(workspace.source)
+    def forget_refusal() -> None:
+        refusal.set(None)
+
+    @reactive.effect
+    @reactive.event(input.example)
+    def load_example() -> None:
+        with keeping_the_session():
+            if input.example()["value"]:
+                workspace.load_example(input.example()["value"])
+
+    @reactive.effect
+    @reactive.event(input.first_example)
+    def load_first_example() -> None:
+        with keeping_the_session():
+            workspace.load_example(next(iter(EXAMPLES)))
+
+    @reactive.effect
+    @reactive.event(input.discard_plan)
+    def discard_plan() -> None:
+        workspace.waiting_plan.set(None)
+
+    @reactive.effect
+    @reactive.event(input.onward)
+    def go_on() -> None:
+        workspace.show_tab("linear_regression")
+
+    @reactive.effect
+    def track_what_can_be_drawn() -> None:
+        study = workspace.study()
+        now = (study is not None and study.shape == "scheduled", study is not None and can_draw(study))
+        with reactive.isolate():
+            if now != drawable():
+                drawable.set(now)
+
+    @render.ui
+    def example_choice() -> TagChild:
+        source = workspace.source()
+        choices = {"": "Choose…"} | {key: example.title for key, example in EXAMPLES.items()}
+        return fields.select("example", "Or a simulated example", choices, source.example if source else None)
+
+    @render.ui
+    def messages() -> TagChild:
+        waiting = alert(
+            "warning",
+            f"A plan is waiting. {workspace.why_waiting()} ",
+            ui.input_action_button("discard_plan", "Discard the plan", class_="btn-sm"),
+        )
+        kept = " The earlier data are still in use." if workspace.source() else ""
+        return ui.TagList(
+            alert("info", "Reading the file…") if reading.status() == "running" else None,
+            alert("danger", refusal(), kept) if refusal() else None,
+            waiting if workspace.waiting_plan() else None,
+            alert("danger", workspace.problem()) if workspace.problem() else None,
+        )
+
+    @render.ui
+    def summary() -> TagChild:
+        source, study = workspace.source(), workspace.study()
+        if source is None:
+            return _welcome()
+        if study is None:
+            return None
+        simulated = f"Simulated data. {EXAMPLES[source.example].truth} " if source.example else ""
+        return ui.div(
+            ui.div(ui.h1(source.name), ui.p(simulated, _described(study)), notice_list(study.notices)),
+            ui.input_action_button("onward", "Next: impute", class_="btn-primary") if study.visits else None,
+            class_="tf-summary",
+        )
+
+    @render.ui
+    def views() -> TagChild:
+        scheduled, numeric = drawable()
+        patterns_card = ui.card(
+            ui.card_header("Patterns of missed visits"),
+            output_figure("patterns", "Which visits were observed, for each pattern of gaps"),
+        )
+        return ui.div(
+            side_by_side(
+                ui.card(ui.card_header("Subjects by arm"), ui.output_ui("counts")),
+                patterns_card,
+            )
+            if scheduled
+            else None,
+            ui.card(
+                ui.card_header("Observed trajectories"),
+                output_figure("trajectories", "Observed outcomes by arm"),
+            )
+            if numeric
+            else None,
+        )
+
+    def scheduled_study() -> Study:
+        study = present(workspace.study())
+        return present(study if study.visits else None)
+
+    @render.ui
+    def counts() -> TagChild:
+        study = scheduled_study()
+        kinds = counts_by_kind(study)
+        by_visit = counts_by_visit(study).rename(columns=lambda visit: f"Observed at {visit_name(visit)}")
+        shown = [kind for kind in kinds if kinds[kind].any() or kind in ("Complete", "Dropout", "Intermittent")]
+        table = pd.concat([kinds.sum(axis=1).rename("In the study"), by_visit, kinds[shown]], axis=1)
+        rows = ([name, *(f"{size:,}" for size in sizes)] for name, sizes in table.items())
+        return ui.TagList(
+            html_table(["Subjects", *study.arms], rows, "Subjects by arm and visit"),
+            ui.p("A dropout never returns; an intermittent gap has a later value.", class_="tf-hint"),
+        )
+
+    @render_figure
+    def patterns() -> Figure:
+        return pattern_figure(scheduled_study())
+
+    @render_figure
+    def trajectories() -> Figure:
+        study = present(workspace.study())
+        return trajectory_figure(present(study if can_draw(study) else None))
+
+    @render.ui
+    def preview() -> TagChild:
+        table = present(workspace.source()).dataset.table
+        shown = table.iloc[:_PREVIEW_ROWS, :_PREVIEW_COLUMNS]
+        rows = (
+            [str(row + 2), *("" if pd.isna(value) else label(value) for value in values)]
+            for row, *values in shown.itertuples(name=None)
+        )
+        return ui.card(
+            ui.card_header(f"The start of the file ({count(len(table), 'row')}, {count(table.shape[1], 'column')})"),
+            html_table(["Row", *shown.columns], rows, "The first rows of the file"),
+        )
+
+
+def _described(study: Study) -> str:
+    gaps = study.rows[study.outcome].isna()
+    text = f"{count(len(study.subjects), 'subject')} in {count(len(study.arms), 'arm')}"
+    if not study.visits:
+        return f"{text}. {study.outcome} is missing in {int(gaps.sum()):,} of {count(len(gaps), 'row')}."
+    final = gaps.iloc[len(study.visits) - 1 :: len(study.visits)]
+    return (
+        f"{text}, over {count(len(study.visits), 'visit')}. At the final visit ({study.visits[-1]}), "
+        f"{study.outcome} is missing for {int(final.sum()):,} ({final.mean():.0%})."
+    )
+
+
+def _welcome() -> Tag:
+    long = [["101", "Drug", "2", "−4"], ["101", "Drug", "4", "−7"], ["102", "Placebo", "2", "−1"]]
+    wide = [["101", "Drug", "−4", "−7"], ["102", "Placebo", "−1", ""]]
+    return ui.div(
+        ui.h1("Load a trial"),
+        ui.p("Upload a CSV file in either layout. A missed visit can be an empty cell, NA, or an absent row."),
+        side_by_side(
+            ui.card(
+                ui.card_header("Long: a row a visit"),
+                html_table(["subject", "arm", "week", "change"], long, "Long layout"),
+            ),
+            ui.card(
+                ui.card_header("Wide: a column a visit"),
+                html_table(["subject", "arm", "week2", "week4"], wide, "Wide layout"),
+            ),
+        ),
+        ui.input_action_button("first_example", "Try a simulated example", class_="btn-primary"),
+        class_="tf-welcome",
+    )

@@ -1,0 +1,47 @@
+"""Form fields whose values the server owns, for forms that depend on the data.
+
+Shiny's inputs echo their first value whenever they are redrawn, and an echo that arrives late can undo a newly
+loaded file or plan. These send {field, value} to the form's input only when the user acts (static/fields.js).
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+
+from htmltools import Tag, TagChild
+from shiny import module, ui
+
+
+def form(name: str, *fields: TagChild) -> Tag:
+    return ui.div({"data-form": module.resolve_id(name)}, *fields, class_="tf-form")
+
+
+def select(field: str, label: str, choices: Mapping[str, str], chosen: str | None) -> Tag:
+    options = (ui.tags.option(text, value=value, selected=value == (chosen or "")) for value, text in choices.items())
+    control = ui.tags.select({"data-field": field, "aria-label": label}, *options, class_="form-select")
+    return ui.tags.label(ui.span(label), control)
+
+
+def number(field: str, label: str, value: float | None, placeholder: str) -> Tag:
+    shown = None if value is None else repr(value).removesuffix(".0")
+    box = ui.tags.input(
+        data_field=field, type="number", step="any", placeholder=placeholder, value=shown, class_="form-control"
+    )
+    return ui.tags.label(ui.span(label), box)
+
+
+def checklist(field: str, label: str, choices: Sequence[str], chosen: Collection[str]) -> Tag:
+    boxes = (
+        ui.tags.label(ui.tags.input(type="checkbox", value=name, checked=name in chosen), ui.span(name))
+        for name in choices
+    )
+    return ui.tags.fieldset({"data-field": field}, ui.tags.legend(label), ui.div(*boxes, class_="tf-checklist"))
+
+
+def ordering(field: str, label: str, items: Sequence[str]) -> Tag:
+    def move(item: str, direction: str, arrow: str) -> Tag:
+        return ui.tags.button({"data-move": direction, "aria-label": f"Move {item} {direction}"}, arrow, type="button")
+
+    entries = (
+        ui.tags.li({"data-item": item}, ui.span(item), move(item, "earlier", "↑"), move(item, "later", "↓"))
+        for item in items
+    )
+    return ui.tags.fieldset({"data-field": field}, ui.tags.legend(label), ui.tags.ol(*entries, class_="tf-ordering"))

@@ -1,0 +1,25 @@
+"""A plotly figure as a Shiny output. static/figure.js redraws it in place."""
+
+from typing import Any
+
+from htmltools import HTMLDependency, Tag
+from shiny import module, ui
+from shiny.render.renderer import Renderer
+
+from imputers.plots.theme import PLOTLY_JS, PLOTLY_VERSION, Figure, figure_json
+
+_PLOTLY = HTMLDependency(
+    "plotly", PLOTLY_VERSION, source={"subdir": str(PLOTLY_JS.parent)}, script={"src": PLOTLY_JS.name}
+)
+
+
+def output_figure(name: str, description: str) -> Tag:
+    """A click on a point sends its `customdata` to the input `<name>_click`."""
+    return ui.div(
+        {"role": "figure", "aria-label": description}, _PLOTLY, id=module.resolve_id(name), class_="tf-figure"
+    )
+
+
+class render_figure(Renderer[Figure]):
+    async def transform(self, value: Figure) -> Any:
+        return figure_json(value)

@@ -1,0 +1,157 @@
+"""The tab for the FACTS imputation model."""
+
+from dataclasses import astuple
+
+from htmltools import Tag, TagChild
+from shiny import Inputs, Outputs, Session, module, reactive, render, ui
+
+from imputers.data.study import Study
+from imputers.messages import InputError
+from imputers.methods.linear_regression.assignment import assign_priors
+from imputers.methods.linear_regression.fit import LinesFit
+from imputers.methods.linear_regression.method import LinearRegression
+from imputers.plots.regression import lines_figure
+from imputers.plots.theme import Figure
+
+from . import fields
+from .figure import output_figure, render_figure
+from .method_tab import method_tab_server, method_tab_ui
+from .prior_sheet import MODES
+from .prior_state import PriorState
+from .tables import html_table, significant
+from .workspace import Workspace, present
+
+_SOURCES = {"weak": "Weak, scaled to the data", "tab": "From the Priors tab"}
+_SHARING = {"per_arm": "Each arm apart", "single": "All arms together", "custom": "My own grouping"}
+_PRIOR_HEADER = ["α mean", "α SD", "β mean", "β SD", "λ center", "λ weight"]
+
+
+@module.ui
+def linear_regression_ui() -> Tag:
+    return method_tab_ui(
+        "Linear regression",
+        "A missing final value is drawn from a straight line in the subject's latest observed value, as in FACTS. "
+        "This assumes that those who left would have gone on like those who stayed and had the same value at that "
+        "visit; earlier visits and covariates play no part.",
+        [
+            ui.input_radio_buttons("source", "Priors", _SOURCES),
+            ui.input_radio_buttons("sharing", "Model instances", _SHARING),
+            fields.form("group", ui.output_ui("groups")),
+        ],
+        above=ui.tags.details(
+            ui.tags.summary(ui.output_text("priors_named", inline=True)),
+            ui.output_ui("priors_in_use"),
+            class_="tf-in-use",
+        ),
+        own_parts=[
+            ui.card(
+                ui.card_header("Prior and posterior lines", fields.form("visit", ui.output_ui("visit_choice"))),
+                output_figure("lines", "Final against early values, with the prior and posterior lines"),
+            )
+        ],
+    )
+
+
+@module.server
+def linear_regression_server(
+    input: Inputs, output: Outputs, session: Session, workspace: Workspace, priors: PriorState
+) -> None:
+    chosen_visit = reactive.value("")
+
+    def method(study: Study) -> LinearRegression:
+        prior = "weak" if input.source() == "weak" else priors.for_study(study)
+        return LinearRegression(instances=priors.grouping(study), prior=prior)
+
+    def restore(loaded: LinearRegression, study: Study) -> None:
+        priors.restore(loaded.instances, loaded.prior, study)
+        priors.edited.set(False)
+        ui.update_radio_buttons("sharing", selected=priors.sharing())
+        ui.update_radio_buttons("source", selected="weak" if loaded.prior == "weak" else "tab")
+
+    run = method_tab_server(workspace, "linear_regression", (LinearRegression,), method, restore)
+
+    @reactive.effect
+    def use_priors_once_edited() -> None:
+        if priors.edited():
+            ui.update_radio_buttons("source", selected="tab")
+
+    @reactive.effect
+    def take_sharing() -> None:
+        priors.sharing.set(input.sharing())
+
+    @reactive.effect
+    @reactive.event(input.group)
+    def take_group() -> None:
+        change = {input.group()["field"]: int(input.group()["value"])}
+        priors.groups.set(priors.group_numbers(present(workspace.study())) | change)
+
+    @reactive.effect
+    @reactive.event(input.visit)
+    def take_visit() -> None:
+        chosen_visit.set(input.visit()["value"])
+
+    @render.ui
+    def groups() -> TagChild:
+        study = workspace.study()
+        if priors.sharing() != "custom":
+            return None
+        if study is None:
+            return ui.p("Load data to group its arms.", class_="tf-hint")
+        choices = {str(number): f"Instance {number}" for number in range(1, len(study.arms) + 1)}
+        numbers = priors.group_numbers(study)
+        return ui.TagList(*(fields.select(arm, arm, choices, str(number)) for arm, number in numbers.items()))
+
+    @render.text
+    def priors_named() -> str:
+        if input.source() == "weak":
+            return "Priors in use: weak, scaled to the data"
+        return f"Priors in use: from the Priors tab, {MODES[priors.mode()].lower()}"
+
+    @render.ui
+    def priors_in_use() -> TagChild:
+        study = workspace.study()
+        if study is None:
+            return ui.p("Load data to see the prior for each of its visits.", class_="tf-hint")
+        try:
+            method(study).check(study)
+        except InputError as error:
+            return ui.p(str(error), class_="tf-hint")
+        instances, weak = priors.instances(study), input.source() == "weak"
+        assigned = assign_priors(method(study).prior, instances, study)
+        shared = weak or priors.mode() != "instance"
+        rows = (
+            [
+                "All" if shared else instance.name,
+                visit,
+                *(significant(value) if weak else f"{value:.10g}" for value in astuple(placed.prior)),
+                *([significant(placed.pivot)] if weak else []),
+            ]
+            for instance, by_visit in zip(instances[:1] if shared else instances, assigned, strict=False)
+            for visit, placed in zip(study.visits, by_visit, strict=False)
+        )
+        note = "Here α is the expected final value at the pivot, that visit's mean, and not at 0."
+        return ui.TagList(
+            html_table(["Instance", "Visit", *_PRIOR_HEADER, *(["Pivot"] if weak else [])], rows, "Priors in use"),
+            ui.p(note, class_="tf-hint") if weak else None,
+        )
+
+    def fit() -> LinesFit:
+        fitted = present(run.latest()).result.filled.fit
+        assert isinstance(fitted, LinesFit)
+        return fitted
+
+    def visit_shown() -> str | None:
+        early = fit().study.visits[:-1]
+        return chosen_visit() if chosen_visit() in early else next(reversed(early), None)
+
+    @render.ui
+    def visit_choice() -> TagChild:
+        early = fit().study.visits[:-1]
+        if not early:
+            return ui.span("There is no early visit, so there are no lines.", class_="tf-hint")
+        with reactive.isolate():
+            return fields.select("visit", "Early visit", {visit: visit for visit in early}, visit_shown())
+
+    @render_figure
+    def lines() -> Figure:
+        return lines_figure(fit(), fit().study.visits.index(present(visit_shown())))

@@ -1,0 +1,61 @@
+"""The frame of every method's tab. Call these from inside the tab's own module."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from htmltools import Tag, TagChild
+from shiny import reactive, ui
+
+from imputers.data.study import Study
+from imputers.methods.protocol import Method
+
+from .alerts import keeping_the_session
+from .page import tab_layout
+from .result_view import result_server, result_ui
+from .run_panel import RunState, run_controls_ui, run_server, run_settings_ui
+from .workspace import Workspace, present
+
+M = TypeVar("M", bound=Method)
+
+
+def method_tab_ui(
+    title: str,
+    assumes: str,
+    settings: Sequence[TagChild],
+    above: TagChild = None,
+    own_parts: Sequence[TagChild] = (),
+    draws: bool = True,
+) -> Tag:
+    sidebar = [*settings, run_settings_ui("run", draws)]
+    return tab_layout(
+        sidebar,
+        ui.div(ui.h1(title), ui.p(assumes, class_="tf-lead")),
+        above,
+        run_controls_ui("run"),
+        result_ui("result", *own_parts),
+    )
+
+
+def method_tab_server(
+    workspace: Workspace,
+    tab: str,
+    methods: tuple[type[M], ...],
+    method: Callable[[Study], M],
+    restore: Callable[[M, Study], None],
+    example: str = "depression",
+) -> RunState:
+    """`method` builds the method from the tab's settings; `restore` sets them from a loaded plan's method."""
+    run = run_server("run", workspace, method, methods, example)
+    result_server("result", run)
+
+    # Before the effects that show what was restored.
+    @reactive.effect(priority=1)
+    @reactive.event(workspace.loaded_plan)
+    def take_plan() -> None:
+        loaded = present(workspace.loaded_plan())
+        if isinstance(loaded.plan.method, methods):
+            with keeping_the_session():
+                restore(loaded.plan.method, loaded.study)
+                workspace.show_tab(tab)
+
+    return run

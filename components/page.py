@@ -1,0 +1,57 @@
+"""The frame around the tabs."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from htmltools import HTMLDependency, Tag, TagChild
+from shiny import ui
+
+from imputers import __version__
+
+from .plan_loader import plan_loader_ui
+from .workspace import NAVIGATION
+
+_STATIC = Path(__file__).resolve().parent.parent / "static"
+_ASSETS = HTMLDependency(
+    "trialfill",
+    __version__,
+    source={"subdir": str(_STATIC)},
+    script=[{"src": path.name} for path in sorted(_STATIC.glob("*.js"))],
+    stylesheet={"href": "style.css"},
+)
+
+
+def where_data_go() -> str:
+    if sys.platform == "emscripten":
+        return "Everything runs in this browser: your data stay on your computer."
+    return "Data go only to the computer that serves this page, and are discarded when you leave it."
+
+
+def tab_layout(settings: Sequence[TagChild], *content: TagChild) -> Tag:
+    sidebar = ui.sidebar(*settings, width=290, open={"desktop": "always", "mobile": "always-above"})
+    return ui.div(ui.layout_sidebar(sidebar, *content, fillable=False))
+
+
+def side_by_side(*parts: TagChild) -> Tag:
+    """In equal columns, or one under another on a narrow screen."""
+    return ui.div(*parts, class_="tf-columns")
+
+
+def page(*tabs: tuple[str, str, Tag]) -> Tag:
+    """Each tab is its name, its title and its content."""
+    return ui.page_navbar(
+        *(ui.nav_panel(title, content, value=name) for name, title, content in tabs),
+        ui.nav_spacer(),
+        ui.nav_control(plan_loader_ui("plan")),
+        id=NAVIGATION,
+        title="Trialfill",
+        lang="en",
+        header=ui.TagList(
+            _ASSETS,
+            # An empty icon, or the browser asks for one and logs the miss.
+            ui.head_content(ui.tags.link(rel="icon", href="data:,")),
+            ui.busy_indicators.use(spinners=False),
+        ),
+        footer=ui.tags.footer(f"Trialfill {__version__}. {where_data_go()}", class_="tf-footer"),
+    )

@@ -1,0 +1,27 @@
+"""The button in the navigation bar that loads a saved plan."""
+
+from htmltools import Tag
+from shiny import Inputs, Outputs, Session, module, reactive, ui
+
+from imputers import limits
+from imputers.plan import parse_plan
+
+from .alerts import keeping_the_session
+from .uploads import input_upload, take_upload
+from .workspace import Workspace
+
+
+@module.ui
+def plan_loader_ui() -> Tag:
+    upload = input_upload("file", "Load a plan", [".json"], limits.PLAN_BYTES, button_label="Load a plan")
+    return ui.div(upload, class_="tf-plan-loader")
+
+
+@module.server
+def plan_loader_server(input: Inputs, output: Outputs, session: Session, workspace: Workspace) -> None:
+    @reactive.effect
+    @reactive.event(input.file)
+    def load() -> None:
+        ui.notification_remove("problem")
+        with keeping_the_session():
+            workspace.load_plan(parse_plan(take_upload(input.file()[0], limits.PLAN_BYTES)))

@@ -1,0 +1,73 @@
+"""What the Priors tab and the Linear regression tab share."""
+
+from dataclasses import dataclass, field
+
+from shiny import reactive
+
+from imputers.data.study import Study
+from imputers.methods.linear_regression.assignment import Grouping, Instance, Priors, model_instances
+from imputers.methods.linear_regression.prior import VisitPrior
+
+from .prior_sheet import CONTROL, TREATMENT, PriorSheet, Scope
+
+
+@dataclass(frozen=True)
+class PriorState:
+    sheet: reactive.Value[PriorSheet] = field(default_factory=lambda: reactive.value(PriorSheet()))
+    mode: reactive.Value[str] = field(default_factory=lambda: reactive.value("visit"))
+    edited: reactive.Value[bool] = field(default_factory=lambda: reactive.value(False))
+    # "per_arm", "single" or "custom"; for the last, each arm's instance as a number.
+    sharing: reactive.Value[str] = field(default_factory=lambda: reactive.value("per_arm"))
+    groups: reactive.Value[dict[str, int]] = field(default_factory=lambda: reactive.value({}))
+
+    def group_numbers(self, study: Study) -> dict[str, int]:
+        """Unless chosen otherwise, control is apart and the other arms are together."""
+        chosen = self.groups() if set(self.groups()) == set(study.arms) else {}
+        return {arm: chosen.get(arm, min(position, 1) + 1) for position, arm in enumerate(study.arms)}
+
+    def grouping(self, study: Study) -> Grouping:
+        if self.sharing() != "custom":
+            return "single" if self.sharing() == "single" else "per_arm"
+        numbers = self.group_numbers(study)
+        return [[arm for arm in study.arms if numbers[arm] == group] for group in dict.fromkeys(numbers.values())]
+
+    def instances(self, study: Study) -> list[Instance]:
+        return model_instances(self.grouping(study), study.arms)
+
+    def scopes(self, study: Study | None) -> dict[str, Scope]:
+        """Where each instance's priors are on the sheet, by its name."""
+        if study is None:
+            return {name: Scope(self.mode(), (name,)) for name in (CONTROL, TREATMENT)}
+        return {
+            instance.name: Scope(self.mode(), (instance.name, TREATMENT if position else CONTROL))
+            for position, instance in enumerate(self.instances(study))
+        }
+
+    def for_study(self, study: Study) -> Priors:
+        """The sheet's rows, matched to the study's visits in order."""
+        sheet, early = self.sheet(), study.visits[:-1]
+        if self.mode() == "same" or not early:
+            return sheet.priors(Scope("same"), 1)[0]
+        tables = {
+            name: dict(zip(early, sheet.priors(scope, len(early)), strict=True))
+            for name, scope in self.scopes(study).items()
+        }
+        return tables if self.mode() == "instance" else next(iter(tables.values()))
+
+    def restore(self, grouping: Grouping, priors: Priors, study: Study) -> None:
+        self.sharing.set(grouping if isinstance(grouping, str) else "custom")
+        instances = model_instances(grouping, study.arms)
+        if not isinstance(grouping, str):
+            self.groups.set({arm: number for number, one in enumerate(instances, start=1) for arm in one.arms})
+        if isinstance(priors, str):
+            return
+        sheet, early = self.sheet(), study.visits[:-1]
+        if isinstance(priors, VisitPrior):
+            mode, sheet = "same", sheet.with_priors(Scope("same"), [priors])
+        else:
+            mode = "visit" if isinstance(next(iter(priors.values())), VisitPrior) else "instance"
+            tables: dict = dict(priors) if mode == "instance" else {"": priors}
+            for name, table in tables.items():
+                sheet = sheet.with_priors(Scope(mode, (name,)), [table[visit] for visit in early])
+        self.mode.set(mode)
+        self.sheet.set(sheet)

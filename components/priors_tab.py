@@ -1,0 +1,211 @@
+"""The Priors tab: a port of the FACTS widget for the linear regression model."""
+
+from dataclasses import replace
+
+from htmltools import Tag, TagChild
+from shiny import Inputs, Outputs, Session, module, reactive, render, ui
+
+from imputers.data.study import Study
+from imputers.data.visits import visit_name
+from imputers.messages import count
+from imputers.methods.linear_regression.prior import VisitPrior
+from imputers.plots.priors import final_given_early, subject_forecast
+from imputers.plots.theme import Figure
+
+from . import fields
+from .alerts import keeping_the_session
+from .figure import output_figure, render_figure
+from .page import side_by_side, tab_layout
+from .prior_sheet import MODES, PRIOR_FIELDS, Scope
+from .prior_state import PriorState
+from .prior_table import PriorRows, output_prior_table, render_prior_table
+from .workspace import Workspace
+
+MOST_VISITS = 20
+
+_MEANINGS = (
+    (
+        "α, the intercept",
+        "The final value that you expect of a subject whose early value is 0. Its mean is your best guess, "
+        "and its SD is how unsure you are. An SD of 0 fixes it.",
+    ),
+    (
+        "β, the slope",
+        "How much more you expect at the end for each unit more at the early visit. At 1, differences between "
+        "subjects persist; below 1 they fade; at 0 the early value tells nothing.",
+    ),
+    (
+        "λ, the scatter",
+        "The SD of single subjects around that line. Its center is your guess, and its weight is how many "
+        "subjects that guess is worth. A weight of 2 or less allows very wild values.",
+    ),
+)
+
+
+@module.ui
+def priors_ui() -> Tag:
+    settings: list[TagChild] = [
+        ui.input_slider("visits", "Number of visits", 2, MOST_VISITS, 5, step=1),
+        ui.input_radio_buttons("mode", "Priors are", MODES, selected="visit"),
+        ui.output_ui("instance_choice"),
+        ui.h2("One subject, as an example", class_="tf-side-heading"),
+        ui.input_slider("last", "Last complete visit", 1, 5, 3, step=1),
+        ui.div(
+            ui.input_switch("fix_alpha", "Fix α at its mean"),
+            ui.input_switch("fix_beta", "Fix β at its mean"),
+            ui.input_switch("hide_predictive", "Hide the predictive"),
+            ui.p(
+                "These and the observed values change the figures only, never an imputation.",
+                class_="tf-hint",
+            ),
+            class_="tf-switches",
+        ),
+    ]
+    return tab_layout(
+        settings,
+        ui.p(
+            "The model: ",
+            ui.strong("final value = α + β × latest early value + noise with SD λ"),
+            ". Type or paste priors, and see what they claim.",
+            class_="tf-lead",
+        ),
+        ui.div(output_prior_table("table"), ui.output_ui("table_note")),
+        side_by_side(
+            ui.card(
+                ui.card_header("The final value, given the early one"),
+                output_figure("line", "Prior for the final value against the early value"),
+            ),
+            ui.card(
+                ui.card_header("Predicting this subject's final value"),
+                output_figure("subject", "One subject's visits and the prior for their final value"),
+            ),
+        ),
+        side_by_side(*(ui.div(ui.h2(name), ui.p(text), class_="tf-meaning") for name, text in _MEANINGS)),
+        ui.p(
+            "The inner band is where the prior puts the mean of subjects with that early value; the outer one, "
+            "the predictive, adds λ and is where it puts a single subject. A model instance is a set of arms "
+            "that share α, β and λ; you group the arms on the Linear regression tab.",
+            class_="tf-hint",
+        ),
+    )
+
+
+@module.server
+def priors_server(input: Inputs, output: Outputs, session: Session, workspace: Workspace, state: PriorState) -> None:
+    chosen_instance = reactive.value("")
+    followed_visits = reactive.value[tuple[str, ...]](())
+
+    @reactive.calc
+    def study() -> Study | None:
+        loaded = workspace.study()
+        return loaded if loaded and len(loaded.visits) > 1 else None
+
+    @reactive.effect
+    def follow_the_data() -> None:
+        loaded = study()
+        with reactive.isolate():
+            if loaded and loaded.visits != followed_visits():
+                followed_visits.set(loaded.visits)
+                ui.update_slider("visits", value=len(loaded.visits), max=max(MOST_VISITS, len(loaded.visits)))
+
+    @reactive.effect
+    @reactive.event(input.visits, ignore_init=True)
+    def limit_the_last_visit() -> None:
+        ui.update_slider("last", max=input.visits(), value=min(input.last(), input.visits()))
+
+    @reactive.effect
+    def take_mode() -> None:
+        state.mode.set(input.mode())
+
+    @reactive.effect
+    @reactive.event(workspace.loaded_plan)
+    def show_restored_mode() -> None:
+        ui.update_radio_buttons("mode", selected=state.mode())
+
+    @reactive.effect
+    @reactive.event(input.choice)
+    def take_instance() -> None:
+        chosen_instance.set(input.choice()["value"])
+
+    @reactive.calc
+    def scope() -> Scope:
+        scopes = state.scopes(study())
+        return scopes.get(chosen_instance()) or next(iter(scopes.values()))
+
+    @reactive.calc
+    def visit_labels() -> list[str]:
+        loaded = study()
+        if loaded and len(loaded.visits) == input.visits():
+            return list(loaded.visits)
+        return [str(number) for number in range(1, input.visits() + 1)]
+
+    @reactive.calc
+    def rows() -> PriorRows:
+        sheet, visits = state.sheet(), input.visits()
+        names = [visit_name(label).replace("visit ", "Visit ", 1) for label in visit_labels()]
+        last = min(input.last(), visits) - 1
+        return PriorRows(names, sheet.observed_values(visits), sheet.priors(scope(), visits - 1), last)
+
+    @reactive.calc
+    def drawn_prior() -> VisitPrior | None:
+        table = rows()
+        if table.highlighted == len(table.priors):
+            return None
+        fixed = {"alpha_sd": input.fix_alpha(), "beta_sd": input.fix_beta()}
+        return replace(table.priors[table.highlighted], **{name: 0.0 for name, on in fixed.items() if on})
+
+    @reactive.effect
+    @reactive.event(input.table_edit)
+    def take_edits() -> None:
+        with keeping_the_session():
+            sheet, visits = state.sheet(), input.table_edit()["visits"]
+            for row, column, value in input.table_edit()["cells"]:
+                if column == 0:
+                    sheet = sheet.with_observed(visits, row, float(value))
+                else:
+                    sheet = sheet.with_cell(scope(), visits - 1, row, PRIOR_FIELDS[column - 1], value)
+                    state.edited.set(True)
+            state.sheet.set(sheet)
+
+    @render.ui
+    def instance_choice() -> TagChild:
+        if state.mode() != "instance":
+            return None
+        names = list(state.scopes(study()))
+        with reactive.isolate():
+            chosen = scope().instance[0]
+        return fields.form(
+            "choice", fields.select("instance", "Instance shown", {name: name for name in names}, chosen)
+        )
+
+    @render.ui
+    def table_note() -> TagChild:
+        notes = ["An edit to a prior changes every visit."] if state.mode() == "same" else []
+        loaded = study()
+        if loaded and len(loaded.visits) != input.visits():
+            notes.append(
+                f"Your data have {count(len(loaded.visits), 'visit')}. They take these rows in order, "
+                "and the last prior again if the rows run out."
+            )
+        if not loaded and state.mode() == "instance":
+            notes.append(
+                "Once data are loaded, the control arm's instance starts from Control, the others from Treatment."
+            )
+        return ui.p(" ".join(notes), class_="tf-hint") if notes else None
+
+    @render_prior_table
+    def table() -> PriorRows:
+        return rows()
+
+    @render_figure
+    def line() -> Figure:
+        shown = rows()
+        name = visit_name(visit_labels()[shown.highlighted])
+        return final_given_early(drawn_prior(), shown.observed, shown.highlighted, name, not input.hide_predictive())
+
+    @render_figure
+    def subject() -> Figure:
+        shown = rows()
+        return subject_forecast(
+            drawn_prior(), shown.observed, shown.highlighted, visit_labels(), not input.hide_predictive()
+        )

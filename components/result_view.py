@@ -1,0 +1,184 @@
+"""A run's result as every method's tab shows it: headline, trajectories, the method's own parts, table, files."""
+
+import asyncio
+from collections.abc import AsyncIterator
+
+import numpy as np
+from htmltools import Tag, TagChild
+from shiny import Inputs, Outputs, Session, module, reactive, render, ui
+
+from imputers.outputs import FILE_NAMES, result_files
+from imputers.plots.theme import Figure
+from imputers.plots.trajectories import can_draw, trajectory_figure
+from imputers.run import Result
+
+from . import fields
+from .alerts import alert, notice_list
+from .figure import output_figure, render_figure
+from .run_panel import RunState
+from .tables import interval, p_value, pooled_table, posterior_table, rounded
+from .workspace import present
+
+# Shiny 1.8 renamed this; shinylive still has 1.7.
+_render_download = getattr(render, "download_button", render.download)
+_MOST_SUBJECTS_LISTED = 2000
+
+
+@module.ui
+def result_ui(*own_parts: TagChild) -> Tag:
+    def when(flag: str, *content: TagChild) -> Tag:
+        return ui.panel_conditional(f"output.parts && output.parts.includes('{flag}')", *content)
+
+    return when(
+        "result",
+        ui.output_ui("staleness", class_="tf-staleness"),
+        ui.div(
+            ui.output_ui("headline"),
+            when(
+                "trajectories",
+                ui.card(
+                    ui.card_header("Trajectories", fields.form("subject", ui.output_ui("subject_choice"))),
+                    output_figure("trajectories", "Observed and imputed outcomes"),
+                    ui.p(
+                        "Click a point to follow its subject. Imputed values stand right of their visit, in order of size.",
+                        class_="tf-hint",
+                    ),
+                ),
+            ),
+            *own_parts,
+            when("posterior", ui.card(ui.card_header("Posterior"), ui.output_ui("posterior"))),
+            ui.card(ui.card_header("Analysis"), ui.output_ui("pooled")),
+            ui.card(ui.card_header("Download"), ui.output_ui("downloads")),
+            class_="tf-result",
+        ),
+    )
+
+
+@module.server
+def result_server(input: Inputs, output: Outputs, session: Session, run: RunState) -> None:
+    chosen = reactive.value[str | None](None)
+    clicks = reactive.value(0)
+
+    def result() -> Result:
+        return present(run.latest()).result
+
+    def chosen_position() -> int | None:
+        matches = np.flatnonzero(result().filled.study.subjects == chosen())
+        return int(matches[0]) if len(matches) else None
+
+    @reactive.effect
+    @reactive.event(input.subject)
+    def choose_from_list() -> None:
+        chosen.set(input.subject()["value"] or None)
+
+    @reactive.effect
+    @reactive.event(input.trajectories_click)
+    def choose_from_figure() -> None:
+        subjects = result().filled.study.subjects
+        if input.trajectories_click() in range(len(subjects)):
+            chosen.set(subjects[input.trajectories_click()])
+            clicks.set(clicks() + 1)
+
+    @output(suspend_when_hidden=False)
+    @render.text
+    def parts() -> str:
+        """Which cards to show."""
+        if run.latest() is None:
+            return ""
+        drawn = ["trajectories"] if can_draw(result().filled.study) else []
+        return " ".join(["result", *drawn, *(name for name, table in result().tables.items() if len(table))])
+
+    @render.ui
+    def staleness() -> TagChild:
+        text = "The data or the settings have changed since this result. Press Run to update it."
+        return alert("warning", ui.strong("Stale. "), text) if run.stale() else None
+
+    @render.ui
+    def headline() -> TagChild:
+        latest = present(run.latest())
+        source = f"{latest.source_name}{' (simulated data)' if latest.simulated else ''}"
+        return ui.card(
+            ui.div(*_effects(latest.result), class_="tf-effects"),
+            ui.p(f"{latest.result.heading}. Data: {source}.", class_="tf-hint"),
+            notice_list(latest.result.notices),
+            class_="tf-headline",
+        )
+
+    @render.ui
+    def subject_choice() -> TagChild:
+        clicks()
+        filled = result().filled
+        study, cells = filled.study, filled.cells.get(filled.study.outcome)
+        imputed = set(study.subject_of_row[cells.rows].tolist()) if cells else set()
+        with reactive.isolate():
+            position = chosen_position()
+        listed = sorted(range(len(study.subjects)), key=lambda one: (one not in imputed, one))[:_MOST_SUBJECTS_LISTED]
+        choices = {"": "Everyone"} | {
+            study.subjects[one]: f"{study.subjects[one]}{' (imputed)' if one in imputed else ''}"
+            for one in (*listed, *([] if position is None else [position]))
+        }
+        return fields.select("subject", "Show", choices, None if position is None else study.subjects[position])
+
+    @render_figure
+    def trajectories() -> Figure:
+        filled = result().filled
+        return trajectory_figure(present(filled.study if can_draw(filled.study) else None), filled, chosen_position())
+
+    @render.ui
+    def posterior() -> TagChild:
+        return posterior_table(present(result().tables.get("posterior")))
+
+    @render.ui
+    def pooled() -> TagChild:
+        how = "Pooled by Rubin's rules." if result().filled.proper else "One data set, not pooled."
+        return ui.TagList(pooled_table(result().tables["pooled"]), ui.p(f"{result().heading}. {how}", class_="tf-hint"))
+
+    @render.ui
+    def downloads() -> TagChild:
+        buttons = (ui.download_button(_button_id(name), name) for name in result_files(result()))
+        return ui.TagList(
+            ui.div(*buttons, class_="tf-buttons"),
+            ui.p(
+                "The plan holds the settings of this result, and no data. Load it here to restore them, or "
+                "repeat the result with ",
+                ui.code("trialfill run plan.json DATA.csv --out results"),
+                class_="tf-hint",
+            ),
+        )
+
+    def offer(name: str) -> None:
+        @output(id=_button_id(name))
+        @_render_download(filename=name)
+        async def content() -> AsyncIterator[str]:
+            for piece in result_files(result())[name]():
+                yield piece
+                await asyncio.sleep(0)  # other users' pages go on during a large download
+
+    for name in FILE_NAMES:
+        offer(name)
+
+
+def _button_id(file_name: str) -> str:
+    return "download_" + file_name.partition(".")[0]
+
+
+def _effects(result: Result) -> list[Tag]:
+    """Each arm against control, where the model has that contrast and no interaction changes its meaning."""
+    study, pooled = result.filled.study, result.tables["pooled"].set_index("term")
+    terms = result.plan.analysis.parsed(study).terms
+    with_arm = [term for term in terms if any(study.roles.arm in node.columns for node in term)]
+    contrasts = {arm: f"{study.roles.arm}[{arm}]" for arm in study.arms[1:]}
+    if () not in terms or [len(term) for term in with_arm] != [1] or not set(contrasts.values()) <= set(pooled.index):
+        return []
+    return [
+        ui.div(
+            ui.div(f"{arm} − {study.arms[0]}", class_="tf-effect-name"),
+            ui.div(rounded(row.estimate, row.std_error), class_="tf-effect-value"),
+            ui.div(
+                f"95% interval {interval(row.ci_low, row.ci_high, row.std_error)}, "
+                f"p {'< 0.001' if row.p_value < 0.001 else '= ' + p_value(row.p_value)}"
+            ),
+        )
+        for arm, term in contrasts.items()
+        for row in [pooled.loc[term]]
+    ]

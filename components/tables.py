@@ -1,0 +1,102 @@
+"""Read-only tables, rounded for reading. The downloads keep every digit."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
+from htmltools import Tag, TagChild
+from shiny import ui
+
+
+def html_table(header: Sequence[TagChild], rows: Iterable[Sequence[TagChild]], description: str) -> Tag:
+    """The first cell of each row names it."""
+    return ui.div(
+        {"role": "region", "aria-label": description, "tabindex": "0"},
+        ui.tags.table(
+            ui.tags.thead(ui.tags.tr(*(ui.tags.th(name, scope="col") for name in header))),
+            ui.tags.tbody(
+                *(ui.tags.tr(ui.tags.th(first, scope="row"), *map(ui.tags.td, rest)) for first, *rest in rows)
+            ),
+            class_="table table-sm tf-table",
+        ),
+        class_="tf-scroll",
+    )
+
+
+def explained(name: str, meaning: str) -> Tag:
+    return ui.tags.abbr(name, title=meaning)
+
+
+def significant(value: float, digits: int = 3) -> str:
+    return rounded(value, abs(value), digits)
+
+
+def rounded(value: float, precision: float, digits: int = 3) -> str:
+    """To the decimal place at which `precision`, such as a standard error, has this many digits."""
+    if not math.isfinite(value):
+        return "–" if math.isnan(value) else "∞"
+    if not 1e-6 < precision < 1e9 or abs(value) >= 1e12:
+        text = f"{value:.{digits}g}"
+    else:
+        text = f"{value:z.{max(0, digits - 1 - math.floor(math.log10(precision)))}f}"
+    return text.replace("-", "−")
+
+
+def p_value(value: float) -> str:
+    return "<0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def interval(low: float, high: float, precision: float) -> str:
+    return f"{rounded(low, precision)} to {rounded(high, precision)}"
+
+
+def pooled_table(pooled: pd.DataFrame) -> Tag:
+    header: list[TagChild] = [
+        "Term",
+        "Estimate",
+        explained("SE", "Standard error"),
+        explained("df", "Degrees of freedom"),
+        "95% interval",
+        "p",
+        explained("Missing information", "The fraction of the information on this term that the gaps cost"),
+        explained("Monte Carlo error", "How much the estimate would vary from one seed to another"),
+    ]
+    rows = (
+        [
+            row.term,
+            rounded(row.estimate, row.std_error),
+            significant(row.std_error),
+            rounded(row.df, 10),
+            interval(row.ci_low, row.ci_high, row.std_error),
+            p_value(row.p_value),
+            "–" if math.isnan(row.fmi) else f"{row.fmi:.0%}",
+            "–" if math.isnan(row.fmi) else significant(row.mc_error, 2),
+        ]
+        for row in pooled.itertuples()
+    )
+    return html_table(header, rows, "Pooled result")
+
+
+def posterior_table(posterior: pd.DataFrame) -> Tag:
+    header: list[TagChild] = [
+        "Parameter",
+        "Mean",
+        "SD",
+        "95% interval",
+        explained("ESS", "Effective sample size: how many independent draws these are worth"),
+        explained("R-hat", "Near 1 when separate sets of draws agree"),
+    ]
+    rows = (
+        [
+            row.term,
+            rounded(row.mean, precision),
+            rounded(row.sd, precision),
+            interval(row.q025, row.q975, precision),
+            rounded(row.ess, 100),
+            rounded(row.rhat, 1),
+        ]
+        for row in posterior.itertuples()
+        # Two digits of the posterior's spread; more would be Monte Carlo noise.
+        for precision in [10 * (row.q975 - row.q025) / 4]
+    )
+    return html_table(header, rows, "Posterior summary")

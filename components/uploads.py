@@ -1,0 +1,38 @@
+"""Files that users hand over: limited in size, and kept on disk no longer than it takes to read them."""
+
+from pathlib import Path
+from typing import Any
+
+from htmltools import Tag
+from shiny import App, ui
+from shiny.types import FileInfo
+from starlette.responses import PlainTextResponse
+from starlette.types import Receive, Scope, Send
+
+from imputers import limits
+from imputers.data.read import read_bytes
+
+
+def input_upload(name: str, label: str, accept: list[str], most: int, **more: Any) -> Tag:
+    """static/uploads.js refuses a file over `most` bytes before it is sent."""
+    return ui.div({"data-most-bytes": str(most)}, ui.input_file(name, label, accept=accept, width="100%", **more))
+
+
+def take_upload(file: FileInfo, most: int) -> bytes:
+    try:
+        return read_bytes(file["datapath"], most)
+    finally:
+        Path(file["datapath"]).unlink(missing_ok=True)
+
+
+class LimitedApp(App):
+    """Shiny itself would write an upload of any size to disk."""
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "http" and scope["method"] == "POST":
+            headers = dict(scope["headers"])
+            if b"transfer-encoding" in headers or int(headers.get(b"content-length", 0)) > limits.FILE_BYTES:
+                refusal = f"An upload must state its size, and be at most {limits.FILE_BYTES / 1e6:g} MB."
+                await PlainTextResponse(refusal, status_code=413)(scope, receive, send)
+                return
+        await super().__call__(scope, receive, send)

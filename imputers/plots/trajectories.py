@@ -1,0 +1,247 @@
+"""Subjects' outcomes over time, with what was imputed."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from imputers.arrays import Floats, Integers
+from imputers.data.columns import is_numeric
+from imputers.data.study import Study
+from imputers.messages import count
+from imputers.methods.imputations import Imputations
+from imputers.plots.theme import (
+    IMPUTED_SYMBOL,
+    INK,
+    Figure,
+    arm_colour,
+    faded,
+    legend_entry,
+    number,
+    panels,
+    plain,
+)
+
+MOST_SUBJECTS = 400
+
+
+@dataclass(frozen=True)
+class RowSummary:
+    """For each of the study's rows: its place in time, its observed value, and its imputed mean and 95% interval."""
+
+    x: Floats
+    observed: Floats
+    imputed: Floats
+    low: Floats
+    high: Floats
+
+    @property
+    def completed(self) -> Floats:
+        return np.where(np.isnan(self.observed), self.imputed, self.observed)
+
+
+def can_draw(study: Study) -> bool:
+    return study.shape != "single" and study.roles.outcome is not None and not study.levels(study.outcome)
+
+
+def summarise_rows(study: Study, filled: Imputations | None) -> RowSummary:
+    observed = study.values(study.outcome)
+    imputed, low, high = np.full((3, len(observed)), np.nan)
+    cells = filled.cells.get(study.outcome) if filled else None
+    if cells is not None and len(cells.rows):
+        imputed[cells.rows] = cells.values.mean(axis=0)
+        low[cells.rows], high[cells.rows] = np.quantile(cells.values, [0.025, 0.975], axis=0)
+    x = study.values(study.roles.time) if study.roles.time else np.resize(visit_places(study), len(observed))
+    return RowSummary(x, observed, imputed, low, high)
+
+
+def visit_places(study: Study) -> Floats:
+    """Numbered visits keep their spacing."""
+    if study.roles.visit and is_numeric(study.rows[study.roles.visit]):
+        numbers = study.values(study.roles.visit)[: len(study.visits)]
+        if (np.diff(numbers) > 0).all():
+            return numbers
+    return np.arange(len(study.visits), dtype=float)
+
+
+def sample_of(subjects: Integers, most: int = MOST_SUBJECTS) -> Integers:
+    if len(subjects) <= most:
+        return subjects
+    return np.sort(np.random.default_rng(0).choice(subjects, most, replace=False))
+
+
+def trajectory_figure(study: Study, filled: Imputations | None = None, subject: int | None = None) -> Figure:
+    """A panel for each arm; or, for a chosen subject, theirs in front of the rest of their arm."""
+    summary = summarise_rows(study, filled)
+    everyone = np.arange(len(study.subjects))
+    sample = sample_of(everyone)
+    arms = list(range(len(study.arms))) if subject is None else [int(study.arm_of_subject[subject])]
+    members = [everyone[study.arm_of_subject == arm] for arm in arms]
+    drawn = [np.intersect1d(group, sample) for group in members]
+    titles = [
+        _title(study.arms[arm], len(group), len(shown)) for arm, group, shown in zip(arms, members, drawn, strict=True)
+    ]
+    if subject is not None:
+        titles = [f"Subject {study.subjects[subject]}, in {titles[0]}"]
+    figure, places = panels(titles, study.roles.visit or study.roles.time or "", study.outcome)
+    for arm, group, shown, place in zip(arms, members, drawn, places, strict=True):
+        panel = Panel(figure, place, study, summary, arm_colour(arm))
+        panel.add_observed(shown, opacity=0.28 if subject is None else 0.12, width=1)
+        if subject is None:
+            panel.add_imputed(shown, spread_out=True)
+            panel.add_means(group)
+        else:
+            panel.add_observed(np.array([subject]), opacity=1, width=3)
+            panel.add_imputed(np.array([subject]), spread_out=False)
+    add_legend(figure, filled, means=subject is None and study.shape == "scheduled")
+    label_visits(figure, study)
+    return figure
+
+
+def label_visits(figure: Figure, study: Study) -> None:
+    if study.visits:
+        figure.update_xaxes(tickvals=visit_places(study), ticktext=[plain(visit) for visit in study.visits])
+
+
+def _title(arm: str, size: int, drawn: int) -> str:
+    return f"{arm} ({count(size, 'subject')}{'' if drawn == size else f', {drawn} drawn'})"
+
+
+def add_legend(figure: Figure, filled: Imputations | None, means: bool) -> None:
+    thin = {"color": faded(INK, 0.6), "width": 1}
+    figure.add_trace(legend_entry("Observed", mode="lines+markers", line=thin, marker={"size": 5}))
+    if means:
+        figure.add_trace(legend_entry("Mean of observed", mode="lines", line={"color": INK, "width": 3}))
+    if filled and any(len(cells.rows) for cells in filled.cells.values()):
+        name = "Imputed: mean and 95% interval" if filled.proper else "Imputed"
+        entry = legend_entry(name, mode="markers", marker={"symbol": IMPUTED_SYMBOL, "color": INK, "size": 8})
+        figure.add_trace(entry.update(legendgroup="Imputed"))
+        if means:
+            square = {"symbol": "square-open", "color": INK, "size": 11, "line": {"width": 2}}
+            figure.add_trace(legend_entry("Mean with imputed", mode="markers", marker=square))
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Draws groups of subjects into one panel. Each point carries its subject, for clicks."""
+
+    figure: Figure
+    place: dict[str, str]
+    study: Study
+    summary: RowSummary
+    colour: str
+
+    def add(self, group: str, **trace: Any) -> None:
+        self.figure.add_scatter(name=group, legendgroup=group, showlegend=False, **self.place, **trace)
+
+    def rows(self, subjects: Integers, values: Floats) -> Integers:
+        return np.flatnonzero(np.isin(self.study.subject_of_row, subjects) & ~np.isnan(values))
+
+    def describe(self, row: int) -> str:
+        study = self.study
+        when = study.visits[row % len(study.visits)] if study.visits else number(self.summary.x[row])
+        return plain(f"Subject {study.subjects[study.subject_of_row[row]]}, at {when}")
+
+    def add_observed(self, subjects: Integers, opacity: float, width: int) -> None:
+        rows = self.rows(subjects, self.summary.observed)
+        owners = self.study.subject_of_row[rows]
+        breaks = np.flatnonzero(np.diff(owners)) + 1
+        hover = [f"{self.describe(row)}<br>Observed {number(self.summary.observed[row])}" for row in rows]
+        self.add(
+            "Observed",
+            x=np.insert(self.summary.x[rows], breaks, np.nan),
+            y=np.insert(self.summary.observed[rows], breaks, np.nan),
+            customdata=np.insert(owners, breaks, -1),
+            hovertext=np.insert(np.array(hover, dtype=object), breaks, ""),
+            hoverinfo="text",
+            mode="lines+markers",
+            line={"color": faded(self.colour, opacity), "width": width},
+            marker={"color": faded(self.colour, min(1, opacity * 1.5)), "size": 1 + 3 * width},
+        )
+
+    def add_imputed(self, subjects: Integers, spread_out: bool) -> None:
+        summary, owner = self.summary, self.study.subject_of_row
+        rows = self.rows(subjects, summary.imputed)
+        if not len(rows):
+            return
+        x = summary.x.copy()
+        if spread_out and self.study.visits:
+            x[rows] += self._offsets(rows)
+        # Each imputed value is joined to the subject's value before it, observed or imputed.
+        known = self.rows(subjects, summary.completed)
+        joined = (owner[known[1:]] == owner[known[:-1]]) & np.isin(known[1:], rows)
+        pairs = np.column_stack([known[:-1], known[1:]])[joined]
+        gap = np.full((len(pairs), 1), np.nan)
+        self.add(
+            "Imputed",
+            x=np.hstack([x[pairs], gap]).ravel(),
+            y=np.hstack([summary.completed[pairs], gap]).ravel(),
+            mode="lines",
+            line={
+                "color": faded(self.colour, 0.4 if spread_out else 1),
+                "width": 1 if spread_out else 2,
+                "dash": "dot",
+            },
+            hoverinfo="skip",
+        )
+        middle, low, high = summary.imputed[rows], summary.low[rows], summary.high[rows]
+        self.add(
+            "Imputed",
+            x=np.repeat(x[rows], 3),
+            y=np.column_stack([low, high, np.full(len(rows), np.nan)]).ravel(),
+            mode="lines",
+            line={"color": faded(self.colour, 0.45 if spread_out else 1), "width": 1 if spread_out else 2},
+            hoverinfo="skip",
+        )
+        self.add(
+            "Imputed",
+            x=x[rows],
+            y=middle,
+            customdata=owner[rows],
+            hovertext=[
+                f"{self.describe(row)}<br>Imputed {number(value)}"
+                + (f" (95%: {number(lower)} to {number(upper)})" if lower < upper else "")
+                for row, value, lower, upper in zip(rows, middle, low, high, strict=True)
+            ],
+            hoverinfo="text",
+            mode="markers",
+            marker={
+                "symbol": IMPUTED_SYMBOL,
+                "color": self.colour,
+                "size": 7 if spread_out else 13,
+                "line": {"width": 1.5},
+            },
+        )
+
+    def _offsets(self, rows: Integers) -> Floats:
+        """Side by side to the right of their visit, in order of size, so that the intervals can be told apart."""
+        places = visit_places(self.study)
+        steps = np.diff(places) if len(places) > 1 else np.ones(1)
+        room = np.append(0.4 * steps, 0.25 * steps.sum())
+        offsets = np.zeros(len(rows))
+        for visit in np.unique(rows % len(places)):
+            here = rows % len(places) == visit
+            ranks = self.summary.imputed[rows[here]].argsort().argsort()
+            offsets[here] = room[visit] * (ranks + 2) / (max(here.sum(), 10) + 1)
+        return offsets
+
+    def add_means(self, subjects: Integers) -> None:
+        if not self.study.visits:
+            return
+        places = visit_places(self.study)
+        observed, completed = (
+            values.reshape(-1, len(places))[subjects] for values in (self.summary.observed, self.summary.completed)
+        )
+        line = {"mode": "lines+markers", "line": {"color": INK, "width": 3}, "marker": {"size": 6}}
+        square = {
+            "mode": "markers",
+            "marker": {"symbol": "square-open", "color": INK, "size": 11, "line": {"width": 2}},
+        }
+        seen, known = (np.sum(~np.isnan(values), axis=0) for values in (observed, completed))
+        for name, values, sizes, shown, style in (
+            ("Mean of observed", observed, seen, seen > 0, line),
+            ("Mean with imputed", completed, known, known > seen, square),
+        ):
+            means = np.nansum(values, axis=0)[shown] / sizes[shown]
+            hover = [f"{name}: {number(mean)} (n = {size})" for mean, size in zip(means, sizes[shown], strict=True)]
+            self.add(name, x=places[shown], y=means, hovertext=hover, hoverinfo="text", **style)

@@ -1,0 +1,44 @@
+// Sends the user's changes to the fields of components/fields.py.
+(() => {
+  let lastUsed = null;
+
+  function valueOf(field) {
+    if (field.matches("select")) return field.value;
+    if (field.matches("input")) return field.value === "" ? null : field.valueAsNumber;
+    if (field.querySelector("ol")) return [...field.querySelectorAll("li")].map((item) => item.dataset.item);
+    return [...field.querySelectorAll("input:checked")].map((box) => box.value);
+  }
+
+  function send(control) {
+    const field = control.closest("[data-field]");
+    const form = field?.closest("[data-form]");
+    if (!form) return;
+    lastUsed = { form, name: field.dataset.field, control };
+    const change = { field: field.dataset.field, value: valueOf(field) };
+    Shiny.setInputValue(form.dataset.form, change, { priority: "event" });
+  }
+
+  document.addEventListener("change", (event) => send(event.target));
+
+  document.addEventListener("click", (event) => {
+    const button = event.target.closest("[data-move]");
+    if (!button) return;
+    const item = button.closest("li");
+    // The neighbour is the one that moves, so the button keeps the focus.
+    const earlier = button.dataset.move === "earlier";
+    const neighbour = earlier ? item.previousElementSibling : item.nextElementSibling;
+    if (!neighbour) return;
+    item.insertAdjacentElement(earlier ? "afterend" : "beforebegin", neighbour);
+    send(button);
+  });
+
+  // If the server redraws the field in use, a keyboard user should stay on it.
+  new MutationObserver(() => {
+    if (!lastUsed || lastUsed.control.isConnected) return;
+    const { form, name } = lastUsed;
+    const redrawn = form.querySelector(`[data-field="${CSS.escape(name)}"]`);
+    if (!redrawn) return;
+    if (document.activeElement === document.body) redrawn.focus({ preventScroll: true });
+    lastUsed = null;
+  }).observe(document.documentElement, { childList: true, subtree: true });
+})();

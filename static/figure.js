@@ -1,0 +1,50 @@
+// Draws the figures of components/figure.py, and redraws them in place.
+(() => {
+  const CONFIG = {
+    displaylogo: false,
+    // Named one by one, so that no button that sends a figure to another host can appear.
+    modeBarButtons: [["toImage", "zoom2d", "pan2d", "resetScale2d"]],
+    toImageButtonOptions: { filename: "trialfill", scale: 2 },
+    showTips: false,
+  };
+
+  const resizer = new ResizeObserver((entries) => {
+    for (const { target, contentRect } of entries) {
+      const width = Math.round(contentRect.width);
+      if (!target.isConnected) resizer.unobserve(target);
+      else if (target.data && width > 0 && width !== target.layout.width) Plotly.relayout(target, { width });
+    }
+  });
+
+  class FigureBinding extends Shiny.OutputBinding {
+    find(scope) {
+      return $(scope).find(".tf-figure");
+    }
+
+    async renderValue(element, figure) {
+      if (!figure) return this.clear(element);
+      const isNew = !element.data;
+      if (isNew) element.replaceChildren();
+      if (element.clientWidth > 0) figure.layout.width = element.clientWidth;
+      await Plotly.react(element, figure.data, figure.layout, CONFIG);
+      if (!isNew) return;
+      resizer.observe(element);
+      element.on("plotly_click", ({ points }) => {
+        const value = points[0].customdata;
+        if (value !== undefined) Shiny.setInputValue(`${element.id}_click`, value, { priority: "event" });
+      });
+    }
+
+    renderError(element, error) {
+      this.clear(element);
+      if (error.message) element.textContent = `This figure could not be drawn: ${error.message}`;
+    }
+
+    clear(element) {
+      Plotly.purge(element);
+      element.replaceChildren();
+    }
+  }
+
+  Shiny.outputBindings.register(new FigureBinding(), "trialfill.figure");
+})();
