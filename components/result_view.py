@@ -40,7 +40,7 @@ def result_ui(*own_parts: TagChild) -> Tag:
                     ui.card_header("Trajectories", fields.form("subject", ui.output_ui("subject_choice"))),
                     output_figure("trajectories", "Observed and imputed outcomes"),
                     ui.p(
-                        "Click a point to follow its subject. Imputed values stand right of their visit, in order of size.",
+                        "Click a point to follow its subject. Imputed values stand right of their visit, sorted.",
                         class_="tf-hint",
                     ),
                 ),

@@ -111,8 +111,9 @@ def _serve(host: str, port: int, open_browser: bool) -> None:
     except OSError as error:
         raise InputError(f"Cannot listen on {host}:{port}: {error.strerror}. Try another --port or --host.") from None
 
-    import shiny
+    from shiny import run_app
 
     package = Path(__file__).parent
     app_dir = package / "_app" if (package / "_app").is_dir() else package.parent
-    shiny.run_app("app:app", host=host, port=port, app_dir=str(app_dir), launch_browser=open_browser, dev_mode=False)
+    assert run_app  # None only in a browser
+    run_app("app:app", host=host, port=port, app_dir=str(app_dir), launch_browser=open_browser, dev_mode=False)

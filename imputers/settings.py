@@ -31,7 +31,7 @@ def _not_a_switch(value: object) -> object:
 
 
 def _computable(value: object) -> object:
-    if isinstance(value, Real) and abs(value) > limits.MAGNITUDE:
+    if isinstance(value, int | float) and abs(value) > limits.MAGNITUDE:
         raise InputError(f"give a finite number no larger than {limits.MAGNITUDE:g}.")
     return _not_a_switch(value)
 

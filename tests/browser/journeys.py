@@ -1,0 +1,49 @@
+"""What a user must be able to do in every deployment."""
+
+import json
+import subprocess
+
+from playwright.sync_api import expect
+
+from tests.driving import TRIALFILL
+
+
+def main_job(user, data, folder, trialfill=TRIALFILL):
+    """Edit a prior, upload, run, and repeat the downloaded plan with the command."""
+    user.expect_bar("Predictive", -16.87618, 22.87618)
+    user.type_prior("Visit 3 α SD", "0")
+    user.expect_bar("Predictive", -16.48937, 22.48937)
+    user.expect_bar("Mean", -8.75978, 14.75978)
+    user.type_prior("Visit 1 β mean", "0.75")
+
+    user.upload(data)
+    user.open("Linear regression")
+    expect(user.tab.get_by_text("Priors in use: from the Priors tab, per visit")).to_be_visible()
+    user.run()
+    expect(user.tab.locator(".tf-figure .main-svg").first).to_be_visible()
+    saved = [user.download(name, folder) for name in ("plan.json", "pooled.csv", "imputed.csv", "posterior.csv")]
+    priors = json.loads(saved[0].read_text())["method"]["prior"]
+    assert [prior["beta_mean"] for prior in priors.values()] == [0.75, *[1] * (len(priors) - 1)]
+
+    subprocess.run([*trialfill, "run", saved[0], data, "--out", folder / "again"], check=True, capture_output=True)
+    for path in saved:
+        assert (folder / "again" / path.name).read_bytes() == path.read_bytes(), path.name
+
+
+def start_long_run(user, data):
+    user.upload(data)
+    user.open("Linear regression")
+    user.tab.get_by_label("Imputations").fill("100000")
+    # With the imputed outcome as a predictor, every imputation needs its own decomposition.
+    user.tab.get_by_label("Analysis, as an R formula").fill("base ~ y * arm * sex * I(y^2) * I(y^4)")
+    user.start()
+
+
+def cancel_and_go_on(user):
+    expect(user.tab.get_by_text("Analysing")).to_be_visible()
+    user.tab.get_by_role("button", name="Cancel").click()
+    expect(user.tab.get_by_text("Cancelled.")).to_be_visible()
+    user.tab.get_by_label("Imputations").fill("20")
+    user.tab.get_by_label("Analysis, as an R formula").fill("")
+    user.run()
+    expect(user.tab.locator(".tf-headline")).to_contain_text("20 imputations")

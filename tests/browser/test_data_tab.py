@@ -1,0 +1,57 @@
+from playwright.sync_api import expect
+
+from imputers import limits
+from tests.trials import trial
+
+
+def test_counts_patterns_and_trajectories_follow_the_roles(user, trial_file):
+    user.upload(trial_file)
+    observed = trial().dropna().query("week == 10")["arm"].value_counts()
+    row = user.tab.get_by_role("row", name="Observed at visit 10").get_by_role("cell")
+    expect(row).to_have_text([str(observed["placebo"]), str(observed["drug"])])
+    expect(user.page.locator("#data-patterns")).to_contain_text("Intermittent")
+    user.choose("Control arm", "drug")
+    expect(row).to_have_text([str(observed["drug"]), str(observed["placebo"])])
+    user.tab.get_by_role("button", name="Move 10 earlier").click()
+    expect(user.tab).to_contain_text("At the final visit (4)")
+    user.choose("Arm", "")
+    expect(user.page.locator("#data-trajectories")).to_contain_text("All subjects (60 subjects)")
+
+
+def test_a_wrong_role_is_explained_and_can_be_corrected(user, trial_file):
+    user.upload(trial_file)
+    user.choose("Subject", "sex")
+    expect(user.tab.get_by_role("alert")).to_contain_text("more than one arm")
+    user.choose("Subject", "id")
+    expect(user.tab).to_contain_text("60 subjects in 2 arms")
+
+
+def test_a_wide_example_with_three_arms(user):
+    user.open("Data")
+    user.choose("Or a simulated example", "blood-pressure")
+    expect(user.tab).to_contain_text("Simulated data.")
+    user.tab.get_by_role("group", name="Outcome columns").get_by_label("sbp_week12").uncheck()
+    expect(user.tab).to_contain_text("150 subjects in 3 arms, over 3 visits")
+
+
+def test_a_bad_or_oversized_upload_leaves_the_earlier_data(user, trial_file, tmp_path):
+    user.upload(trial_file)
+    (tmp_path / "bad.csv").write_text("a,b\n1,2,3\n")
+    user.page.set_input_files("#data-file", tmp_path / "bad.csv")
+    expect(user.tab.get_by_role("alert")).to_contain_text("Row 2 has 3 values")
+    (tmp_path / "big.csv").write_bytes(b"1" * (limits.FILE_BYTES + 1))
+    user.page.set_input_files("#data-file", tmp_path / "big.csv")
+    expect(user.page.get_by_text("over the limit of 50 MB")).to_be_visible()
+    expect(user.tab).to_contain_text("60 subjects in 2 arms")
+
+
+def test_users_text_stays_text(user, tmp_path):
+    markup = "<img src=x onerror=alert(1)>"
+    table = trial(arms=("placebo", markup)).rename(columns={"y": f"score {markup}"})
+    table.assign(id=table["id"] + markup).to_csv(tmp_path / "odd.csv", index=False)
+    user.upload(tmp_path / "odd.csv")
+    expect(user.page.locator("#data-trajectories")).to_contain_text(f"{markup} (30 subjects)")
+    user.open("Linear regression")
+    user.run()
+    expect(user.tab.get_by_role("rowheader", name=f"arm[{markup}]")).to_be_visible()
+    assert user.page.locator("img").count() == 0

@@ -1,0 +1,36 @@
+import pytest
+from playwright.sync_api import sync_playwright
+
+from tests.driving import User, find_chromium, launch
+from tests.tools import skip_unless_ci
+from tests.trials import trial
+
+
+@pytest.fixture(scope="session")
+def browser():
+    if not find_chromium():
+        skip_unless_ci("browser tests need Chromium on PATH")
+    with sync_playwright() as playwright:
+        yield launch(playwright)
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens the app at an address. Every page must end with a clean console, having asked no other host."""
+    users = []
+
+    def visit(url):
+        users.append(User(browser, url))
+        return users[-1]
+
+    yield visit
+    for user in users:
+        shown = [] if user.page.is_closed() else user.page.locator(".shiny-output-error").all_inner_texts()
+        user.context.close()
+        assert user.faults + [text for text in shown if text] == []
+
+
+@pytest.fixture
+def trial_file(tmp_path):
+    trial().dropna().to_csv(tmp_path / "trial.csv", index=False)
+    return tmp_path / "trial.csv"

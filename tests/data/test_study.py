@@ -1,0 +1,141 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from imputers import InputError, Study
+from imputers.data.missingness import KINDS, counts_by_visit, pattern_kinds
+from imputers.data.visits import time_order
+from tests.trials import study_of, trial
+
+
+def test_an_absent_row_is_the_same_gap_as_an_empty_cell():
+    table = trial()
+    assert table["y"].isna().any()
+    pd.testing.assert_frame_equal(study_of(table.dropna()).rows, study_of(table).rows)
+
+
+def test_wide_and_long_give_the_same_grid():
+    table = trial()
+    wide = table.pivot(index=["id", "arm", "base"], columns="week", values="y").add_prefix("w").reset_index()
+    study = Study.from_wide(wide, visit_columns=["w2", "w4", "w10"], subject="id", arm="arm", control="placebo")
+    np.testing.assert_array_equal(study.outcome_grid(), study_of(table).outcome_grid())
+    assert (study.visits, study.arms) == (("w2", "w4", "w10"), ("placebo", "drug"))
+
+
+def test_wide_data_get_subject_and_visit_columns_and_may_keep_a_visit_as_covariate():
+    wide = pd.DataFrame({"t0": [1.0, 2.0], "t1": [3.0, None]})
+    rows = Study.from_wide(wide, visit_columns=["t0", "t1"], outcome="y", covariates=["t0"]).rows
+    assert rows.fillna(-1).to_dict("list") == {
+        "subject": [1, 1, 2, 2],
+        "t0": [1, 1, 2, 2],
+        "visit": ["t0", "t1", "t0", "t1"],
+        "y": [1, 3, 2, -1],
+    }
+
+
+def test_the_three_shapes():
+    table = trial().dropna()
+    irregular = study_of(table.iloc[::-1], visit=None, time="week")
+    assert (irregular.shape, irregular.rows["y"].tolist()) == ("irregular", table["y"].tolist())
+    assert study_of(table[table["week"] == 2], visit=None).shape == "single"
+    assert study_of(table).shape == "scheduled"
+
+
+def test_the_table_that_was_given_is_not_changed():
+    table = trial()
+    study_of(table, covariates=["sex"])
+    pd.testing.assert_frame_equal(table, trial())
+
+
+def test_a_covariate_typed_on_the_first_row_only_holds_for_the_subject():
+    table = trial()
+    sparse = table.assign(base=table["base"].where(table["week"] == 2), arm=table["arm"].where(table["week"] == 2))
+    pd.testing.assert_frame_equal(study_of(sparse).rows, study_of(table).rows)
+
+
+def test_a_time_varying_column_is_not_carried_into_absent_rows():
+    table = trial().dropna().assign(dose=lambda rows: rows["week"] * 2.0)
+    rows = study_of(table, covariates=["dose"]).rows
+    assert rows["dose"].isna().tolist() == rows["y"].isna().tolist()
+
+
+def test_levels_are_sorted_unless_given_and_control_comes_first():
+    table = trial(arms=("b", "placebo", "a")).assign(site=lambda rows: np.where(rows["base"] > 20, 10, 9))
+    study = study_of(table, covariates=["sex", "site"], levels={"sex": ["M", "F"]}, ordered=["site"])
+    assert (study.arms, study.levels("sex"), study.levels("site")) == (("placebo", "a", "b"), ("M", "F"), ("9", "10"))
+
+
+def test_a_numbered_arm_is_categorical():
+    table = trial().assign(arm=lambda rows: (rows["arm"] == "drug") * 1.0)
+    assert study_of(table, control=1).arms == ("1", "0")
+
+
+def test_arms_that_differ_in_case_are_one_arm_with_a_notice():
+    table = trial()
+    table.loc[0, "arm"] = "Placebo "
+    study = study_of(table)
+    assert study.arms == ("placebo", "drug")
+    assert "taken as one value" in study.notices[0]
+
+
+@pytest.mark.parametrize(
+    "order",
+    [
+        ["24", "72", "104"],
+        ["-2", "0", "1.5"],
+        ["Screening", "Baseline", "Week 2", "Week 10", "Month 6"],
+        ["Day -7", "Day 1", "Day 14"],
+        ["V1", "V2", "V10"],
+        ["week-2", "week-4", "week-10"],
+        ["pre", "post"],
+    ],
+)
+def test_visits_fall_in_time_order(order):
+    assert time_order(order[::-1]) == time_order(sorted(order)) == order
+
+
+@pytest.mark.parametrize("visits", [["early", "late"], ["Visit 2", "Week 1"], ["Week 1", "Day 7"]])
+def test_an_order_that_the_labels_do_not_tell_must_be_given(visits):
+    table = trial(weeks=(1, 2)).replace({"week": {1: visits[0], 2: visits[1]}})
+    with pytest.raises(InputError, match="visit_order"):
+        study_of(table)
+    assert study_of(table, visit_order=visits[::-1]).visits == tuple(visits[::-1])
+
+
+def changed(row, column, value):
+    table = trial().astype({column: object})
+    table.loc[row, column] = value
+    return table
+
+
+@pytest.mark.parametrize(
+    ("table", "roles", "message"),
+    [
+        (changed(1, "week", 2), {}, r"same subject and visit: rows 2 \('P0'\) and 3"),
+        (changed(1, "arm", "drug"), {}, "more than one arm"),
+        (changed(4, "y", "<5"), {}, r"row 6 \('<5'\)"),
+        (changed(4, "base", "<5"), {}, r"'base' should hold numbers.*row 6"),
+        (changed(4, "id", None), {}, "empty in row 6"),
+        (changed(4, "week", None), {}, "empty in row 6"),
+        (changed(4, "y", np.inf), {}, "row 6"),
+        (trial(), {"outcome": "Y"}, "Did you mean 'y'"),
+        (trial(), {"control": "Placebo"}, "Did you mean 'placebo'"),
+        (trial(), {"outcome": "week"}, "both the visit and the outcome"),
+        (trial(), {"bounds": [0, 15]}, "outside its bounds"),
+        (trial(), {"visit": None}, "more than one row for the same subject"),
+        (trial(), {"visit_order": [2, 4]}, "leaves out '10'"),
+        (trial(), {"levels": {"sex": ["F"]}}, "not among its levels"),
+        (trial(), {"covariates": "base"}, "should be a list"),
+    ],
+)
+def test_bad_data_are_refused_with_the_place_and_cause(table, roles, message):
+    with pytest.raises(InputError, match=message):
+        study_of(table, **roles)
+
+
+def test_patterns_and_counts():
+    observed = np.array([[1, 1, 1], [1, 0, 0], [1, 0, 1], [0, 1, 0], [0, 0, 0]], dtype=bool)
+    assert [KINDS[kind] for kind in pattern_kinds(observed)] == list(KINDS)
+    table = trial()
+    expected = table.groupby(["arm", "week"])["y"].count().unstack().loc[["placebo", "drug"]]
+    np.testing.assert_array_equal(counts_by_visit(study_of(table)), expected)

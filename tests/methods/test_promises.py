@@ -1,0 +1,87 @@
+"""What every method in the registry promises."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from imputers import InputError, impute
+from imputers.methods.protocol import imputing
+from imputers.methods.registry import METHODS, method_from_json
+from imputers.sampling.job import BLOCK_SIZE, Job
+from imputers.steps import finish
+from tests.trials import study_of, trial
+
+pytestmark = pytest.mark.parametrize("method", [method() for method in METHODS.values()], ids=METHODS)
+
+
+def outcomes(filled):
+    return filled.stacked("y", np.arange(len(filled.study.rows)), slice(None))
+
+
+def test_observed_values_are_untouched(method):
+    filled = impute(study_of(trial()), method, m=3)
+    observed = filled.study.rows["y"].notna()
+    for number in range(filled.m + 1):
+        pd.testing.assert_frame_equal(filled.completed(number)[observed], filled.study.rows[observed])
+
+
+def test_the_seed_alone_decides_the_result(method):
+    table, m = trial(), BLOCK_SIZE + 5
+    expected = outcomes(impute(study_of(table), method, m, seed=7))
+    shuffled = study_of(table.dropna().sample(frac=1, random_state=1))
+    with ThreadPoolExecutor(2) as workers:
+        np.testing.assert_array_equal(outcomes(finish(imputing(shuffled, method, Job(m, 7, workers)))), expected)
+    other = outcomes(impute(study_of(table), method, m, seed=8))
+    assert np.array_equal(other, expected, equal_nan=True) != method.proper
+
+
+@pytest.mark.parametrize(("scale", "shift"), [(1e-6, 0), (1e6, 0), (1.8, 32)])
+def test_a_change_of_units_changes_only_the_units(method, scale, shift):
+    table = trial()
+    table.loc[table["id"] == "P3", "y"] = np.nan
+    converted = impute(study_of(table.assign(y=table["y"] * scale + shift)), method, m=5)
+    np.testing.assert_allclose(
+        (outcomes(converted) - shift) / scale, outcomes(impute(study_of(table), method, m=5)), atol=1e-6
+    )
+
+
+@pytest.mark.parametrize(
+    "table",
+    [trial(), trial(weeks=(4,)), trial(arms=("placebo", "low", "high")), trial(arms=("placebo",)), trial(dropout=0)],
+    ids=["usual", "one visit", "three arms", "one arm", "no gaps"],
+)
+def test_every_promised_cell_is_filled(method, table):
+    filled = impute(study_of(table), method, m=3)
+    grid = outcomes(filled).reshape(-1, len(filled.study.visits))
+    promised = np.isin(filled.study.visits, filled.visits or filled.study.visits) & bool(filled.cells)
+    assert np.isfinite(grid[:, promised]).all()
+    assert filled.notices
+
+
+def test_no_imputed_value_is_outside_the_bounds(method):
+    table = trial().assign(y=lambda rows: rows["y"].clip(13, 17))
+    values = outcomes(impute(study_of(table, bounds=[13, 17]), method, m=20))
+    assert (np.nanmin(values), np.nanmax(values)) == (13, 17)
+
+
+def test_it_runs_or_says_why_it_does_not_apply(method):
+    table = trial()
+    for study in (
+        study_of(table, visit=None, time="week"),
+        study_of(table[table["week"] == 10], visit=None),
+        study_of(table.assign(y=(table["y"] > 15).astype(float).where(table["y"].notna()))),
+    ):
+        if study.shape in method.shapes and study.outcome_type in method.outcome_types:
+            assert impute(study, method, m=2).study is study
+        else:
+            with pytest.raises(InputError, match=f"{method.title} needs"):
+                impute(study, method, m=2)
+
+
+def test_it_yields_progress_and_survives_a_plan(method):
+    fractions = []
+    finish(imputing(study_of(trial()), method, Job(2, 1)), lambda progress: fractions.append(progress.fraction))
+    assert fractions and fractions == sorted(fractions) and 0 <= fractions[0] <= fractions[-1] <= 1
+    assert method_from_json(method.to_json()) == method
