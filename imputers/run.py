@@ -53,7 +53,13 @@ class Result:
         filled, analysis = self.filled, self.plan.analysis
         kind = count(filled.m, "imputation") if filled.proper else "single imputation"
         visits = analysis.visits(filled.study)
-        where = f" at {visit_name(visits[0])}" if len(visits) == 1 else " over all visits" if visits else ""
+        where = (
+            f" at {visit_name(visits[0])}"
+            if len(visits) == 1
+            else " over all visits"
+            if analysis.visit == "all"
+            else ""
+        )
         return (
             f"{self.plan.method.title} ({kind if filled.cells else 'no imputation'}): "
             f"{analysis.formula}{where}, {count(self.analysed.subjects, 'subject')}"

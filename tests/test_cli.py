@@ -10,9 +10,13 @@ import pytest
 
 import imputers
 from imputers import outputs
+from imputers.analysis.analyse import POOLED_COLUMNS
 from imputers.cli import main
 from tests.tools import skip_unless_ci
 from tests.trials import ROLES, ROOT, study_of, trial
+
+# Python's own parser reads every digit, in any version of pandas.
+EXACT = dict.fromkeys(["y", *POOLED_COLUMNS[1:]], lambda text: float(text.replace("NA", "nan")))
 
 
 @pytest.fixture
@@ -35,9 +39,9 @@ def test_the_command_writes_what_python_gives(run, tmp_path, capsys):
     assert "arm[drug]" in capsys.readouterr().out
     assert set(contents(tmp_path / "out")) == {"pooled.csv", "imputed.csv", "posterior.csv", "plan.json"}
     filled = imputers.impute(study_of(trial()), imputers.LinearRegression(), m=4, seed=3)
-    pooled = pd.read_csv(tmp_path / "out" / "pooled.csv", float_precision="round_trip")
+    pooled = pd.read_csv(tmp_path / "out" / "pooled.csv", converters=EXACT)
     pd.testing.assert_frame_equal(pooled, imputers.analyse(filled), check_exact=True)
-    imputed = pd.read_csv(tmp_path / "out" / "imputed.csv", float_precision="round_trip")
+    imputed = pd.read_csv(tmp_path / "out" / "imputed.csv", converters=EXACT)
     assert list(imputed) == [".imp", ".id", *trial()]
     assert imputed[".imp"].unique().tolist() == [0, 1, 2, 3, 4]
     for number, rows in imputed.groupby(".imp"):

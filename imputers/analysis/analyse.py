@@ -10,6 +10,7 @@ from imputers.analysis.linear import Fits, estimable, fit_linear
 from imputers.analysis.model import Analysis
 from imputers.analysis.pooling import ONE_IMPUTATION, pool, unpooled
 from imputers.arrays import Floats, Integers
+from imputers.data.study import Study
 from imputers.formula.design import design_matrix
 from imputers.formula.terms import Formula, term_name
 from imputers.formula.variables import Variable, numbers
@@ -30,6 +31,7 @@ POOLED_COLUMNS = [
     "mc_error",
 ]
 _CELLS_AT_ONCE = 1_000_000
+_FEW_CLUSTERS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,9 +93,13 @@ def analysing(filled: Imputations, analysis: Analysis) -> Steps[Analysed]:
         _, design, response = model(slice(start, start + at_once))
         shape = (min(at_once, filled.m - start), len(rows))
         batches.append(fit_linear(design[..., kept], np.broadcast_to(response, shape), clusters))
-    remarks = _unmodelled_terms(filled, formula, rows)
+    remarks = [notice for notice in study.notices if notice not in filled.notices]
+    remarks += _unmodelled_terms(filled, formula, rows)
+    if study.shape == "irregular":
+        remarks.append("Irregular times have no final visit, so every row is analysed.")
     if clusters is not None:
         remarks.append("Subjects have several rows in this analysis, so standard errors are clustered by subject.")
+        cautions += _too_few_clusters(study, rows, levels)
     pooled = _pooled_table(np.array(names, dtype=object)[kept].tolist(), batches)
     return Analysed(pooled, len(np.unique(subjects)), tuple(cautions), tuple(remarks))
 
@@ -165,6 +171,22 @@ def _variable(filled: Imputations, name: str, rows: Integers, sets: slice, used:
     if used is None:
         return Variable(values, levels)
     return Variable(np.searchsorted(used, values).astype(float), tuple(levels[position] for position in used))
+
+
+def _too_few_clusters(study: Study, rows: Integers, levels: dict[str, Integers]) -> list[str]:
+    subjects = study.subject_of_row[rows]
+    groups = {"the study": subjects} | {
+        f"{name} = {study.levels(name)[level]}": subjects[study.values(name)[rows] == level]
+        for name, used in levels.items()
+        for level in used
+    }
+    small = [name for name, members in groups.items() if len(np.unique(members)) < _FEW_CLUSTERS]
+    if not small:
+        return []
+    return [
+        f"There are fewer than {_FEW_CLUSTERS} subjects in {listing(small)}, so the clustered standard errors "
+        "that rest on them are too small. Analyse one visit, or merge small groups."
+    ]
 
 
 def _unmodelled_terms(filled: Imputations, formula: Formula, rows: Integers) -> list[str]:

@@ -34,7 +34,8 @@ class Analysis(Settings):
     visit: Label = "final"
 
     def filled_in(self, study: Study) -> "Analysis":
-        return replace(self, formula=self.formula or default_formula(study))
+        visit = "all" if study.shape == "irregular" and self.visit == "final" else self.visit
+        return replace(self, formula=self.formula or default_formula(study), visit=visit)
 
     def parsed(self, study: Study) -> Formula:
         formula = parse_formula(self.formula or default_formula(study))

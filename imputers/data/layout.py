@@ -47,6 +47,11 @@ def stack(table: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Roles]:
     """Wide to long. A visit column that is also a covariate, such as a baseline, is kept beside the stack."""
     assert roles.visit_columns
     outcome = roles.outcome or "outcome"
+    if outcome in roles.visit_columns[:-1]:
+        raise InputError(
+            f"{quote(outcome)} is one visit's column, so it cannot name the outcome at all visits. Give 'outcome' a "
+            "new name and use that in the formula; choose the visit to analyse with 'visit' under 'analysis'."
+        )
     kept = table.drop(columns=[name for name in roles.visit_columns if name not in roles.covariates])
     made = [outcome, STACKED_VISIT, *([] if roles.subject else [NUMBERED_SUBJECT])]
     for name in made:

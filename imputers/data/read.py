@@ -19,6 +19,7 @@ NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _SEPARATORS = ",;\t|"
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9]+(,[0-9]+)?([eE][+-]?[0-9]+)?")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}(,[0-9]{3})?|0")
+_GROUPED_BY_DOTS = re.compile(r"[+-]?[1-9][0-9]{0,2}(\.[0-9]{3})?|0")
 # As numbers, '007' would equal '7', and very long identifiers would be rounded together.
 _CODE = re.compile(r"0[0-9]+|[0-9]{16,}")
 _OTHER_FORMATS = {
@@ -80,8 +81,11 @@ def parse_table(content: bytes) -> pd.DataFrame:
                 f"and put quotes around text that contains {separator!r}."
             )
     grid = np.array([cells[: len(header)] for _, cells in body], dtype=object)
+    has_decimal_commas = re.search(r"(?m)(^|;) *-?[0-9]+,[0-9]+ *(;|\r?$)", text) is not None
     columns = {}
     for name, cells in zip(_column_names(header), grid.T, strict=True):
+        if separator == ";":
+            _refuse_grouping_dots(name, cells, beside_decimal_commas=has_decimal_commas)
         columns[name] = _typed(cells, decimal_comma=separator != ",")
     return pd.DataFrame(columns, index=[row - 2 for row, _ in body])
 
@@ -112,6 +116,18 @@ def _column_names(header: list[str]) -> list[str]:
     if repeated:
         raise InputError(f"More than one column is named {listing(repeated)}. Give each its own name.")
     return names
+
+
+def _refuse_grouping_dots(name: str, cells: np.ndarray, beside_decimal_commas: bool) -> None:
+    """Where semicolons separate the columns, 1.234 beside 987 is probably 1234."""
+    values = {cell.strip() for cell in pd.unique(cells)} - MISSING
+    dotted = sorted(value for value in values if "." in value)
+    beside_hundreds = any(re.fullmatch(r"[+-]?[0-9]{3}", value) for value in values)
+    if dotted and all(map(_GROUPED_BY_DOTS.fullmatch, values)) and (beside_decimal_commas or beside_hundreds):
+        raise InputError(
+            f"In the column {quote(name)}, the dot in {quote(dotted[0])} may mark decimals or thousands. "
+            "Save the file without thousands separators, or with commas between its columns."
+        )
 
 
 def _typed(cells: np.ndarray, decimal_comma: bool) -> np.ndarray:

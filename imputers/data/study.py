@@ -10,7 +10,7 @@ import pandas as pd
 
 from imputers import limits
 from imputers.arrays import Floats, Integers
-from imputers.data import columns, layout
+from imputers.data import columns, doubts, layout
 from imputers.data.roles import Roles
 from imputers.messages import InputError, listing, quote, suggestion
 
@@ -85,7 +85,8 @@ class Study:
         if not added:
             return self
         roles = replace(self.source_roles, covariates=self.source_roles.covariates + added)
-        return replace(build_study(self.source, roles), notices=self.notices)
+        wider = build_study(self.source, roles)
+        return replace(wider, notices=tuple(dict.fromkeys(self.notices + wider.notices)))
 
     @property
     def shape(self) -> Shape:
@@ -159,8 +160,8 @@ def build_study(source: pd.DataFrame, given: Roles) -> Study:
     covariates = tuple(name for name in dict.fromkeys(roles.covariates) if name not in roles.principal)
     roles = replace(roles, covariates=covariates)
     subjects = layout.subject_codes(table[roles.subject]) if roles.subject else np.arange(len(table))
-    notices: list[str] = []
     _type_columns(table, roles)
+    notices = _doubts(table, subjects, roles)
     if roles.arm:
         table[roles.arm] = _arm_column(table[roles.arm], subjects, roles, notices)
         roles = replace(roles, control=table[roles.arm].cat.categories[0])
@@ -202,6 +203,17 @@ def _type_columns(table: pd.DataFrame, roles: Roles) -> None:
             table[name] = columns.typed(table[name], codes_are_numbers=name == roles.outcome)
     if roles.outcome:
         _check_outcome(table[roles.outcome], roles)
+
+
+def _doubts(table: pd.DataFrame, subjects: Integers, roles: Roles) -> list[str]:
+    notices = [
+        text for name in (roles.outcome, *roles.covariates) if name for text in doubts.missing_codes(table[name])
+    ]
+    if roles.subject:
+        notices += doubts.subjects_alike(table[roles.subject])
+        for name in roles.covariates:
+            notices += doubts.subject_level(table[name], subjects, table[roles.subject])
+    return notices
 
 
 def _check_outcome(outcome: pd.Series, roles: Roles) -> None:

@@ -12,6 +12,7 @@ _DAYS_IN = {
     **dict.fromkeys(("m", "mo", "month"), 30.4375),
     **dict.fromkeys(("y", "yr", "year"), 365.25),
 }
+_SHORT_UNITS = {word for word, days in _DAYS_IN.items() if days <= 1}
 _BEFORE = {"screening": -2, "baseline": -1, "base": -1, "bl": -1, "pre": -1}
 _AFTER = {"post": 1, "final": 2, "end of study": 2}
 _NUMBERED = re.compile(r"([^\d]*?)((?:(?<![^\W\d_])-)?[0-9]+(?:\.[0-9]+)?)([^\d]*)")
@@ -23,7 +24,7 @@ def time_order(visits: Sequence[str]) -> list[str] | None:
     if len(visits) == 1 or all(map(_ISO_DATE.fullmatch, visits)):
         return sorted(visits)
     places: dict[str, tuple[int, float]] = {}
-    scales = set()
+    scales, words, hyphens = set(), set(), set()
     for visit in visits:
         text = visit.casefold()
         if text in _BEFORE or text in _AFTER:
@@ -33,12 +34,18 @@ def time_order(visits: Sequence[str]) -> list[str] | None:
             places[visit] = (0, float(text))
         elif match := _NUMBERED.fullmatch(text):
             word = (match[1] + match[3]).strip(" _-.")
+            words.add(word.removesuffix("s"))
+            hyphens.add(match[1].endswith("-"))
             days = _DAYS_IN.get(word.removesuffix("s"))
             scales.add("days" if days else word)
             places[visit] = (0, float(match[2]) * (days or 1))
         else:
             return None
-    if len(scales) > 1 or len(set(places.values())) < len(places):
+    # Times before zero may lie on either side of a named baseline.
+    straddles = any(time < 0 for _, time in places.values()) and any(stage < 0 for stage, _ in places.values())
+    # In 'Day-28' beside 'Day 1' the hyphen may be a minus; 'm' beside hours or days may be minutes.
+    unclear = len(hyphens) > 1 or ("m" in words and not words.isdisjoint(_SHORT_UNITS))
+    if len(scales) > 1 or len(set(places.values())) < len(places) or straddles or unclear:
         return None
     return sorted(visits, key=places.__getitem__)
 

@@ -26,18 +26,32 @@ def posterior_table(draws: Mapping[str, Floats]) -> pd.DataFrame:
 
 
 def ess_and_rhat(chains: Floats) -> tuple[float, float]:
+    """Bulk ESS, and the larger R-hat of the draws and of their distances from the median."""
     length = chains.shape[1] // 2
     halves = np.concatenate([chains[:, :length], chains[:, -length:]])
-    ranks = pd.Series(halves.ravel()).rank().to_numpy().reshape(halves.shape)
-    scores = ndtri((ranks - 3 / 8) / (ranks.size + 1 / 4))
-    within = scores.var(axis=1, ddof=1).mean()
-    total = within * (length - 1) / length + scores.mean(axis=1).var(ddof=1)
+    scores = _normal_scores(halves)
+    within, total = _variances(scores)
+    if not within:
+        return float(len(chains)), np.inf
+    folded_within, folded_total = _variances(_normal_scores(np.abs(halves - np.median(halves))))
+    rhat = np.sqrt(max(total / within, folded_total / folded_within if folded_within else 1))
     correlation = 1 - (within - autocovariance(scores).mean(axis=0)) / total
     correlation[0] = 1
     # Geyer's rule: sum pairs of lags while they stay positive, and never let them rise.
     pairs = correlation[: length - length % 2].reshape(-1, 2).sum(axis=1)
     time = 2 * np.minimum.accumulate(np.maximum(pairs, 0)).sum() - 1
-    return scores.size / max(time, 1 / np.log10(scores.size)), np.sqrt(total / within) if within else np.inf
+    return scores.size / max(time, 1 / np.log10(scores.size)), rhat
+
+
+def _normal_scores(chains: Floats) -> Floats:
+    ranks = pd.Series(chains.ravel()).rank().to_numpy().reshape(chains.shape)
+    return ndtri((ranks - 3 / 8) / (ranks.size + 1 / 4))
+
+
+def _variances(chains: Floats) -> tuple[float, float]:
+    """Within chains, and in all."""
+    within = chains.var(axis=1, ddof=1).mean()
+    return within, within * (1 - 1 / chains.shape[1]) + chains.mean(axis=1).var(ddof=1)
 
 
 def autocovariance(chains: Floats) -> Floats:

@@ -82,7 +82,7 @@ class RegressionPosterior:
         for _ in range(8):
             grid = np.linspace(low, high, _GRID_POINTS)
             log_density = self._log_density(grid)
-            kept = np.flatnonzero(log_density > log_density.max() - _NEGLIGIBLE)
+            kept = np.flatnonzero(log_density >= log_density.max() - _NEGLIGIBLE)
             if kept[-1] - kept[0] > _GRID_POINTS / 2:
                 break
             low, high = grid[max(kept[0] - 1, 0)], grid[min(kept[-1] + 1, _GRID_POINTS - 1)]

@@ -45,6 +45,12 @@ def test_over_all_visits_errors_are_clustered_by_subject():
     np.testing.assert_allclose(pooled["std_error"], fit.bse * np.sqrt(60 / 59))
 
 
+def test_clustered_errors_on_a_tiny_group_get_a_caution():
+    table = trial().assign(arm=lambda rows: rows["arm"].where(rows["id"] != "P1", "low"))
+    with pytest.warns(UserWarning, match="fewer than 10 subjects in arm = low"):
+        analyse(impute(study_of(table), ObservedOnly()), visit="all")
+
+
 def test_an_earlier_visit_can_be_analysed():
     table = trial()
     pooled = analyse(impute(study_of(table), ObservedOnly()), "y ~ 1", visit=4)

@@ -94,7 +94,17 @@ def test_visits_fall_in_time_order(order):
     assert time_order(order[::-1]) == time_order(sorted(order)) == order
 
 
-@pytest.mark.parametrize("visits", [["early", "late"], ["Visit 2", "Week 1"], ["Week 1", "Day 7"]])
+@pytest.mark.parametrize(
+    "visits",
+    [
+        ["early", "late"],
+        ["Visit 2", "Week 1"],
+        ["Week 1", "Day 7"],
+        ["Day-28", "Day 1"],
+        ["30m", "1h"],
+        ["Day -7", "Baseline"],
+    ],
+)
 def test_an_order_that_the_labels_do_not_tell_must_be_given(visits):
     table = trial(weeks=(1, 2)).replace({"week": {1: visits[0], 2: visits[1]}})
     with pytest.raises(InputError, match="visit_order"):
@@ -131,6 +141,25 @@ def changed(row, column, value):
 def test_bad_data_are_refused_with_the_place_and_cause(table, roles, message):
     with pytest.raises(InputError, match=message):
         study_of(table, **roles)
+
+
+@pytest.mark.parametrize(
+    ("table", "notice"),
+    [
+        (changed(4, "y", -99), "row 6 ('-99') a code for missing?"),
+        (changed(4, "id", "p1"), "'P1' and 'p1' differ only in letter case"),
+        (changed(4, "base", 1), "for only 1 subject (P1)"),
+        (changed(4, "base", None), "copied into 1 empty cell"),
+    ],
+)
+def test_doubtful_data_get_a_notice(table, notice):
+    assert study_of(trial()).notices == ()
+    assert notice in " ".join(study_of(table).notices)
+
+
+def test_an_early_visits_column_cannot_name_the_outcome():
+    with pytest.raises(InputError, match="one visit's column"):
+        Study.from_wide(pd.DataFrame({"v1": [1], "v2": [2]}), visit_columns=["v1", "v2"], outcome="v1")
 
 
 def test_patterns_and_counts():

@@ -89,6 +89,16 @@ def test_intervals_cover_a_simulated_truth_under_dropout_that_depends_on_the_ear
     assert covered == pytest.approx(0.95, abs=3 * np.sqrt(0.95 * 0.05 / trials))
 
 
+def test_the_weak_prior_stays_weak_when_visits_are_highly_correlated():
+    rng = np.random.default_rng(0)
+    early = rng.normal(80, 15, 40)
+    table = pd.DataFrame({"early": early, "final": early + rng.normal(0, 1.5, 40)})
+    fit = stats.linregress(table["early"], table["final"])
+    residual_sd = np.std(table["final"] - fit.slope * early, ddof=2)
+    filled = impute(Study.from_wide(table, visit_columns=["early", "final"]), LinearRegression(), m=2)
+    assert filled.tables["posterior"]["mean"][2] == pytest.approx(residual_sd, rel=0.05)
+
+
 def test_shared_instances_and_unmodelled_terms_get_notices():
     notices = " ".join(analyse(impute(study_of(trial()), LinearRegression("single"))).attrs["notices"])
     assert "share one model instance" in notices

@@ -16,6 +16,7 @@ def test_ess_of_an_autoregression_has_its_closed_form(correlation):
 def test_rhat_sees_chains_that_disagree_or_drift():
     noise = np.random.default_rng(0).standard_normal((4, 500))
     assert ess_and_rhat(noise + np.array([[0], [0], [0], [2]]))[1] > 1.1
+    assert ess_and_rhat(noise * np.array([[1], [1], [1], [0.1]]))[1] > 1.1
     assert ess_and_rhat(noise + np.linspace(0, 3, 500))[1] > 1.1
 
 

@@ -4,20 +4,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, TypeAlias
 
-import numpy as np
 from pydantic import PlainValidator, TypeAdapter
 
-from imputers.arrays import Floats
 from imputers.data.study import Study
 from imputers.messages import InputError, listing, quote, suggestion
-from imputers.methods.linear_regression.prior import VisitPrior
+from imputers.methods.linear_regression.prior import PlacedPrior, VisitPrior
+from imputers.methods.linear_regression.weak import weak_priors
 from imputers.settings import Label, checked, label
 
 Grouping: TypeAlias = Literal["per_arm", "single"] | Sequence[Sequence[str]]
 ByVisit: TypeAlias = Mapping[str, VisitPrior]
 Priors: TypeAlias = Literal["weak"] | VisitPrior | ByVisit | Mapping[str, ByVisit]
 
-WEAK_WIDTH = 5  # prior SDs of the weak prior, in SDs of the data
 _LISTS_OF_ARMS = TypeAdapter(tuple[tuple[Label, ...], ...])
 
 
@@ -65,14 +63,6 @@ class Instance:
         return " + ".join(self.arms)
 
 
-@dataclass(frozen=True)
-class PlacedPrior:
-    """A prior for the line in (early − pivot). Users' priors have the pivot 0."""
-
-    prior: VisitPrior
-    pivot: float = 0.0
-
-
 def model_instances(grouping: Grouping, arms: tuple[str, ...]) -> list[Instance]:
     """In the order of the study's arms, however the grouping was written."""
     if isinstance(grouping, str):
@@ -109,40 +99,3 @@ def _in_order(given: Mapping[str, Any], names: Sequence[str], what: str) -> list
     if absent:
         raise InputError(f"There is no prior for the {what} {listing(map(quote, absent))}. Give one for each.")
     return [given[name] for name in names]
-
-
-def final_sd(grid: Floats) -> float:
-    """The SD of the observed final values; of all values, if those do not vary."""
-    sd = _sd(grid[:, -1]) or _sd(grid)
-    if not sd:
-        raise InputError("The outcome has the same value everywhere, so it cannot be modelled. Check the column.")
-    return sd
-
-
-def weak_priors(study: Study) -> list[PlacedPrior]:
-    """One for each early visit. Each pivots on that visit's mean, so the outcome's zero and unit do not matter."""
-    grid = study.outcome_grid()
-    spread = final_sd(grid)
-    return [
-        PlacedPrior(
-            VisitPrior(
-                alpha_mean=_mean(grid[:, -1], grid),
-                alpha_sd=WEAK_WIDTH * spread,
-                beta_mean=0,
-                beta_sd=WEAK_WIDTH * spread / (_sd(early) or spread),
-                lambda_center=spread,
-                lambda_weight=1,
-            ),
-            pivot=_mean(early, grid),
-        )
-        for early in grid.T[:-1]
-    ]
-
-
-def _mean(values: Floats, otherwise: Floats) -> float:
-    return float(np.nanmean(otherwise if np.isnan(values).all() else values))
-
-
-def _sd(values: Floats) -> float:
-    observed = values[~np.isnan(values)]
-    return float(observed.std(ddof=1)) if len(observed) > 1 and np.ptp(observed) > 0 else 0.0

@@ -14,10 +14,10 @@ from imputers.methods.linear_regression.assignment import (
     GroupingSetting,
     PriorsSetting,
     assign_priors,
-    final_sd,
     model_instances,
 )
 from imputers.methods.linear_regression.fit import Line, LinesFit, fit_lines
+from imputers.methods.linear_regression.weak import final_sd
 from imputers.methods.protocol import Method
 from imputers.sampling.job import Job
 from imputers.steps import Steps

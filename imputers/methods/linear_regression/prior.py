@@ -59,6 +59,14 @@ class VisitPrior(Settings):
         return self.alpha_mean + self.beta_mean * values, np.hypot(self.alpha_sd, self.beta_sd * values)
 
 
+@dataclass(frozen=True)
+class PlacedPrior:
+    """A prior for the line in (early − pivot). Users' priors have the pivot 0."""
+
+    prior: VisitPrior
+    pivot: float = 0.0
+
+
 def _around(middle: Floats, half_width: Floats) -> tuple[Any, Any]:
     low, high = middle - half_width, middle + half_width
     return (low, high) if np.ndim(middle) else (float(low), float(high))
