@@ -11,6 +11,7 @@ from pathlib import Path
 
 from imputers import __version__, limits
 from imputers.messages import InputError, quote
+from imputers.static_site import app_folder, export_site
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -18,6 +19,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         if options.command == "run":
             _run(options.plan, options.data, options.out, options.workers)
+        elif options.command == "export":
+            export_site(options.out, options.stage_only)
+            print(f"The {'staged app' if options.stage_only else 'site'} is in {options.out}")
         else:
             _serve(options.host, options.port, open_browser=not options.no_browser)
     except InputError as error:
@@ -48,7 +52,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--host", default="127.0.0.1", help="address to listen on (default: %(default)s)")
     parser.add_argument("--port", type=_whole_number(1, 65535), default=8000, help="(default: %(default)s)")
     parser.add_argument("--no-browser", action="store_true", help="do not open the app in a browser")
-    commands = parser.add_subparsers(dest="command", metavar="[run]")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
     run = commands.add_parser("run", help="carry out a saved plan on a data file", allow_abbrev=False)
     run.add_argument("plan", type=Path, metavar="PLAN.json", help="a plan, saved from the app or written by hand")
     run.add_argument("data", type=Path, metavar="DATA", help="the trial, as a CSV file")
@@ -60,6 +64,9 @@ def _parser() -> argparse.ArgumentParser:
         metavar="N",
         help="processes to use; the result is the same for any number (default: %(default)s)",
     )
+    export = commands.add_parser("export", help="write the app as a static site", allow_abbrev=False)
+    export.add_argument("--out", type=Path, required=True, metavar="DIR", help="a new folder for the site")
+    export.add_argument("--stage-only", action="store_true", help="write only the folder that shinylive is given")
     return parser
 
 
@@ -113,7 +120,8 @@ def _serve(host: str, port: int, open_browser: bool) -> None:
 
     from shiny import run_app
 
-    package = Path(__file__).parent
-    app_dir = package / "_app" if (package / "_app").is_dir() else package.parent
+    from imputers.background import worker_count
+
+    worker_count()  # a wrong setting is refused now, not at the first run
     assert run_app  # None only in a browser
-    run_app("app:app", host=host, port=port, app_dir=str(app_dir), launch_browser=open_browser, dev_mode=False)
+    run_app("app:app", host=host, port=port, app_dir=str(app_folder()), launch_browser=open_browser, dev_mode=False)

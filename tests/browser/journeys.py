@@ -34,8 +34,10 @@ def start_long_run(user, data):
     user.upload(data)
     user.open("Linear regression")
     user.tab.get_by_label("Imputations").fill("100000")
-    # With the imputed outcome as a predictor, every imputation needs its own decomposition.
-    user.tab.get_by_label("Analysis, as an R formula").fill("base ~ y * arm * sex * I(y^2) * I(y^4)")
+    # With the imputed outcome as a predictor, every imputation needs its own decomposition: minutes in all.
+    user.tab.get_by_label("Analysis, as an R formula").fill(
+        "base ~ (y + I(y^2) + log(y^2) + exp(-abs(y - 12)) + abs(y - 15) + abs(y - 18)) * arm * sex"
+    )
     user.start()
 
 

@@ -1,0 +1,74 @@
+"""Export the app as a static site that runs in the browser, through shinylive."""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+from importlib.util import find_spec
+from pathlib import Path
+
+from imputers.messages import InputError, quote
+
+# What the app imports beyond Shiny. Shinylive ships them all, so the site asks no other host for them.
+REQUIREMENTS = ("numpy", "pandas", "plotly", "pydantic", "scipy")
+_PACKAGE = Path(__file__).parent
+_NOT_FOR_THE_BROWSER = {"cli.py", "static_site.py", "_app"}
+
+
+def app_folder() -> Path:
+    """Where app.py is: inside the package once installed, beside it in a clone."""
+    return _PACKAGE / "_app" if (_PACKAGE / "_app").is_dir() else _PACKAGE.parent
+
+
+def export_site(folder: Path, stage_only: bool = False) -> None:
+    """Build beside `folder` and rename, so that a failure leaves nothing behind."""
+    try:
+        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+            raise InputError(f"{quote(folder, 300)} exists already. Remove it, or give a new folder for --out.")
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".trialfill-", dir=folder.parent) as scratch:
+            built = Path(scratch) / "app"
+            _stage(built)
+            if not stage_only:
+                built = _run_shinylive(built, Path(scratch) / "site")
+            if folder.exists():
+                folder.rmdir()
+            built.rename(folder)
+    except OSError as error:
+        raise InputError(f"Cannot write to {quote(folder, 300)}: {error.strerror}. Choose another folder.") from None
+
+
+def _stage(staged: Path) -> None:
+    """Shinylive publishes all that it is given, so copy code by its kind: never a data file left in the tree."""
+    root = app_folder()
+    sources = {Path("app.py"): root / "app.py"}
+    for folder, patterns in (
+        (root / "components", ["*.py"]),
+        (root / "static", ["*.js", "*.css"]),
+        (_PACKAGE, ["*.py"]),
+    ):
+        for path in (path for pattern in patterns for path in folder.rglob(pattern)):
+            if path.relative_to(folder).parts[0] not in _NOT_FOR_THE_BROWSER:
+                sources[path.relative_to(folder.parent)] = path
+    for name, path in sources.items():
+        (staged / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(path, staged / name)
+    (staged / "requirements.txt").write_text("".join(f"{name}\n" for name in REQUIREMENTS))
+
+
+def _run_shinylive(staged: Path, site: Path) -> Path:
+    if find_spec("shinylive") is None:
+        raise InputError('Exporting needs shinylive. In a clone of Trialfill, run: pip install ".[site]"')
+    print("Exporting. The first time, shinylive downloads its assets, which takes a while.", file=sys.stderr)
+    shinylive = [sys.executable, "-c", "from shinylive._main import main; main()"]
+    title = ["--template-params", '{"title": "Trialfill"}']
+    finished = subprocess.run([*shinylive, "export", staged, site, *title], capture_output=True, text=True)
+    if finished.returncode == 0:
+        return site
+    cause = next(reversed(finished.stderr.strip().splitlines()), "no message")
+    if "download_shinylive" in finished.stderr:
+        raise InputError(
+            f"Shinylive's assets could not be downloaded ({cause}). Export from a machine that can reach "
+            "github.com, or copy the assets from one: `shinylive assets info` shows where they are kept."
+        )
+    raise InputError(f"shinylive export failed ({cause}). Try `shinylive assets remove`, then export again.")

@@ -1,0 +1,41 @@
+"""Boots a real export, so it runs only where shinylive's assets can be had: in the publishing workflow."""
+
+import os
+import threading
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+from playwright.sync_api import expect
+
+pytestmark = pytest.mark.deploy
+
+BOOT = 300_000  # ms
+
+
+def run_every_example(app):
+    """`app` is a page, or the frame that holds the app."""
+    expect(app.locator("#priors-subject .main-svg").first).to_be_visible(timeout=BOOT)
+    expect(app.locator("footer")).to_contain_text("your data stay on your computer")
+    tab = app.locator(".tab-pane.active")
+    for title in app.get_by_role("tab").all_inner_texts()[2:]:
+        app.get_by_role("tab", name=title).click()
+        tab.get_by_role("button", name="Run").click()
+        expect(tab.get_by_role("region", name="Pooled result")).to_be_visible(timeout=BOOT)
+        expect(tab.locator(".tf-figure .main-svg").first).to_be_visible()
+    app.get_by_role("tab", name="Data").click()
+    expect(tab).to_contain_text("Simulated data.")
+
+
+@pytest.mark.skipif("TRIALFILL_SITE" not in os.environ, reason="TRIALFILL_SITE names no exported site")
+def test_the_exported_site_runs_its_examples_and_asks_no_other_host(browser):
+    files = partial(SimpleHTTPRequestHandler, directory=os.environ["TRIALFILL_SITE"])
+    with ThreadingHTTPServer(("127.0.0.1", 0), files) as server, browser.new_context() as context:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        address, requests = f"http://127.0.0.1:{server.server_port}", []
+        context.on("request", lambda request: requests.append(request.url))
+        page = context.new_page()
+        page.goto(address)
+        run_every_example(page.frame_locator("iframe"))
+        server.shutdown()
+    assert [url for url in requests if not url.startswith((address, "blob:", "data:"))] == []
