@@ -147,12 +147,14 @@ def result_server(input: Inputs, output: Outputs, session: Session, run: RunStat
         )
 
     def offer(name: str) -> None:
-        @output(id=_button_id(name))
-        @_render_download(filename=name)
         async def content() -> AsyncIterator[str]:
             for piece in result_files(result())[name]():
                 yield piece
                 await asyncio.sleep(0)  # other users' pages go on during a large download
+
+        # Shiny 1.7 finds a download by its function's name, whatever id the output is given.
+        content.__name__ = _button_id(name)
+        _render_download(filename=name)(content)
 
     for name in FILE_NAMES:
         offer(name)

@@ -25,7 +25,7 @@ def test_wide_and_long_give_the_same_grid():
 def test_wide_data_get_subject_and_visit_columns_and_may_keep_a_visit_as_covariate():
     wide = pd.DataFrame({"t0": [1.0, 2.0], "t1": [3.0, None]})
     rows = Study.from_wide(wide, visit_columns=["t0", "t1"], outcome="y", covariates=["t0"]).rows
-    assert rows.fillna(-1).to_dict("list") == {
+    assert rows.fillna({"y": -1}).to_dict("list") == {
         "subject": [1, 1, 2, 2],
         "t0": [1, 1, 2, 2],
         "visit": ["t0", "t1", "t0", "t1"],

@@ -1,0 +1,82 @@
+"""How quickly the page answers, alone and on a busy server: `python -m benchmarks.responsiveness`."""
+
+import tempfile
+import time
+from pathlib import Path
+
+from playwright.sync_api import expect, sync_playwright
+
+from benchmarks.timing import machine, summary
+from tests.browser.journeys import start_long_run
+from tests.driving import User, launch, serving
+from tests.trials import trial
+
+USERS, LONG_RUNS = 10, 2
+
+# From the Enter key until both figures have been drawn again and painted.
+_TIME_AN_EDIT = """async (value) => {
+    const drawn = ["priors-line", "priors-subject"].map((id) =>
+        new Promise((done) => document.getElementById(id).once("plotly_afterplot", done)));
+    const cell = document.querySelector('[aria-label="Visit 3 α SD"]');
+    cell.value = value;
+    const start = performance.now();
+    cell.dispatchEvent(new KeyboardEvent("keydown", { key: "Enter", bubbles: true }));
+    await Promise.all(drawn);
+    await new Promise((painted) => requestAnimationFrame(() => setTimeout(painted)));
+    return (performance.now() - start) / 1000;
+}"""
+
+
+def edit_times(users: list[User], rounds: int, first_value: int) -> list[float]:
+    values = range(first_value, first_value + rounds)
+    return [user.page.evaluate(_TIME_AN_EDIT, value) for value in values for user in users]
+
+
+def cancel_time(running: User, waiting: User) -> float:
+    """From the click on Cancel until the run that was queued behind it is at work."""
+    waiting.start()
+    expect(waiting.tab.get_by_text("Waiting for its turn")).to_be_visible()
+    start = time.perf_counter()
+    running.tab.get_by_role("button", name="Cancel").click()
+    waiting.page.wait_for_function(
+        "() => /Imputing|Analysing/.test(document.querySelector('.tab-pane.active .tf-run').textContent)"
+    )
+    return time.perf_counter() - start
+
+
+def main() -> None:
+    print(machine())
+    with (
+        serving(TRIALFILL_WORKERS=str(LONG_RUNS)) as url,
+        sync_playwright() as playwright,
+        tempfile.TemporaryDirectory() as folder,
+    ):
+        browser = launch(playwright)
+        users = [User(browser, url)]
+        print(f"A prior edit, one user: {summary(edit_times(users, 30, first_value=3))}")
+
+        data = Path(folder) / "large.csv"
+        trial(size=1000).to_csv(data, index=False)
+        users += [User(browser, url) for _ in range(USERS - 1)]
+        editors, runners = users[:-LONG_RUNS], users[-LONG_RUNS:]
+        for runner in runners:
+            start_long_run(runner, data)
+            expect(runner.tab.get_by_text("Analysing")).to_be_visible()
+        busy = edit_times(editors, 4, first_value=40)
+        for runner in runners:
+            expect(runner.tab.get_by_text("Analysing")).to_be_visible()
+        print(f"A prior edit, {USERS} users, {LONG_RUNS} in long runs: {summary(busy)}")
+
+        running, waiting = runners[0], editors[0]
+        start_long_run(waiting, data)
+        waiting.tab.get_by_role("button", name="Cancel").click()
+        expect(waiting.tab.get_by_text("Cancelled.")).to_be_visible()
+        freed = []
+        for _ in range(5):
+            freed.append(cancel_time(running, waiting))
+            running, waiting = waiting, running
+        print(f"Cancel, until the next run has the worker: {summary(freed)}")
+
+
+if __name__ == "__main__":
+    main()
