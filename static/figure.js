@@ -8,11 +8,14 @@
     showTips: false,
   };
 
+  const widthFor = (element, layout) => Math.max(element.clientWidth, layout.meta?.min_width ?? 0);
+
   const resizer = new ResizeObserver((entries) => {
-    for (const { target, contentRect } of entries) {
-      const width = Math.round(contentRect.width);
+    for (const { target } of entries) {
       if (!target.isConnected) resizer.unobserve(target);
-      else if (target.data && width > 0 && width !== target.layout.width) Plotly.relayout(target, { width });
+      if (!target.data || target.clientWidth === 0) continue;
+      const width = widthFor(target, target.layout);
+      if (width !== target.layout.width) Plotly.relayout(target, { width });
     }
   });
 
@@ -25,7 +28,7 @@
       if (!figure) return this.clear(element);
       const isNew = !element.data;
       if (isNew) element.replaceChildren();
-      if (element.clientWidth > 0) figure.layout.width = element.clientWidth;
+      if (element.clientWidth > 0) figure.layout.width = widthFor(element, figure.layout);
       await Plotly.react(element, figure.data, figure.layout, CONFIG);
       if (!isNew) return;
       resizer.observe(element);

@@ -52,7 +52,7 @@ def _two_arms() -> pd.DataFrame:
 
 def _three_arms() -> pd.DataFrame:
     rng = np.random.default_rng(2)
-    size, weeks = 150, np.array([2, 4, 8, 12])
+    size, weeks = 300, np.array([2, 4, 8, 12])
     dose = np.arange(size) % 3
     baseline = np.round(rng.normal(155, 9, size))
     means = 155 + 0.6 * (baseline[:, None] - 155) - np.outer(4 + 4 * dose, np.sqrt(weeks / 12))

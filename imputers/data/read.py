@@ -81,7 +81,7 @@ def parse_table(content: bytes) -> pd.DataFrame:
                 f"and put quotes around text that contains {separator!r}."
             )
     grid = np.array([cells[: len(header)] for _, cells in body], dtype=object)
-    has_decimal_commas = re.search(r"(?m)(^|;) *-?[0-9]+,[0-9]+ *(;|\r?$)", text) is not None
+    has_decimal_commas = separator == ";" and re.search(r"(?m)(^|;) *-?[0-9]+,[0-9]+ *(;|\r?$)", text) is not None
     columns = {}
     for name, cells in zip(_column_names(header), grid.T, strict=True):
         if separator == ";":

@@ -32,7 +32,7 @@ def final_given_early(
     low, high = low - (margin if low < 0 or high == 0 else 0), high + (margin if high > 0 or low == 0 else 0)
     early = np.union1d(np.linspace(low, high, 61), [observed[last]])
     figure = new_figure(f"Value at {visit_name}", "Final value")
-    figure.update_layout(hovermode="x", xaxis_range=[low, high], showlegend=True)
+    figure.update_layout(hovermode="x", xaxis_range=[low, high], showlegend=True, legend_font_size=11)
     if prior is None:
         line = {"color": MEAN_COLOUR, "width": 3}
         figure.add_scatter(x=early, y=early, mode="lines", line=line, name="Final value", hoverinfo="y")
@@ -83,6 +83,7 @@ def subject_forecast(
     figure = new_figure("Visit", "Outcome")
     figure.update_layout(
         showlegend=True,
+        legend={"font": {"size": 11}},
         xaxis={
             "tickvals": places,
             "ticktext": [plain(visit) for visit in visits],
@@ -95,7 +96,7 @@ def subject_forecast(
         _add_fans(figure, prior, np.array([places[last], places[-1]]), observed[last], predictive)
     for name, part, colour in (
         ("Observed", slice(last + 1), INK),
-        ("Not yet seen", slice(last + 1, None), MUTED),
+        ("Unseen", slice(last + 1, None), MUTED),
     ):
         if len(places[part]):
             figure.add_scatter(

@@ -59,9 +59,9 @@ def lines_figure(fit: LinesFit, visit: int) -> Figure:
     return figure
 
 
-def _title(line: Line) -> str:
+def _title(line: Line) -> tuple[str, str]:
     drawn = f" ({_MOST_POINTS:,} drawn)" if len(line.fitted_to) > _MOST_POINTS else ""
-    return f"{line.instance.name}: fitted to {len(line.fitted_to):,}{drawn}, imputes {len(line.imputes):,}"
+    return line.instance.name, f"Fitted to {len(line.fitted_to):,}{drawn}, imputes {len(line.imputes):,}"
 
 
 def _padded(values: Floats) -> tuple[float, float]:

@@ -45,7 +45,15 @@ _TEMPLATE = go.layout.Template(
         "yaxis": _AXIS | {"ticks": "outside", "ticklen": 5, "tickcolor": "white"},
         "hovermode": "closest",
         "hoverlabel": {"bgcolor": "white", "font": {"color": INK}, "align": "left"},
-        "legend": {"orientation": "h", "x": 0, "yref": "container", "y": 0, "yanchor": "bottom"},
+        "legend": {
+            "orientation": "h",
+            "x": 0.5,
+            "xanchor": "center",
+            "tracegroupgap": 0,
+            "yref": "container",
+            "y": 0,
+            "yanchor": "bottom",
+        },
     }
 )
 
@@ -78,17 +86,19 @@ def new_figure(x_title: str, y_title: str, height: int = 345) -> Figure:
     )
 
 
-def panels(titles: Sequence[str], x_title: str, y_title: str) -> tuple[Figure, list[dict[str, str]]]:
-    """Small multiples on shared axes, and for each the keywords that put a trace in it."""
+def panels(titles: Sequence[tuple[str, str]], x_title: str, y_title: str) -> tuple[Figure, list[dict[str, str]]]:
+    """Small multiples on shared axes, and for each the keywords that put a trace in it. A title has two lines."""
     across = min(len(titles), 2 if len(titles) == 4 else 3)
     down = math.ceil(len(titles) / across)
-    figure = new_figure(x_title, y_title, height=110 + 320 * down)
+    figure = new_figure(x_title, y_title, height=110 + 335 * down)
+    # On a narrower screen the figure scrolls sideways.
+    figure.update_layout(margin_t=42, meta={"min_width": 60 + 200 * across})
     places = []
-    for position, title in enumerate(titles):
+    for position, (title, detail) in enumerate(titles):
         row, column = divmod(position, across)
         suffix = str(position + 1) if position else ""
         x, y = f"x{suffix}", f"y{suffix}"
-        gap_below = 0.25 / down if down > 1 else 0
+        gap_below = 0.32 / down if down > 1 else 0
         top = 1 - row * (1 + gap_below) / down
         figure.layout[f"xaxis{suffix}"] = {
             "domain": [column * 1.03 / across, min((column + 1) * 1.03 / across - 0.03, 1)],
@@ -104,7 +114,7 @@ def panels(titles: Sequence[str], x_title: str, y_title: str) -> tuple[Figure, l
             "title": {"text": plain(y_title) if column == 0 else None},
         }
         heading = {
-            "text": f"<b>{plain(title)}</b>",
+            "text": f"<b>{plain(title)}</b><br>{plain(detail)}",
             "showarrow": False,
             "x": 0.5,
             "y": 1,

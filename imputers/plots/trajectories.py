@@ -82,7 +82,7 @@ def trajectory_figure(study: Study, filled: Imputations | None = None, subject: 
         _title(study.arms[arm], len(group), len(shown)) for arm, group, shown in zip(arms, members, drawn, strict=True)
     ]
     if subject is not None:
-        titles = [f"Subject {study.subjects[subject]}, in {titles[0]}"]
+        titles = [(f"Subject {study.subjects[subject]}", "In {} ({})".format(*titles[0]))]
     figure, places = panels(titles, study.roles.visit or study.roles.time or "", study.outcome)
     for arm, group, shown, place in zip(arms, members, drawn, places, strict=True):
         panel = Panel(figure, place, study, summary, arm_colour(arm))
@@ -103,8 +103,8 @@ def label_visits(figure: Figure, study: Study) -> None:
         figure.update_xaxes(tickvals=visit_places(study), ticktext=[plain(visit) for visit in study.visits])
 
 
-def _title(arm: str, size: int, drawn: int) -> str:
-    return f"{arm} ({count(size, 'subject')}{'' if drawn == size else f', {drawn} drawn'})"
+def _title(arm: str, size: int, drawn: int) -> tuple[str, str]:
+    return arm, count(size, "subject") + ("" if drawn == size else f", {drawn} drawn")
 
 
 def add_legend(figure: Figure, filled: Imputations | None, means: bool) -> None:
