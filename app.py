@@ -4,6 +4,7 @@ from shiny import Inputs, Outputs, Session
 
 from components.comparators_tab import comparators_server, comparators_ui
 from components.data_tab import data_server, data_ui
+from components.latent_class_tab import latent_class_server, latent_class_ui
 from components.linear_regression_tab import linear_regression_server, linear_regression_ui
 from components.page import page
 from components.plan_loader import plan_loader_server
@@ -16,6 +17,7 @@ app_ui = page(
     ("priors", "Priors", priors_ui("priors")),
     ("data", "Data", data_ui("data")),
     ("linear_regression", "Linear regression", linear_regression_ui("regression")),
+    ("latent_class", "Latent classes", latent_class_ui("latent")),
     ("comparators", "Comparators", comparators_ui("comparators")),
 )
 
@@ -26,6 +28,7 @@ def server(input: Inputs, output: Outputs, session: Session) -> None:
     priors_server("priors", workspace, priors)
     data_server("data", workspace)
     linear_regression_server("regression", workspace, priors)
+    latent_class_server("latent", workspace)
     comparators_server("comparators", workspace)
 
 

@@ -68,7 +68,7 @@ def linear_regression_server(
         ui.update_radio_buttons("sharing", selected=priors.sharing())
         ui.update_radio_buttons("source", selected="weak" if loaded.prior == "weak" else "tab")
 
-    run = method_tab_server(workspace, "linear_regression", (LinearRegression,), method, restore)
+    tab = method_tab_server(workspace, "linear_regression", (LinearRegression,), method, restore)
 
     @reactive.effect
     def use_priors_once_edited() -> None:
@@ -136,7 +136,7 @@ def linear_regression_server(
         )
 
     def fit() -> LinesFit:
-        fitted = present(run.latest()).result.filled.fit
+        fitted = tab.result().filled.fit
         assert isinstance(fitted, LinesFit)
         return fitted
 

@@ -1,6 +1,7 @@
 """The frame of every method's tab. Call these from inside the tab's own module."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import TypeVar
 
 from htmltools import Tag, TagChild
@@ -8,14 +9,24 @@ from shiny import reactive, ui
 
 from imputers.data.study import Study
 from imputers.methods.protocol import Method
+from imputers.plots.trajectories import trajectory_figure
+from imputers.run import Result
 
 from .alerts import keeping_the_session
 from .page import tab_layout
-from .result_view import result_server, result_ui
-from .run_panel import RunState, run_controls_ui, run_server, run_settings_ui
+from .result_view import DrawTrajectories, result_server, result_ui
+from .run_panel import run_controls_ui, run_server, run_settings_ui
 from .workspace import Workspace, present
 
 M = TypeVar("M", bound=Method)
+
+
+@dataclass(frozen=True)
+class MethodTab:
+    """For a tab's own outputs. `result` stops them quietly until there is one."""
+
+    result: Callable[[], Result]
+    choose_subject: Callable[[int], None]
 
 
 def method_tab_ui(
@@ -43,10 +54,11 @@ def method_tab_server(
     method: Callable[[Study], M],
     restore: Callable[[M, Study], None],
     example: str = "depression",
-) -> RunState:
+    draw: DrawTrajectories = trajectory_figure,
+) -> MethodTab:
     """`method` builds the method from the tab's settings; `restore` sets them from a loaded plan's method."""
     run = run_server("run", workspace, method, methods, example)
-    result_server("result", run)
+    choose_subject = result_server("result", run, draw)
 
     # Before the effects that show what was restored.
     @reactive.effect(priority=1)
@@ -58,4 +70,4 @@ def method_tab_server(
                 restore(loaded.plan.method, loaded.study)
                 workspace.show_tab(tab)
 
-    return run
+    return MethodTab(lambda: present(run.latest()).result, choose_subject)

@@ -1,27 +1,31 @@
 """A run's result as every method's tab shows it: headline, trajectories, the method's own parts, table, files."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 
 import numpy as np
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
+from imputers.data.study import Study
+from imputers.methods.imputations import Imputations
 from imputers.outputs import FILE_NAMES, result_files
 from imputers.plots.theme import Figure
-from imputers.plots.trajectories import can_draw, trajectory_figure
+from imputers.plots.trajectories import can_draw
 from imputers.run import Result
 
 from . import fields
 from .alerts import alert, notice_list
 from .figure import output_figure, render_figure
 from .run_panel import RunState
-from .tables import interval, p_value, pooled_table, posterior_table, rounded
+from .tables import estimate, interval, p_value, pooled_table, posterior_table
 from .workspace import present
 
 # Shiny 1.8 renamed this; shinylive still has 1.7.
 _render_download = getattr(render, "download_button", render.download)
 _MOST_SUBJECTS_LISTED = 2000
+
+DrawTrajectories = Callable[[Study, Imputations, int | None], Figure]
 
 
 @module.ui
@@ -55,7 +59,10 @@ def result_ui(*own_parts: TagChild) -> Tag:
 
 
 @module.server
-def result_server(input: Inputs, output: Outputs, session: Session, run: RunState) -> None:
+def result_server(
+    input: Inputs, output: Outputs, session: Session, run: RunState, draw: DrawTrajectories
+) -> Callable[[int], None]:
+    """Gives a function that chooses the subject at a position, for the tab's own tables and figures."""
     chosen = reactive.value[str | None](None)
     clicks = reactive.value(0)
 
@@ -71,13 +78,16 @@ def result_server(input: Inputs, output: Outputs, session: Session, run: RunStat
     def choose_from_list() -> None:
         chosen.set(input.subject()["value"] or None)
 
+    def choose(position: int) -> None:
+        subjects = result().filled.study.subjects
+        if position in range(len(subjects)):
+            chosen.set(subjects[position])
+            clicks.set(clicks() + 1)
+
     @reactive.effect
     @reactive.event(input.trajectories_click)
     def choose_from_figure() -> None:
-        subjects = result().filled.study.subjects
-        if input.trajectories_click() in range(len(subjects)):
-            chosen.set(subjects[input.trajectories_click()])
-            clicks.set(clicks() + 1)
+        choose(input.trajectories_click())
 
     @output(suspend_when_hidden=False)
     @render.text
@@ -122,7 +132,7 @@ def result_server(input: Inputs, output: Outputs, session: Session, run: RunStat
     @render_figure
     def trajectories() -> Figure:
         filled = result().filled
-        return trajectory_figure(present(filled.study if can_draw(filled.study) else None), filled, chosen_position())
+        return draw(present(filled.study if can_draw(filled.study) else None), filled, chosen_position())
 
     @render.ui
     def posterior() -> TagChild:
@@ -158,6 +168,7 @@ def result_server(input: Inputs, output: Outputs, session: Session, run: RunStat
 
     for name in FILE_NAMES:
         offer(name)
+    return choose
 
 
 def _button_id(file_name: str) -> str:
@@ -165,22 +176,25 @@ def _button_id(file_name: str) -> str:
 
 
 def _effects(result: Result) -> list[Tag]:
-    """Each arm against control, where the model has that contrast and no interaction changes its meaning."""
+    """Each arm against control, or the imputed variable's own slope, where no interaction changes its meaning."""
     study, pooled = result.filled.study, result.tables["pooled"].set_index("term")
-    terms = result.plan.analysis.parsed(study).terms
-    with_arm = [term for term in terms if any(study.roles.arm in node.columns for node in term)]
-    contrasts = {arm: f"{study.roles.arm}[{arm}]" for arm in study.arms[1:]}
-    if () not in terms or [len(term) for term in with_arm] != [1] or not set(contrasts.values()) <= set(pooled.index):
+    formula = result.plan.analysis.parsed(study)
+    column = study.roles.arm if study.outcome in formula.response.columns else study.outcome
+    names = {f"{column}[{arm}]": f"{arm} − {study.arms[0]}" for arm in study.arms[1:]}
+    if column == study.outcome:
+        names = {study.outcome: f"{formula.response}, for a unit of {column}"}
+    using = [term for term in formula.terms if any(column in node.columns for node in term)]
+    if () not in formula.terms or [len(term) for term in using] != [1] or not set(names) <= set(pooled.index):
         return []
     return [
         ui.div(
-            ui.div(f"{arm} − {study.arms[0]}", class_="tf-effect-name"),
-            ui.div(rounded(row.estimate, row.std_error), class_="tf-effect-value"),
+            ui.div(name, class_="tf-effect-name"),
+            ui.div(estimate(row.estimate, row.std_error), class_="tf-effect-value"),
             ui.div(
                 f"95% interval {interval(row.ci_low, row.ci_high, row.std_error)}, "
                 f"p {'< 0.001' if row.p_value < 0.001 else '= ' + p_value(row.p_value)}"
             ),
         )
-        for arm, term in contrasts.items()
+        for term, name in names.items()
         for row in [pooled.loc[term]]
     ]

@@ -8,7 +8,7 @@ from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
 from imputers import limits
-from imputers.analysis.model import Analysis, default_formula
+from imputers.analysis.model import Analysis
 from imputers.background import run_steps
 from imputers.data.examples import EXAMPLES
 from imputers.data.study import Study
@@ -56,8 +56,8 @@ def run_settings_ui(draws: bool) -> Tag:
             hidden=not draws,
         ),
         ui.input_text_area("formula", "Analysis, as an R formula", rows=2, spellcheck="false", width="100%"),
-        ui.p("Left empty, it is an ANCOVA on arm and covariates.", class_="tf-hint"),
-        ui.input_select("visit", "Visit analysed", {"final": "Final"}, width="100%"),
+        ui.p("Left empty, the formula shown in grey is used.", class_="tf-hint"),
+        ui.input_select("visit", "Visit analysed", {"": "Final"}, width="100%"),
     )
 
 
@@ -91,6 +91,13 @@ def run_server(
     # Not reactive, since a worker's thread writes it; the progress bar polls.
     progress_now = [Progress(0.0, "Starting")]
 
+    def default_analysis(study: Study) -> Analysis:
+        """An ANCOVA at the final visit, unless the tab's own example is loaded and has a better one."""
+        source = workspace.source()
+        return Analysis.from_json(EXAMPLES[example].analysis if source and source.example == example else {}).filled_in(
+            study
+        )
+
     def request() -> Request:
         source, study = workspace.source(), workspace.study()
         if source is None or study is None:
@@ -98,15 +105,15 @@ def run_server(
         for name in ("imputations", "seed"):
             if input[name]() is None:
                 raise InputError(f"The box for the {name} is empty. Type a whole number in it.")
-        formula = input.formula().strip() or None
-        if formula:
-            parse_formula(formula)
+        default = default_analysis(study)
+        formula = input.formula().strip() or default.formula or ""
+        parse_formula(formula)
         plan = Plan(
             data=workspace.roles(),
             method=method(study),
             imputations=input.imputations(),
             seed=input.seed(),
-            analysis=Analysis(formula=formula, visit=input.visit() or "final"),
+            analysis=Analysis(formula=formula, visit=input.visit() or default.visit),
         )
         return Request(plan, source.dataset.sha256)
 
@@ -176,17 +183,19 @@ def run_server(
         if study is None:
             return
         with keeping_the_session():
+            default = default_analysis(study)
             formula, visit = _still_fitting(input.formula(), study), input.visit()
             if loaded is not restored and loaded and isinstance(loaded.plan.method, methods):
                 plan = loaded.plan
                 ui.update_numeric("imputations", value=plan.imputations)
                 ui.update_numeric("seed", value=plan.seed)
-                formula = "" if plan.analysis.formula in (None, default_formula(study)) else plan.analysis.formula
-                visit = plan.analysis.visit
+                asked = plan.analysis.filled_in(study)
+                formula = "" if asked.formula == default.formula else asked.formula or ""
+                visit = "final" if study.visits[-1:] == (asked.visit,) else asked.visit
             restored = loaded
-            choices = _visit_choices(study)
-            ui.update_text_area("formula", value=formula, placeholder=default_formula(study))
-            ui.update_select("visit", choices=choices, selected=visit if visit in choices else "final")
+            choices = _visit_choices(study, default.visit)
+            ui.update_text_area("formula", value=formula, placeholder=default.formula)
+            ui.update_select("visit", choices=choices, selected=visit if visit in choices else "")
 
     @render.ui
     def progress() -> TagChild:
@@ -229,8 +238,10 @@ def _still_fitting(formula: str, study: Study) -> str:
     return formula if all(name in study.rows for name in response) else ""
 
 
-def _visit_choices(study: Study) -> dict[str, str]:
+def _visit_choices(study: Study, default: str) -> dict[str, str]:
+    """The default has the value "", so that it can follow the data."""
     if not study.visits:
-        return {"final": "Every row"}
+        return {"": "Every row"}
     earlier = {visit: visit for visit in study.visits[:-1]}
-    return {"final": f"Final ({study.visits[-1]})", **earlier, "all": "All visits"}
+    choices = {"final": f"Final ({study.visits[-1]})", **earlier, "all": "All visits"}
+    return {"" if value == default else value: text for value, text in choices.items()}

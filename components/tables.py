@@ -32,7 +32,7 @@ def significant(value: float, digits: int = 3) -> str:
 
 
 def rounded(value: float, precision: float, digits: int = 3) -> str:
-    """To the decimal place at which `precision`, such as a standard error, has this many digits."""
+    """To the decimal place at which `precision` has this many digits."""
     if not math.isfinite(value):
         return "–" if math.isnan(value) else "∞"
     if not 1e-6 < precision < 1e9 or abs(value) >= 1e12:
@@ -42,12 +42,17 @@ def rounded(value: float, precision: float, digits: int = 3) -> str:
     return text.replace("-", "−")
 
 
+def estimate(value: float, std_error: float) -> str:
+    """To two or three digits of its standard error."""
+    return rounded(value, 3 * std_error)
+
+
 def p_value(value: float) -> str:
     return "<0.001" if value < 0.001 else f"{value:.3f}"
 
 
-def interval(low: float, high: float, precision: float) -> str:
-    return f"{rounded(low, precision)} to {rounded(high, precision)}"
+def interval(low: float, high: float, std_error: float) -> str:
+    return f"{estimate(low, std_error)} to {estimate(high, std_error)}"
 
 
 def pooled_table(pooled: pd.DataFrame) -> Tag:
@@ -64,8 +69,8 @@ def pooled_table(pooled: pd.DataFrame) -> Tag:
     rows = (
         [
             row.term,
-            rounded(row.estimate, row.std_error),
-            significant(row.std_error),
+            estimate(row.estimate, row.std_error),
+            estimate(row.std_error, row.std_error),
             rounded(row.df, 10),
             interval(row.ci_low, row.ci_high, row.std_error),
             p_value(row.p_value),
@@ -89,14 +94,14 @@ def posterior_table(posterior: pd.DataFrame) -> Tag:
     rows = (
         [
             row.term,
-            rounded(row.mean, precision),
-            rounded(row.sd, precision),
+            estimate(row.mean, precision),
+            estimate(row.sd, precision),
             interval(row.q025, row.q975, precision),
             rounded(row.ess, 100),
             rounded(row.rhat, 1),
         ]
         for row in posterior.itertuples()
-        # Two digits of the posterior's spread; more would be Monte Carlo noise.
-        for precision in [10 * (row.q975 - row.q025) / 4]
+        # About two digits of the posterior's spread; more would be Monte Carlo noise.
+        for precision in [row.q975 - row.q025]
     )
     return html_table(header, rows, "Posterior summary")

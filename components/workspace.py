@@ -89,7 +89,7 @@ class Workspace:
         before, table = self.source(), source.dataset.table
         # A corrected copy of the same file keeps the roles that the user chose.
         same_columns = before is not None and list(before.dataset.table) == list(table)
-        self.reset_roles(self.roles() if same_columns and self._suit(source) else guess_roles(table))
+        self.reset_roles(self.roles() if same_columns and self._suit(source) else _first_roles(source))
         self.source.set(source)
         if plan := self.waiting_plan():
             self.load_plan(plan)
@@ -132,3 +132,8 @@ class Workspace:
         except InputError as error:
             raise InputError(f"It does not fit {quote(source.name)}. {error}") from None
         return study
+
+
+def _first_roles(source: Source) -> Roles:
+    known = EXAMPLES[source.example].roles if source.example else {}
+    return Roles.from_json(guess_roles(source.dataset.table).to_json() | dict(known))

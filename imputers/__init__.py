@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from imputers.data.study import Study
     from imputers.messages import InputError
     from imputers.methods.comparators import LOCF, ObservedOnly
+    from imputers.methods.latent_class.method import LatentClass
     from imputers.methods.linear_regression.method import LinearRegression
     from imputers.methods.linear_regression.prior import VisitPrior
     from imputers.methods.protocol import impute
@@ -21,6 +22,7 @@ __version__ = "0.1.0"
 __all__ = [
     "LOCF",
     "InputError",
+    "LatentClass",
     "LinearRegression",
     "ObservedOnly",
     "Study",
@@ -35,6 +37,7 @@ __all__ = [
 _HOMES = {
     "LOCF": "methods.comparators",
     "InputError": "messages",
+    "LatentClass": "methods.latent_class.method",
     "LinearRegression": "methods.linear_regression.method",
     "ObservedOnly": "methods.comparators",
     "Study": "data.study",

@@ -15,7 +15,7 @@ from imputers.methods.imputations import Imputations
 from imputers.run import Result
 
 # Whatever any method writes: a rerun into the same folder leaves none of these from the run before.
-FILE_NAMES = ("pooled.csv", "imputed.csv", "posterior.csv", "plan.json")
+FILE_NAMES = ("pooled.csv", "imputed.csv", "posterior.csv", "classes.csv", "criteria.csv", "quantiles.csv", "plan.json")
 
 
 def result_files(result: Result) -> dict[str, Callable[[], Iterable[str]]]:

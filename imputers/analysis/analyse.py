@@ -6,12 +6,12 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 import pandas as pd
 
-from imputers.analysis.linear import Fits, estimable, fit_linear
+from imputers.analysis.linear import Fits, fit_linear
 from imputers.analysis.model import Analysis
 from imputers.analysis.pooling import ONE_IMPUTATION, pool, unpooled
 from imputers.arrays import Floats, Integers
 from imputers.data.study import Study
-from imputers.formula.design import design_matrix
+from imputers.formula.design import design_matrix, estimable
 from imputers.formula.terms import Formula, term_name
 from imputers.formula.variables import Variable, numbers
 from imputers.messages import InputError, count, listing, quote

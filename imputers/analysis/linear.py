@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imputers.arrays import Flags, Floats, Integers
+from imputers.arrays import Floats, Integers
 from imputers.messages import InputError, count
 
 
@@ -13,20 +13,6 @@ class Fits:
     estimates: Floats  # data sets x coefficients
     variances: Floats
     df: float
-
-
-def estimable(design: Floats) -> Flags:
-    """Which columns of rows x coefficients are not combinations of those before them."""
-    basis = np.empty((len(design), 0))
-    kept = np.zeros(design.shape[1], dtype=bool)
-    for position, column in enumerate(design.T):
-        remainder = column - basis @ (basis.T @ column)
-        remainder -= basis @ (basis.T @ remainder)  # twice, for accuracy
-        length = np.linalg.norm(remainder)
-        if length > 1e-10 * np.linalg.norm(column):
-            kept[position] = True
-            basis = np.column_stack([basis, remainder / length])
-    return kept
 
 
 def fit_linear(design: Floats, response: Floats, clusters: Integers | None = None) -> Fits:

@@ -1,7 +1,7 @@
 """Simulated trials to try the app on. No real patient is behind any of them."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -67,11 +67,48 @@ def _three_arms() -> pd.DataFrame:
     )
 
 
+def _medication() -> pd.DataFrame:
+    """Four habits of use, after the cohort of Lee et al. (2020): none, tapering, rising and high."""
+    rng = np.random.default_rng(3)
+    size, months = 300, np.arange(0, 48, 6)
+    coached, activity = np.arange(size) % 2, rng.normal(5, 1.5, size).round(1)
+    habit = (
+        np.outer(activity - 5, [0, 0.2, 0.4, 0.7]) + np.outer(coached, [0, 0.6, 0, 0]) + rng.gumbel(size=(size, 4))
+    ).argmax(axis=1)
+    start, change, scatter = np.array([[-4, 50, 30, 90], [0, -45, 30, 0], [8, 8, 9, 10]])[:, habit, None]
+    use = (
+        start
+        + change * months / months[-1]
+        + rng.normal(0, 4, (size, 1))
+        + scatter * rng.standard_normal((size, len(months)))
+    )
+    use = use.clip(0, 100).round()
+    damage = (
+        12 + 0.1 * months + activity[:, None] - 0.04 * use + rng.normal(0, 3, (size, 1)) + rng.normal(0, 1.5, use.shape)
+    )
+    sex = rng.choice(["F", "M"], size)
+    unreported = rng.random(use.shape) < np.where(sex == "M", 0.35, 0.25)[:, None]
+    return pd.DataFrame(
+        {
+            "patient": np.repeat([f"M{number:03}" for number in range(1, size + 1)], len(months)),
+            "arm": np.repeat(np.array(["Usual care", "Coaching"])[coached], len(months)),
+            "sex": np.repeat(sex, len(months)),
+            "activity": np.repeat(activity, len(months)),
+            "month": np.tile(months, size),
+            "use_index": np.where(unreported, np.nan, use).ravel(),
+            "damage": damage.round(1).ravel(),
+        }
+    )
+
+
 @dataclass(frozen=True)
 class Example:
     title: str
     truth: str
     simulate: Callable[[], pd.DataFrame]
+    # Where the guessed roles and the default analysis would miss its point: as in a plan.
+    roles: Mapping[str, object] = field(default_factory=dict)
+    analysis: Mapping[str, object] = field(default_factory=dict)
 
     def content(self) -> bytes:
         """As a CSV file, so that an example takes the same path as an upload."""
@@ -84,5 +121,12 @@ EXAMPLES = {
         "Blood pressure: three arms, wide",
         "The true effects at week 12 are −4 mmHg (low dose) and −8 mmHg (high dose).",
         _three_arms,
+    ),
+    "medication": Example(
+        "Medication use: four classes",
+        "There are four classes, and each point of use_index truly lowers damage by 0.04.",
+        _medication,
+        roles={"outcome": "use_index", "covariates": ["activity", "damage"], "bounds": [0, 100]},
+        analysis={"formula": "damage ~ use_index + month + activity", "visit": "all"},
     ),
 }

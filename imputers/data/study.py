@@ -12,6 +12,7 @@ from imputers import limits
 from imputers.arrays import Floats, Integers
 from imputers.data import columns, doubts, layout
 from imputers.data.roles import Roles
+from imputers.data.visits import spacing
 from imputers.messages import InputError, listing, quote, suggestion
 
 Shape = Literal["scheduled", "irregular", "single"]
@@ -142,6 +143,15 @@ class Study:
             codes = column.cat.codes.to_numpy()
             return np.where(codes < 0, np.nan, codes.astype(float))
         return column.to_numpy(dtype=float, copy=True)
+
+    @cached_property
+    def visit_times(self) -> Floats:
+        """Visits keep the spacing that their labels tell, as 'Week 2' and 'Week 10' do; others are 0, 1, 2."""
+        return np.array(spacing(self.visits) or range(len(self.visits)), dtype=float)
+
+    def times(self) -> Floats:
+        """Each row's time."""
+        return self.values(self.roles.time) if self.roles.time else np.resize(self.visit_times, len(self.rows))
 
     def outcome_grid(self) -> Floats:
         """Subjects x scheduled visits."""

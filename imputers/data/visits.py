@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 from imputers.data.read import NUMBER
 
@@ -48,6 +49,24 @@ def time_order(visits: Sequence[str]) -> list[str] | None:
     if len(scales) > 1 or len(set(places.values())) < len(places) or straddles or unclear:
         return None
     return sorted(visits, key=places.__getitem__)
+
+
+def spacing(visits: Sequence[str]) -> list[float] | None:
+    """The visits' numbers, if all have the same words around them and they rise. A first 'Baseline' is 0."""
+    words, times = set(), []
+    for position, visit in enumerate(visits):
+        if NUMBER.fullmatch(visit):
+            words.add(("", ""))
+            times.append(float(visit))
+        elif match := _NUMBERED.fullmatch(visit):
+            words.add((match[1], match[3]))
+            times.append(float(match[2]))
+        elif position == 0 and visit.casefold() in _BEFORE:
+            times.append(0.0)
+        else:
+            return None
+    rising = all(earlier < later for earlier, later in pairwise(times))
+    return times if len(words) == 1 and rising else None
 
 
 def visit_name(visit: str) -> str:

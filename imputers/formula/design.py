@@ -7,7 +7,7 @@ from math import prod
 import numpy as np
 
 from imputers import limits
-from imputers.arrays import Floats
+from imputers.arrays import Flags, Floats
 from imputers.formula.syntax import Node
 from imputers.formula.terms import Formula, Term
 from imputers.formula.variables import Variable, evaluate
@@ -42,6 +42,21 @@ def design_matrix(formula: Formula, data: Mapping[str, Variable], rows: int) -> 
                 column = column * (values if level is None else values == level)
             columns.append(column)
     return names, np.stack(np.broadcast_arrays(*columns), axis=-1)
+
+
+def estimable(design: Floats) -> Flags:
+    """Which columns of rows x coefficients are not combinations of those before them."""
+    orthonormal = np.empty(design.T.shape)
+    kept = np.zeros(design.shape[1], dtype=bool)
+    for position, column in enumerate(design.T):
+        basis = orthonormal[: kept.sum()]
+        remainder = column - (basis @ column) @ basis
+        remainder -= (basis @ remainder) @ basis  # twice, for accuracy
+        length = np.linalg.norm(remainder)
+        if length > 1e-10 * np.linalg.norm(column):
+            kept[position] = True
+            orthonormal[len(basis)] = remainder / length
+    return kept
 
 
 def _margin_is_spanned(term: Term, node: Node, earlier: tuple[Term, ...]) -> bool:

@@ -4,11 +4,13 @@ from collections.abc import Mapping
 
 from imputers.messages import InputError, quote, suggestion
 from imputers.methods.comparators import LOCF, ObservedOnly
+from imputers.methods.latent_class.method import LatentClass
 from imputers.methods.linear_regression.method import LinearRegression
 from imputers.methods.protocol import Method
 
 _ALL: tuple[type[Method], ...] = (
     LinearRegression,
+    LatentClass,
     LOCF,
     ObservedOnly,
 )

@@ -16,6 +16,8 @@ Figure: TypeAlias = go.Figure
 
 # Okabe and Ito's palette, safe for colour-blind readers. The control arm is always the first.
 _ARM_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C6D31")
+# Tol's muted palette, also safe for colour-blind readers, so that a class is never taken for an arm.
+_CLASS_COLOURS = ("#332288", "#44AA99", "#999933", "#AA4499", "#CC6677", "#117733", "#882255", "#6699CC")
 INK = "#1F2933"
 MUTED = "#98A2AE"
 MEAN_COLOUR = "#332288"
@@ -62,6 +64,10 @@ def arm_colour(position: int) -> str:
     return _ARM_COLOURS[position % len(_ARM_COLOURS)]
 
 
+def class_colour(position: int) -> str:
+    return _CLASS_COLOURS[position % len(_CLASS_COLOURS)]
+
+
 def faded(colour: str, opacity: float) -> str:
     return f"rgba({int(colour[1:3], 16)},{int(colour[3:5], 16)},{int(colour[5:7], 16)},{opacity})"
 
@@ -86,11 +92,13 @@ def new_figure(x_title: str, y_title: str, height: int = 345) -> Figure:
     )
 
 
-def panels(titles: Sequence[tuple[str, str]], x_title: str, y_title: str) -> tuple[Figure, list[dict[str, str]]]:
+def panels(
+    titles: Sequence[tuple[str, str]], x_title: str, y_title: str, panel_height: int = 335
+) -> tuple[Figure, list[dict[str, str]]]:
     """Small multiples on shared axes, and for each the keywords that put a trace in it. A title has two lines."""
     across = min(len(titles), 2 if len(titles) == 4 else 3)
     down = math.ceil(len(titles) / across)
-    figure = new_figure(x_title, y_title, height=110 + 335 * down)
+    figure = new_figure(x_title, y_title, height=110 + panel_height * down + 20 * (down - 1))
     # On a narrower screen the figure scrolls sideways.
     figure.update_layout(margin_t=42, meta={"min_width": 60 + 200 * across})
     places = []
@@ -98,10 +106,10 @@ def panels(titles: Sequence[tuple[str, str]], x_title: str, y_title: str) -> tup
         row, column = divmod(position, across)
         suffix = str(position + 1) if position else ""
         x, y = f"x{suffix}", f"y{suffix}"
-        gap_below = 0.32 / down if down > 1 else 0
+        gap_below = 105 / (panel_height * down) if down > 1 else 0
         top = 1 - row * (1 + gap_below) / down
         figure.layout[f"xaxis{suffix}"] = {
-            "domain": [column * 1.03 / across, min((column + 1) * 1.03 / across - 0.03, 1)],
+            "domain": [column * 1.05 / across, min((column + 1) * 1.05 / across - 0.05, 1)],
             "anchor": y,
             "matches": "x" if position else None,
             "title": {"text": plain(x_title)},

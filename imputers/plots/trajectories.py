@@ -1,12 +1,12 @@
 """Subjects' outcomes over time, with what was imputed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from imputers.arrays import Floats, Integers
-from imputers.data.columns import is_numeric
 from imputers.data.study import Study
 from imputers.messages import count
 from imputers.methods.imputations import Imputations
@@ -51,17 +51,7 @@ def summarise_rows(study: Study, filled: Imputations | None) -> RowSummary:
     if cells is not None and len(cells.rows):
         imputed[cells.rows] = cells.values.mean(axis=0)
         low[cells.rows], high[cells.rows] = np.quantile(cells.values, [0.025, 0.975], axis=0)
-    x = study.values(study.roles.time) if study.roles.time else np.resize(visit_places(study), len(observed))
-    return RowSummary(x, observed, imputed, low, high)
-
-
-def visit_places(study: Study) -> Floats:
-    """Numbered visits keep their spacing."""
-    if study.roles.visit and is_numeric(study.rows[study.roles.visit]):
-        numbers = study.values(study.roles.visit)[: len(study.visits)]
-        if (np.diff(numbers) > 0).all():
-            return numbers
-    return np.arange(len(study.visits), dtype=float)
+    return RowSummary(study.times(), observed, imputed, low, high)
 
 
 def sample_of(subjects: Integers, most: int = MOST_SUBJECTS) -> Integers:
@@ -70,37 +60,65 @@ def sample_of(subjects: Integers, most: int = MOST_SUBJECTS) -> Integers:
     return np.sort(np.random.default_rng(0).choice(subjects, most, replace=False))
 
 
+@dataclass(frozen=True)
+class Grouping:
+    """Which subjects share a panel."""
+
+    names: Sequence[str]
+    colours: Sequence[str]
+    of_subject: Integers
+
+
 def trajectory_figure(study: Study, filled: Imputations | None = None, subject: int | None = None) -> Figure:
-    """A panel for each arm; or, for a chosen subject, theirs in front of the rest of their arm."""
+    arms = Grouping(study.arms, [arm_colour(arm) for arm in range(len(study.arms))], study.arm_of_subject)
+    return grouped_trajectories(study, filled, subject, arms, sample_of(np.arange(len(study.subjects))))[0]
+
+
+def grouped_trajectories(
+    study: Study, filled: Imputations | None, subject: int | None, grouping: Grouping, sample: Integers
+) -> tuple[Figure, list[tuple["Panel", Integers]]]:
+    """A panel for each group, or for a chosen subject's group alone; and each panel with its group's subjects."""
     summary = summarise_rows(study, filled)
-    everyone = np.arange(len(study.subjects))
-    sample = sample_of(everyone)
-    arms = list(range(len(study.arms))) if subject is None else [int(study.arm_of_subject[subject])]
-    members = [everyone[study.arm_of_subject == arm] for arm in arms]
+    groups = np.unique(grouping.of_subject if subject is None else grouping.of_subject[subject])
+    members = [np.flatnonzero(grouping.of_subject == group) for group in groups]
     drawn = [np.intersect1d(group, sample) for group in members]
     titles = [
-        _title(study.arms[arm], len(group), len(shown)) for arm, group, shown in zip(arms, members, drawn, strict=True)
+        _title(grouping.names[group], len(everyone), len(shown))
+        for group, everyone, shown in zip(groups, members, drawn, strict=True)
     ]
     if subject is not None:
         titles = [(f"Subject {study.subjects[subject]}", "In {} ({})".format(*titles[0]))]
     figure, places = panels(titles, study.roles.visit or study.roles.time or "", study.outcome)
-    for arm, group, shown, place in zip(arms, members, drawn, places, strict=True):
-        panel = Panel(figure, place, study, summary, arm_colour(arm))
+    made: list[tuple[Panel, Integers]] = []
+    for group, everyone, shown, place in zip(groups, members, drawn, places, strict=True):
+        panel = Panel(figure, place, study, summary, grouping.colours[group])
         panel.add_observed(shown, opacity=0.28 if subject is None else 0.12, width=1)
         if subject is None:
             panel.add_imputed(shown, spread_out=True)
-            panel.add_means(group)
+            panel.add_means(everyone)
         else:
             panel.add_observed(np.array([subject]), opacity=1, width=3)
             panel.add_imputed(np.array([subject]), spread_out=False)
-    add_legend(figure, filled, means=subject is None and study.shape == "scheduled")
+        made.append((panel, everyone))
+    add_legend(figure, filled, means=subject is None)
     label_visits(figure, study)
-    return figure
+    return figure, made
+
+
+def means_over_time(study: Study, values: Floats, subjects: Integers) -> tuple[Floats, Floats, Integers]:
+    """At each visit, or in each eighth of irregular times: the time, these subjects' mean, and its count of values."""
+    times = study.times()
+    edges = study.visit_times[1:] if study.visits else np.unique(np.quantile(times, np.arange(1, 8) / 8))
+    periods = np.unique(np.searchsorted(edges, times, side="right"), return_inverse=True)[1]
+    used = np.isin(study.subject_of_row, subjects) & ~np.isnan(values)
+    sizes = np.bincount(periods, used)
+    means = np.bincount(periods, np.where(used, values, 0)) / np.where(sizes > 0, sizes, np.nan)
+    return np.bincount(periods, times) / np.bincount(periods), means, sizes.astype(int)
 
 
 def label_visits(figure: Figure, study: Study) -> None:
     if study.visits:
-        figure.update_xaxes(tickvals=visit_places(study), ticktext=[plain(visit) for visit in study.visits])
+        figure.update_xaxes(tickvals=study.visit_times, ticktext=[plain(visit) for visit in study.visits])
 
 
 def _title(arm: str, size: int, drawn: int) -> tuple[str, str]:
@@ -215,9 +233,10 @@ class Panel:
 
     def _offsets(self, rows: Integers) -> Floats:
         """Side by side to the right of their visit, in order of size, so that the intervals can be told apart."""
-        places = visit_places(self.study)
+        places = self.study.visit_times
         steps = np.diff(places) if len(places) > 1 else np.ones(1)
-        room = np.append(0.4 * steps, 0.25 * steps.sum())
+        only_final = (rows % len(places) == len(places) - 1).all()
+        room = np.append(0.4 * steps, 0.25 * steps.sum() if only_final else 0.4 * steps[-1])
         offsets = np.zeros(len(rows))
         for visit in np.unique(rows % len(places)):
             here = rows % len(places) == visit
@@ -226,22 +245,17 @@ class Panel:
         return offsets
 
     def add_means(self, subjects: Integers) -> None:
-        if not self.study.visits:
-            return
-        places = visit_places(self.study)
-        observed, completed = (
-            values.reshape(-1, len(places))[subjects] for values in (self.summary.observed, self.summary.completed)
-        )
+        places, observed, seen = means_over_time(self.study, self.summary.observed, subjects)
+        _, completed, known = means_over_time(self.study, self.summary.completed, subjects)
         line = {"mode": "lines+markers", "line": {"color": INK, "width": 3}, "marker": {"size": 6}}
         square = {
             "mode": "markers",
             "marker": {"symbol": "square-open", "color": INK, "size": 11, "line": {"width": 2}},
         }
-        seen, known = (np.sum(~np.isnan(values), axis=0) for values in (observed, completed))
         for name, values, sizes, shown, style in (
             ("Mean of observed", observed, seen, seen > 0, line),
             ("Mean with imputed", completed, known, known > seen, square),
         ):
-            means = np.nansum(values, axis=0)[shown] / sizes[shown]
+            means = values[shown]
             hover = [f"{name}: {number(mean)} (n = {size})" for mean, size in zip(means, sizes[shown], strict=True)]
             self.add(name, x=places[shown], y=means, hovertext=hover, hoverinfo="text", **style)

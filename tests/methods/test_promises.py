@@ -1,6 +1,7 @@
 """What every method in the registry promises."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,13 @@ from imputers.sampling.job import BLOCK_SIZE, Job
 from imputers.steps import finish
 from tests.trials import study_of, trial
 
-pytestmark = pytest.mark.parametrize("method", [method() for method in METHODS.values()], ids=METHODS)
+# Short chains keep the promises as well as long ones.
+QUICK = {"latent_class": {"classes": 2, "sweeps": 40, "burn_in": 10, "starts": 2, "levels": 3}}
+CASES = {name: method(**QUICK.get(name, {})) for name, method in METHODS.items()}
+CASES["latent_class, every option"] = replace(
+    CASES["latent_class"], classes="auto", draw="paper", trend="free", random_slope=True
+)
+pytestmark = pytest.mark.parametrize("method", CASES.values(), ids=CASES)
 
 
 def outcomes(filled):

@@ -1,0 +1,221 @@
+"""The cards that show a latent-class fit."""
+
+import numpy as np
+import pandas as pd
+from htmltools import TagChild, TagList
+from shiny import Inputs, Outputs, Session, module, reactive, render, ui
+
+from imputers.data.study import Study
+from imputers.methods.imputations import Imputations
+from imputers.methods.latent_class.fit import ClassesFit
+from imputers.methods.latent_class.notices import MOST_RHAT
+from imputers.plots import classes as plots
+from imputers.plots.convergence import autocorrelation_figure, trace_figure
+from imputers.plots.theme import Figure
+
+from . import fields
+from .figure import output_figure, render_figure
+from .method_tab import MethodTab
+from .page import side_by_side
+from .tables import explained, html_table, rounded, significant
+
+
+def _fit_of(filled: Imputations) -> ClassesFit:
+    assert isinstance(filled.fit, ClassesFit)
+    return filled.fit
+
+
+def draw_by_class(study: Study, filled: Imputations, subject: int | None) -> Figure:
+    return plots.class_trajectories(_fit_of(filled), filled, subject)
+
+
+@module.ui
+def classes_ui() -> TagList:
+    def hint(text: str) -> TagChild:
+        return ui.p(text, class_="tf-hint")
+
+    return TagList(
+        ui.card(
+            ui.card_header("Each subject's class"),
+            side_by_side(
+                ui.output_data_frame("members"), output_figure("membership", "Class probabilities by subject")
+            ),
+            hint("Click a heading to sort. Choose a row or a bar to see that subject under Trajectories, above."),
+        ),
+        side_by_side(
+            ui.card(ui.card_header("Class sizes"), ui.output_ui("sizes")),
+            ui.card(ui.card_header("What predicts the class"), ui.output_ui("odds")),
+        ),
+        ui.card(
+            ui.card_header("Observed and imputed values"),
+            output_figure("distributions", "Observed and imputed values in each class"),
+            hint("They need not match, since gaps can fall at other times and in other subjects than observed values."),
+        ),
+        ui.card(
+            ui.card_header("Class means, with imputed values", fields.form("split", ui.output_ui("split_choice"))),
+            output_figure("split_means", "Class means over time, split by a covariate"),
+        ),
+        ui.card(
+            ui.card_header("Number of classes"),
+            side_by_side(
+                output_figure("criteria", "ICL, BIC and DIC by number of classes"),
+                ui.div(ui.output_ui("criteria_table")),
+            ),
+        ),
+        ui.card(
+            ui.card_header("Convergence", fields.form("term", ui.output_ui("term_choice"))),
+            side_by_side(
+                output_figure("trace", "Trace of each chain"), output_figure("lags", "Autocorrelation of each chain")
+            ),
+            ui.output_ui("mixing"),
+        ),
+    )
+
+
+@module.server
+def classes_server(input: Inputs, output: Outputs, session: Session, tab: MethodTab) -> None:
+    chosen_split, chosen_term = reactive.value(""), reactive.value("")
+
+    def fit() -> ClassesFit:
+        return _fit_of(tab.result().filled)
+
+    @reactive.calc
+    def splits() -> list[str]:
+        return plots.splitting_columns(fit().study)
+
+    def split() -> str | None:
+        return chosen_split() if chosen_split() in splits() else next(iter(splits()), None)
+
+    def term() -> str:
+        """The worst mixing one, until the user chooses."""
+        posterior = fit().posterior
+        return chosen_term() if chosen_term() in fit().traces else posterior["term"][posterior["rhat"].idxmax()]
+
+    @reactive.effect
+    @reactive.event(input.split)
+    def take_split() -> None:
+        chosen_split.set(input.split()["value"])
+
+    @reactive.effect
+    @reactive.event(input.term)
+    def take_term() -> None:
+        chosen_term.set(input.term()["value"])
+
+    @reactive.effect
+    @reactive.event(input.membership_click)
+    def choose_from_figure() -> None:
+        tab.choose_subject(input.membership_click())
+
+    @render.data_frame
+    def members() -> render.DataGrid[pd.DataFrame]:
+        table = fit().tables["classes"].copy()
+        table.columns = ["Subject", "Class", *(f"P({k})" for k in range(1, fit().count + 1))]
+        table = table.round(dict.fromkeys(table.columns[2:], 2))
+        return render.DataGrid(table, selection_mode="row", height="345px", width="100%", summary=False)
+
+    @reactive.effect
+    @reactive.event(input.members_cell_selection)
+    def choose_from_table() -> None:
+        for row in (input.members_cell_selection() or {}).get("rows") or ():
+            tab.choose_subject(row)
+
+    @render_figure
+    def membership() -> Figure:
+        return plots.membership_figure(fit())
+
+    @render.ui
+    def sizes() -> TagChild:
+        study, by_arm = fit().study, np.zeros((fit().count, len(fit().study.arms)), dtype=int)
+        np.add.at(by_arm, (fit().classes, study.arm_of_subject), 1)
+        names, counts = [*study.arms], by_arm
+        if len(names) > 1:
+            names, counts = [*names, "All"], np.column_stack([by_arm, by_arm.sum(axis=1)])
+        rows = (
+            [
+                f"Class {k}",
+                *(f"{size:,} ({size / total:.0%})" for size, total in zip(row, counts.sum(axis=0), strict=True)),
+            ]
+            for k, row in enumerate(counts, start=1)
+        )
+        entropy = (
+            f"Entropy {fit().separation:.2f}: 1 means that every subject's class is certain, 0 that none is known. "
+        )
+        return TagList(
+            html_table(["Likeliest class", *names], rows, "Class sizes by arm"),
+            ui.p(entropy, "Classes are numbered from the lowest mean to the highest.", class_="tf-hint")
+            if fit().count > 1
+            else None,
+        )
+
+    @render.ui
+    def odds() -> TagChild:
+        ratios = fit().odds_ratios()
+        if ratios.empty:
+            reason = "There is one class." if fit().count == 1 else "No covariate was chosen to predict the class."
+            return ui.p(reason, class_="tf-hint")
+        rows = (
+            [name, f"{k} against 1", significant(ratio), f"{significant(low)} to {significant(high)}"]
+            for name, k, ratio, low, high in ratios.itertuples(index=False)
+        )
+        return html_table(["Covariate", "Class", "Odds ratio", "95% interval"], rows, "Odds ratios of class membership")
+
+    @render_figure
+    def distributions() -> Figure:
+        return plots.distribution_figure(fit(), tab.result().filled)
+
+    @render.ui
+    def split_choice() -> TagChild:
+        names = splits()
+        with reactive.isolate():
+            return fields.select("split", "Split by", {name: name for name in names}, split()) if names else None
+
+    @render_figure
+    def split_means() -> Figure:
+        return plots.split_means_figure(fit(), tab.result().filled, split())
+
+    @render_figure
+    def criteria() -> Figure:
+        return plots.criteria_figure(fit())
+
+    @render.ui
+    def criteria_table() -> TagChild:
+        header: list[TagChild] = [
+            "Classes",
+            explained("ICL", "Integrated completed likelihood: BIC plus a penalty for classes that overlap"),
+            explained("BIC", "Bayesian information criterion"),
+            explained("DIC", "Deviance information criterion"),
+        ]
+        rows = (
+            [
+                f"{one.classes}{' (used)' if one.classes == fit().count else ''}",
+                *(f"{value:,.0f}" for value in (one.icl, one.bic, one.dic)),
+            ]
+            for one in fit().compared
+        )
+        advice = "ICL decides, because DIC tends to find too many classes, and so does BIC with skewed errors."
+        if len(fit().compared) == 1:
+            advice = "To compare numbers of classes, set Classes to the best by ICL and run again."
+        return TagList(html_table(header, rows, "Criteria by number of classes"), ui.p(advice, class_="tf-hint"))
+
+    @render.ui
+    def term_choice() -> TagChild:
+        names = list(fit().traces)
+        with reactive.isolate():
+            return fields.select("term", "Parameter", {name: name for name in names}, term())
+
+    @render_figure
+    def trace() -> Figure:
+        return trace_figure(fit().traces[term()], term())
+
+    @render_figure
+    def lags() -> Figure:
+        return autocorrelation_figure(fit().traces[term()])
+
+    @render.ui
+    def mixing() -> TagChild:
+        row = fit().posterior.set_index("term").loc[term()]
+        return ui.p(
+            ui.strong(f"R-hat {rounded(row.rhat, 1)}, ESS {rounded(row.ess, 100)}. "),
+            f"The chains of the median fit should overlap, with R-hat under {MOST_RHAT}. The list opens at the worst.",
+            class_="tf-hint",
+        )

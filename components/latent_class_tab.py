@@ -1,0 +1,125 @@
+"""The tab for latent-class quantile regression: its settings. `classes_view` shows its results."""
+
+from htmltools import Tag, TagChild
+from shiny import Inputs, Outputs, Session, module, reactive, render, ui
+
+from imputers import limits
+from imputers.data.study import Study
+from imputers.messages import InputError
+from imputers.methods.latent_class.design import subject_covariates
+from imputers.methods.latent_class.method import MOST_AUTO_CLASSES, MOST_CLASSES, LatentClass
+
+from . import fields
+from .classes_view import classes_server, classes_ui, draw_by_class
+from .method_tab import method_tab_server, method_tab_ui
+from .workspace import Workspace
+
+_CHOICES = {
+    "classes": (
+        "Classes",
+        {"auto": f"Best of 1 to {MOST_AUTO_CLASSES}, by ICL"} | {str(k): str(k) for k in range(1, MOST_CLASSES + 1)},
+    ),
+    "trend": (
+        "Each class's trend",
+        {"curved": "Curved", "linear": "Linear, as in the paper", "free": "Free at every visit"},
+    ),
+    "fill": ("Gaps to fill", {"all": "All", "between": "Between first and last value"}),
+    "draw": ("How values are drawn", {"residual": "Median plus a residual", "paper": "As in the paper"}),
+    "scale": ("Scale", {"raw": "As measured", "logit": "Logit, between the bounds"}),
+    "prior": ("Priors", {"weak": "Weak, scaled to the data", "paper": "As in the paper"}),
+}
+_NUMBERS = {
+    "sweeps": "Sweeps",
+    "burn_in": "Burn-in",
+    "chains": "Chains",
+    "starts": "Starts",
+    "levels": "Quantile levels",
+}
+
+
+def _select(name: str) -> Tag:
+    return ui.input_select(name, *_CHOICES[name], width="100%")
+
+
+@module.ui
+def latent_class_ui() -> Tag:
+    numbers = (
+        ui.input_numeric(
+            name,
+            label,
+            getattr(LatentClass(), name),
+            min=int(name != "burn_in"),
+            max=limits.SWEEPS,
+            step=2 if name == "levels" else 1,
+        )
+        for name, label in _NUMBERS.items()
+    )
+    return method_tab_ui(
+        "Latent classes",
+        "Subjects fall into a few hidden classes, each with its own course over time, and a gap is filled from the "
+        "subject's class and their own level within it (Lee et al. 2020). The values need not be normal, but they must "
+        "be missing at random, and the method suits intermittent gaps better than dropout.",
+        [
+            _select("classes"),
+            _select("trend"),
+            ui.input_switch("random_slope", "A slope for each subject"),
+            fields.form("membership", ui.output_ui("membership_choice")),
+            _select("fill"),
+            ui.tags.details(
+                ui.tags.summary("Draws, priors and sampler"),
+                *map(_select, ("draw", "scale", "prior")),
+                ui.div(*numbers, class_="tf-pair"),
+            ),
+        ],
+        own_parts=[classes_ui("classes_view")],
+    )
+
+
+@module.server
+def latent_class_server(input: Inputs, output: Outputs, session: Session, workspace: Workspace) -> None:
+    # None for all the subject's covariates, whichever those are.
+    membership = reactive.value[tuple[str, ...] | None](None)
+
+    def chosen_membership(study: Study) -> tuple[str, ...] | None:
+        chosen = membership()
+        return chosen if chosen is not None and all(name in study.rows for name in chosen) else None
+
+    def method(study: Study) -> LatentClass:
+        settings = {name: input[name]() for name in (*_CHOICES, *_NUMBERS, "random_slope")}
+        for name, label in _NUMBERS.items():
+            if settings[name] is None:
+                raise InputError(f"The box for the {label.lower()} is empty. Type a whole number in it.")
+        chosen = chosen_membership(study)
+        classes = "auto" if settings["classes"] == "auto" else int(settings["classes"])
+        return LatentClass.from_json(settings | {"classes": classes, "membership": "all" if chosen is None else chosen})
+
+    def restore(loaded: LatentClass, study: Study) -> None:
+        for name in _CHOICES:
+            ui.update_select(name, selected=str(getattr(loaded, name)))
+        for name in _NUMBERS:
+            ui.update_numeric(name, value=getattr(loaded, name))
+        ui.update_switch("random_slope", value=loaded.random_slope)
+        membership.set(None if loaded.membership == "all" else loaded.membership)
+
+    tab = method_tab_server(workspace, "latent_class", (LatentClass,), method, restore, "medication", draw_by_class)
+    classes_server("classes_view", tab)
+
+    @reactive.effect
+    @reactive.event(input.membership)
+    def take_membership() -> None:
+        membership.set(tuple(input.membership()["value"]))
+
+    @render.ui
+    def membership_choice() -> TagChild:
+        workspace.loaded_plan()
+        study = workspace.study()
+        if study is None:
+            return None
+        with reactive.isolate():
+            chosen = chosen_membership(study)
+        names = list(dict.fromkeys([*(chosen or ()), *subject_covariates(study)]))
+        return (
+            fields.checklist("membership", "What predicts the class", names, names if chosen is None else chosen)
+            if names
+            else None
+        )

@@ -1,0 +1,80 @@
+"""The fits that make up a run: the median for each number of classes, then the other quantile levels."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from imputers.arrays import Floats
+from imputers.methods.latent_class.chains import Chain, Schedule, batches, line_up, run_chains
+from imputers.methods.latent_class.likelihood import Criteria, criteria, log_joint, parameter_count
+from imputers.methods.latent_class.model import State
+from imputers.methods.latent_class.problem import Problem
+from imputers.methods.latent_class.starts import starting_states
+from imputers.sampling.job import Job
+from imputers.steps import Progress, Steps, within
+
+_DEVIANCE_DRAWS = 24
+# The first part of each stream's key.
+_STARTS, _MEDIAN, _HELD_LEVELS, _FREE_LEVELS = 1, 2, 3, 4
+
+
+@dataclass(frozen=True, eq=False)
+class MedianFit:
+    chains: list[Chain]
+    criteria: Criteria
+
+    @cached_property
+    def probabilities(self) -> Floats:
+        """K x the subjects with data."""
+        return np.mean([chain.probabilities for chain in self.chains], axis=0)
+
+    @cached_property
+    def draws(self) -> State:
+        return State.join([chain.draws for chain in self.chains])
+
+
+def fit_median(
+    job: Job, problem: Problem, classes: int, starts: int, chains: int, schedule: Schedule
+) -> Steps[MedianFit]:
+    data, activity = problem.data, f"Fitting {classes} {'class' if classes == 1 else 'classes'}"
+    first = yield from within(
+        0, 0.15, starting_states(job.stream(_STARTS, classes), problem, classes, starts, chains, activity)
+    )
+    finished = yield from within(0.15, 0.9, _run(job, (_MEDIAN, classes), problem, first, schedule, activity))
+    finished = line_up(finished, data.groups.sum(data.z) / data.groups.sizes)
+    draws = State.join([chain.draws for chain in finished])
+    mean = State(*(getattr(draws, field.name).mean(axis=0, keepdims=True) for field in fields(State)))
+    # The mean of a variance with a heavy tail is not typical of it.
+    mean = replace(
+        mean, scale=np.median(draws.scale, axis=0)[None], effect_variance=np.median(draws.effect_variance, axis=0)[None]
+    )
+    joints = [log_joint(data, mean, 0)]
+    for lane in np.linspace(0, len(draws.level) - 1, _DEVIANCE_DRAWS).astype(int):
+        yield Progress(0.9 + 0.1 * len(joints) / (_DEVIANCE_DRAWS + 1), activity)
+        joints.append(log_joint(data, draws, lane))
+    unit = 2 * (len(data.z) - len(data.censored)) * np.log(problem.scale.spread)
+    return MedianFit(finished, criteria(joints, parameter_count(draws), unit))
+
+
+def fit_levels(job: Job, problem: Problem, median: MedianFit, levels: Floats, schedule: Schedule) -> Steps[list[Chain]]:
+    """A chain for each level, from the median fit's last state. Held classes are each subject's likeliest."""
+    if not len(levels):
+        return []
+    first = median.chains[0].snapshots.lanes([-1] * len(levels))
+    first.level = levels[:, None]
+    if schedule.hold_classes:
+        first.classes = np.tile(median.probabilities.argmax(axis=0), (len(levels), 1))
+    key = (_HELD_LEVELS if schedule.hold_classes else _FREE_LEVELS,)
+    return (yield from _run(job, key, problem, first, schedule, "Fitting the other quantile levels"))
+
+
+def _run(
+    job: Job, key: tuple[int, ...], problem: Problem, first: State, schedule: Schedule, activity: str
+) -> Steps[list[Chain]]:
+    priors = problem.priors(first.scale.shape[1])
+    tasks = [
+        partial(run_chains, job.stream(*key, position), problem.data, priors, state, schedule, activity)
+        for position, state in enumerate(batches(problem.data, first))
+    ]
+    return [chain for batch in (yield from job.share(tasks, activity)) for chain in batch]

@@ -1,0 +1,197 @@
+"""Impute every gap from a mixture of quantile regressions."""
+
+from dataclasses import dataclass
+from math import ceil
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field, PlainValidator, TypeAdapter
+
+from imputers import limits
+from imputers.arrays import Flags, Floats, Integers
+from imputers.data.study import Study
+from imputers.messages import InputError, count, quote
+from imputers.methods.imputations import Cells, Imputations
+from imputers.methods.latent_class import notices
+from imputers.methods.latent_class.chains import Chain, Schedule
+from imputers.methods.latent_class.design import Trend, build_design, is_time_varying, subject_covariates
+from imputers.methods.latent_class.draws import paper_draw, residual_draw
+from imputers.methods.latent_class.fit import ClassesFit
+from imputers.methods.latent_class.fitting import MedianFit, fit_levels, fit_median
+from imputers.methods.latent_class.model import State
+from imputers.methods.latent_class.problem import Problem
+from imputers.methods.protocol import Method
+from imputers.sampling.job import Job
+from imputers.settings import Label, Whole
+from imputers.steps import Progress, Steps, within
+
+MOST_CLASSES, MOST_AUTO_CLASSES = 8, 5
+_LEAST_KEPT = 20
+_NAMES = TypeAdapter(tuple[Label, ...])
+
+
+def _parse_classes(given: Any) -> Any:
+    if isinstance(given, bool) or given not in ("auto", *range(1, MOST_CLASSES + 1)):
+        raise InputError(f'give "auto" or a whole number from 1 to {MOST_CLASSES}, not {quote(given)}.')
+    return given if given == "auto" else int(given)
+
+
+def _parse_membership(given: Any) -> Any:
+    if isinstance(given, str) and given != "all":
+        raise InputError(f'give "all" or a list of columns, such as ["{given[:40]}"].')
+    return given if isinstance(given, str) else tuple(dict.fromkeys(_NAMES.validate_python(given)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class LatentClass(Method):
+    """Latent-class quantile regression with random effects (Lee et al. 2020). docs/latent-class.md has the settings."""
+
+    name = "latent_class"
+    title = "Latent-class quantile regression"
+    shapes = ("scheduled", "irregular")
+    outcome_types = ("numeric",)
+
+    classes: Annotated[int | Literal["auto"], PlainValidator(_parse_classes)] = "auto"
+    draw: Literal["residual", "paper"] = "residual"
+    trend: Trend = "curved"
+    random_slope: bool = False
+    membership: Annotated[Literal["all"] | tuple[str, ...], PlainValidator(_parse_membership)] = "all"
+    scale: Literal["raw", "logit"] = "raw"
+    prior: Literal["weak", "paper"] = "weak"
+    fill: Literal["all", "between"] = "all"
+    levels: Annotated[Whole, Field(ge=1, le=19)] = 9
+    sweeps: Annotated[Whole, Field(le=limits.SWEEPS)] = 700
+    burn_in: Annotated[Whole, Field(ge=0)] = 200
+    chains: Annotated[Whole, Field(ge=1, le=16)] = 4
+    starts: Annotated[Whole, Field(ge=1, le=64)] = 8
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.levels % 2 == 0:
+            raise InputError("levels: give an odd number, so that the median is among them.")
+        if self.sweeps < self.burn_in + _LEAST_KEPT:
+            raise InputError(
+                f"sweeps: they include the burn-in of {self.burn_in}, so give at least {self.burn_in + _LEAST_KEPT}."
+            )
+
+    def check(self, study: Study) -> None:
+        super().check(study)
+        if self.scale == "logit" and not np.isfinite(study.roles.limits).all():
+            raise InputError(
+                "The logit scale needs both bounds of the outcome. Set them with the data, or use the raw scale."
+            )
+        wider = study.including(self._membership(study))
+        for name in self._membership(study):
+            if name in (study.outcome, study.roles.subject) or is_time_varying(wider, name):
+                raise InputError(
+                    f"{quote(name)} is not a covariate of the subject, so it cannot predict their class. Remove it."
+                )
+        seen = np.bincount(study.subject_of_row, study.rows[study.outcome].notna()) > 0
+        for position, arm in enumerate(study.arms):
+            if not seen[study.arm_of_subject == position].any():
+                raise InputError(
+                    f"Nobody in the arm {quote(arm)} has an outcome at any visit. Check the data, or remove the arm."
+                )
+        if seen.sum() < 3 * self._candidates(int(seen.sum()))[-1]:
+            raise InputError(
+                f"Only {count(int(seen.sum()), 'subject has', 'subjects have')} an outcome, and each class needs at "
+                "least 3. Use fewer classes, or another method."
+            )
+
+    def _membership(self, study: Study) -> list[str]:
+        return subject_covariates(study) if self.membership == "all" else list(self.membership)
+
+    def _candidates(self, subjects: int) -> list[int]:
+        if self.classes == "auto":
+            return list(range(1, int(np.clip(subjects // 5, 1, MOST_AUTO_CLASSES)) + 1))
+        return [self.classes]
+
+    def run(self, study: Study, job: Job) -> Steps[Imputations]:
+        before_first, after_last = _outside_follow_up(study)
+        missing = np.isnan(study.values(study.outcome))
+        gaps = np.flatnonzero(missing & ~(before_first | after_last) if self.fill == "between" else missing)
+        job.require_room(len(gaps) + 3 * len(study.subjects))
+        design = build_design(study, self.trend, self._membership(study))
+        problem = Problem.of(study, design, self.scale == "logit", self.random_slope, self.prior == "paper")
+        try:
+            fit, for_draws = yield from within(0, 0.95, self._fit(study, problem, job))
+        except np.linalg.LinAlgError:
+            raise InputError(
+                "The sampler met a singular matrix, as when a class fits its values exactly. Use fewer classes, "
+                "a linear trend or the weak priors, and check that no covariate is a copy of the outcome."
+            ) from None
+        values = yield from within(
+            0.95, 1, self._draw(problem, gaps, [fit.median.chains, *([chain] for chain in for_draws)], job)
+        )
+        told = [*notices.about_gaps(study, gaps, after_last), *notices.about_classes(fit), *design.notices]
+        told += notices.about_bounds(study, values)
+        if self.draw == "paper":
+            told += notices.about_paper_draw(for_draws)
+        if self.prior == "paper":
+            told.append("The paper's priors suit an outcome of size 1. In other units they can overwhelm the data.")
+        return Imputations(
+            study, job.m, {study.outcome: Cells(gaps, values)}, tuple(told), modelled=self._modelled(study), fit=fit
+        )
+
+    def _fit(self, study: Study, problem: Problem, job: Job) -> Steps[tuple[ClassesFit, list[Chain]]]:
+        """The fit, and the other levels' chains that the paper's draw needs."""
+        kept = self.sweeps - self.burn_in
+        candidates = self._candidates(len(problem.data.groups.sizes))
+        levels = np.arange(1, self.levels + 1) / (self.levels + 1)
+        levels = levels[levels != 0.5]
+        paper_levels = levels if self.draw == "paper" else levels[:0]
+        work = np.cumsum([0, *(self.chains * (2 + k) for k in candidates), 3 * len(levels), 5 * len(paper_levels)])
+        done = work / work[-1]
+
+        schedule = Schedule(self.burn_in, kept, snapshots=min(kept, ceil(job.m / self.chains)))
+        best: MedianFit | None = None
+        compared = []
+        for at, classes in enumerate(candidates):
+            fitted = yield from within(
+                done[at], done[at + 1], fit_median(job, problem, classes, self.starts, self.chains, schedule)
+            )
+            compared.append(fitted.criteria)
+            if best is None or fitted.criteria.icl < best.criteria.icl:
+                best = fitted
+        assert best
+        held = Schedule(self.burn_in, kept, snapshots=1, hold_classes=True)
+        curves = yield from within(done[-3], done[-2], fit_levels(job, problem, best, levels, held))
+        free = Schedule(self.burn_in, kept, snapshots=min(kept, job.m))
+        for_draws = yield from within(done[-2], 1, fit_levels(job, problem, best, paper_levels, free))
+        return ClassesFit(study, problem, best, compared, curves), for_draws
+
+    def _draw(self, problem: Problem, gaps: Integers, by_level: list[list[Chain]], job: Job) -> Steps[Floats]:
+        """Imputation i takes the next chain in turn, and that chain's next snapshot."""
+        values = np.empty((job.m, len(gaps)))
+        rng = job.stream(0)
+        for number in range(job.m):
+            if number % max(1, 20_000 // len(problem.rows)) == 0:
+                yield Progress(number / job.m, "Imputing")
+            states = [_snapshot(chains, number) for chains in by_level]
+            values[number] = (
+                paper_draw(rng, problem, gaps, states)
+                if self.draw == "paper"
+                else residual_draw(rng, problem, gaps, states[0])
+            )
+        return problem.scale.to_outcome(values)
+
+    def _modelled(self, study: Study) -> frozenset[frozenset[str]]:
+        clock, arm = study.roles.time or study.roles.visit or "", study.roles.arm
+        shapes = [] if study.levels(clock) and self.trend == "linear" and len(study.visits) > 2 else [clock]
+        if self.trend != "linear":
+            shapes += [f"I({clock}^2)", *([f"factor({clock})"] if study.visits else [])]
+        terms = [[name] for name in (*shapes, *study.roles.covariates)]
+        return frozenset(map(frozenset, terms + ([[arm], *([arm, shape] for shape in shapes)] if arm else [])))
+
+
+def _snapshot(chains: list[Chain], number: int) -> State:
+    turn, chain = divmod(number, len(chains))
+    snapshots = chains[chain].snapshots
+    return snapshots.lanes([turn % len(snapshots.level)])
+
+
+def _outside_follow_up(study: Study) -> tuple[Flags, Flags]:
+    """The rows before a subject's first value, and those after their last."""
+    seen = study.rows[study.outcome].notna().astype(int).groupby(study.subject_of_row)
+    so_far, in_all = seen.cumsum().to_numpy(), seen.transform("sum").to_numpy()
+    return so_far == 0, (so_far == in_all) & study.rows[study.outcome].isna().to_numpy()

@@ -1,0 +1,106 @@
+"""What a reader of a latent-class result must be told."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from imputers.arrays import Floats, Integers
+from imputers.data.study import Study
+from imputers.data.visits import visit_name
+from imputers.messages import count, listing
+from imputers.methods.latent_class.chains import Chain
+from imputers.methods.latent_class.fit import ClassesFit
+from imputers.sampling.diagnostics import ess_and_rhat
+
+MOST_RHAT = 1.1
+_TINY_SHARE, _TINY_SIZE = 0.03, 5
+_POOR_SEPARATION = 0.6
+
+
+def about_gaps(study: Study, gaps: Integers, after_last: np.ndarray) -> list[str]:
+    """`after_last` marks the study's rows that follow their subject's last value."""
+    missing = np.isnan(study.values(study.outcome))
+    notices = [f"Gaps imputed in {study.outcome}: {len(gaps):,} of {missing.sum():,}."]
+    if len(gaps) < missing.sum():
+        notices[0] += " The others lie before a subject's first value or after their last, and stay empty."
+    if not missing.any():
+        return [f"{study.outcome} has no gaps, so nothing was imputed."]
+    if (dropout := after_last[gaps].sum()) > len(gaps) / 2:
+        notices.append(
+            f"Most of those gaps ({dropout / len(gaps):.0%}) are dropout, but this method is meant for intermittent "
+            "gaps. Its random effects miss serial correlation, which biases the result if leaving depends on "
+            "recent values."
+        )
+    unseen = np.bincount(study.subject_of_row, ~missing) == 0
+    if unseen[study.subject_of_row[gaps]].any():
+        notices.append(
+            f"{count(int(unseen.sum()), 'subject has', 'subjects have')} no outcome at any visit "
+            f"({listing(study.subjects[unseen])}). Their class and values are drawn from their covariates alone."
+        )
+    return notices + _empty_cells(study, gaps)
+
+
+def _empty_cells(study: Study, gaps: Integers) -> list[str]:
+    if not study.visits:
+        return []
+    cell = study.arm_of_subject[study.subject_of_row] * len(study.visits) + np.arange(len(study.rows)) % len(
+        study.visits
+    )
+    empty = np.setdiff1d(cell[gaps], cell[~np.isnan(study.values(study.outcome))])
+    places = [
+        f"{study.arms[at // len(study.visits)]} at {visit_name(study.visits[at % len(study.visits)])}" for at in empty
+    ]
+    if not places:
+        return []
+    return [f"Nobody was observed in {listing(places)}. Values there rest on the fitted trend alone."]
+
+
+def about_classes(fit: ClassesFit) -> list[str]:
+    sizes = np.bincount(fit.classes, minlength=fit.count)
+    how = f", chosen by ICL from 1 to {len(fit.compared)}" if len(fit.compared) > 1 else ""
+    notices = [
+        f"The model has {count(fit.count, 'class', 'classes')}{how}"
+        + (f", of {listing(sizes)} subjects." if fit.count > 1 else ".")
+    ]
+    for number, size in enumerate(sizes, start=1):
+        if fit.count > 1 and size < max(_TINY_SIZE, _TINY_SHARE * sizes.sum()):
+            state = f"has only {count(int(size), 'subject')}" if size else "is empty"
+            notices.append(f"Class {number} {state}, so its curve is poorly known. Consider fewer classes.")
+    if fit.separation < _POOR_SEPARATION:
+        notices.append(
+            f"The classes overlap (entropy {fit.separation:.2f}), so do not read a subject's likeliest class as a fact."
+        )
+    unsettled = fit.posterior[fit.posterior["rhat"] > MOST_RHAT]
+    if len(unsettled):
+        worst = unsettled.loc[unsettled["rhat"].idxmax()]
+        notices.append(
+            f"The chains have not converged: R-hat is over {MOST_RHAT} for {count(len(unsettled), 'parameter')}, and "
+            f"{worst['rhat']:.2f} for '{worst['term']}'. Raise the sweeps and the burn-in, or use fewer classes."
+        )
+    return notices
+
+
+def about_bounds(study: Study, values: Floats) -> list[str]:
+    observed = study.rows[study.outcome].dropna()
+    return [
+        f"{np.mean(values == bound):.1%} of the imputed values are on the bound {bound:g}, and "
+        f"{np.mean(observed == bound):.1%} of the observed ones."
+        for bound in study.roles.limits
+        if (values == bound).any()
+    ]
+
+
+def about_paper_draw(other_levels: Sequence[Chain]) -> list[str]:
+    notices = [
+        "The paper's draw adds Laplace noise to a quantile that is already random. With skewed errors that shifts the "
+        "imputed values, and the pooled interval can miss the truth most of the time. Prefer the residual draw."
+    ]
+    # The mean scale does not depend on the labels, which differ between levels.
+    unsettled = [
+        f"{chain.draws.level[0, 0]:.3g}"
+        for chain in other_levels
+        if ess_and_rhat(np.sum(chain.shares * chain.draws.scale, axis=1)[None])[1] > MOST_RHAT
+    ]
+    if unsettled:
+        notices.append(f"The chain has not converged at the quantile level {listing(unsettled)}. Raise the sweeps.")
+    return notices

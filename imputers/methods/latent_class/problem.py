@@ -1,0 +1,66 @@
+"""A study, made ready for the sampler."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from imputers.arrays import Integers
+from imputers.data.study import Study
+from imputers.methods.latent_class.design import Design, Kind
+from imputers.methods.latent_class.model import Observations, Priors
+from imputers.methods.latent_class.scale import DECIMALS, OutcomeScale
+from imputers.sampling.groups import Groups
+
+# Weak priors, in SDs of the outcome for an SD of the term: a part common to the classes, and each class's own.
+_COMMON_SD = 5.0
+_OWN_SD: dict[Kind, float] = {"intercept": 2.0, "time": 0.75, "curve": 0.3, "arm": 0.5, "covariate": 0.5}
+_TIED_SD = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    design: Design
+    scale: OutcomeScale
+    paper_priors: bool
+    data: Observations
+    rows: Integers  # the study's row for each of the data's
+    subject_of_row: Integers
+    effect_terms: np.ndarray  # v for every row of the study
+    slope_unit: float  # of time
+
+    @classmethod
+    def of(cls, study: Study, design: Design, is_logit: bool, slope: bool, paper_priors: bool) -> "Problem":
+        outcome, (low, high) = study.values(study.outcome), study.roles.limits
+        observed = np.flatnonzero(~np.isnan(outcome))
+        scale = OutcomeScale.of(outcome[observed], (low, high), is_logit, standardise=not paper_priors)
+        groups = Groups(study.subject_of_row[observed])
+        rows = observed[groups.rows]
+        origin, unit = (0.0, 1.0) if paper_priors else (design.time[rows].mean(), design.time[rows].std() or 1.0)
+        v = np.array([np.ones(len(outcome)), ((design.time - origin) / unit).round(DECIMALS)][: 1 + slope])
+        censored = np.flatnonzero((outcome[rows] <= low) | (outcome[rows] >= high))
+        data = Observations(
+            groups,
+            z=scale.to_model(outcome[rows]),
+            censored=censored,
+            side=np.where(outcome[rows[censored]] <= low, 1.0, -1.0),
+            x=design.own.values.take(rows, axis=1),
+            b=design.shared.take(rows, axis=1),
+            v=v.take(rows, axis=1),
+            w=design.membership.values.take(groups.members, axis=1),
+        )
+        return cls(design, scale, paper_priors, data, rows, study.subject_of_row, v, unit)
+
+    def priors(self, classes: int, tie_arms: bool = False) -> Priors:
+        """With `tie_arms`, all classes have nearly the same arm effects.
+
+        Starts use that. Otherwise a class could be the low group of one arm and the high group of another.
+        """
+        terms = self.design.own
+        if self.paper_priors:
+            precision = np.kron(np.eye(classes), terms.to_raw.T @ terms.to_raw)
+            return Priors(precision, 1.0, (1.0, 1.0), (10.0, 0.1), one_effect_variance=True, membership_sd=1.5)
+        own = np.array([_TIED_SD if tie_arms and kind == "arm" else _OWN_SD[kind] for kind in terms.kinds])
+        covariance = np.kron(np.ones((classes, classes)), _COMMON_SD**2 * np.eye(len(own)))
+        covariance += np.kron(np.eye(classes), np.diag(own**2))
+        precision = np.linalg.inv(covariance)
+        return Priors(precision, 1.0, (1.0, 0.02), (0.5, 0.001), one_effect_variance=False, membership_sd=2.5)

@@ -1,0 +1,31 @@
+"""How well a sampler's chains mix. Each figure takes chains x sweeps."""
+
+import numpy as np
+
+from imputers.arrays import Floats
+from imputers.plots.theme import INK, Figure, faded, new_figure
+from imputers.sampling.diagnostics import autocovariance
+
+_CHAIN_COLOURS = (INK, "#7B8794", "#B5651D", "#5B8FB9")
+_MOST_POINTS, _LAGS = 1000, 40
+
+
+def _colour(chain: int) -> str:
+    return faded(_CHAIN_COLOURS[chain % len(_CHAIN_COLOURS)], 0.75)
+
+
+def trace_figure(chains: Floats, term: str) -> Figure:
+    sweeps = np.arange(0, chains.shape[1], 1 + (chains.shape[1] - 1) // _MOST_POINTS)
+    figure = new_figure("Sweep after burn-in", term, height=280)
+    for at, chain in enumerate(chains):
+        line = {"color": _colour(at), "width": 1}
+        figure.add_scatter(x=sweeps + 1, y=chain[sweeps], mode="lines", line=line, name=f"Chain {at + 1}")
+    return figure
+
+
+def autocorrelation_figure(chains: Floats) -> Figure:
+    figure = new_figure("Lag", "Autocorrelation", height=280)
+    for at, covariances in enumerate(autocovariance(chains)[:, : _LAGS + 1]):
+        line = {"color": _colour(at), "width": 1.5}
+        figure.add_scatter(y=covariances / (covariances[0] or np.nan), mode="lines", line=line, name=f"Chain {at + 1}")
+    return figure.update_yaxes(zeroline=True, zerolinecolor=INK, zerolinewidth=1)

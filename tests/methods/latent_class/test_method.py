@@ -1,0 +1,193 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from imputers import InputError, LatentClass, analyse, impute, read_table
+from imputers.cli import main
+from imputers.data.examples import EXAMPLES
+from imputers.data.read import parse_table
+from tests.mixtures import (
+    INTERCEPTS,
+    SLOPES,
+    class_recovery,
+    hidden_and_imputed,
+    interval_coverage,
+    mixture,
+    mixture_study,
+)
+from tests.trials import ANTIDEPRESSANT, REFERENCE, ROLES, real_file, study_of, trial
+
+SHORT = LatentClass(classes=3, levels=1, sweeps=250, burn_in=100)
+
+
+def notices(filled):
+    return " ".join(filled.notices)
+
+
+@pytest.mark.parametrize("errors", ["normal", "log-normal"])
+def test_classes_are_recovered_and_intervals_cover_the_hidden_values(errors):
+    # One data set's coverage has an SE of about 1.4 points; four put the limits over 5 SEs from 80%.
+    runs = [impute(mixture_study(mixture(seed, errors=errors)), SHORT) for seed in range(4)]
+    assert min(map(class_recovery, runs)) >= 0.9
+    assert 0.76 <= np.mean([interval_coverage(*hidden_and_imputed(filled)) for filled in runs]) <= 0.84
+
+
+@pytest.mark.parametrize("classes", [1, 3])
+def test_auto_finds_the_number_of_classes(classes):
+    filled = impute(mixture_study(mixture(0, classes=classes)), replace(SHORT, classes="auto"), m=2)
+    assert list(filled.tables["classes"]) == ["id", "class", *(f"p_{k + 1}" for k in range(classes))]
+    assert filled.tables["criteria"]["classes"].tolist() == [1, 2, 3, 4, 5]
+
+
+def test_parameters_are_in_the_datas_units_with_classes_from_low_to_high():
+    table = mixture(1)
+    rng = np.random.default_rng(1)
+    table["dose"] = rng.normal(50, 10, len(table))
+    table["age"] = np.repeat(rng.normal(size=500), 8) * 5 + 60 + 2.5 * (table["group"] == 2)
+    table["z"] += 0.1 * table["dose"] + np.repeat(rng.normal(0, 0.15, 500), 8) * (table["visit"] - 3.5)
+    method = replace(SHORT, trend="linear", random_slope=True, membership=["age"])
+    posterior = (
+        impute(mixture_study(table, covariates=["x", "dose"]), method, m=2).tables["posterior"].set_index("term")
+    )
+    # Normal ages whose means differ by 2.5, with an SD of 5, give log odds of 2.5/25 a year.
+    truth = {"class 2: log odds age": 0, "class 3: log odds age": 0.1}
+    for k in range(3):
+        own = {
+            "(Intercept)": INTERCEPTS[k],
+            "visit": SLOPES[k],
+            "x": 0.5,
+            "dose": 0.1,
+            "sd_intercept": 0.5,
+            "sd_slope": 0.15,
+        }
+        truth |= {f"class {k + 1}: {name}": value for name, value in own.items()}
+    rows = posterior.loc[list(truth)]
+    # The Laplace posterior is about a fifth too narrow under normal errors, so 4 SEs are 5 of its SDs.
+    assert ((rows["mean"] - list(truth.values())).abs() < 5 * rows["sd"]).all()
+
+
+@pytest.mark.parametrize("level", [0.2, 0.5])
+def test_with_one_class_the_posterior_matches_jags(level):
+    """benchmarks/latent_class_jags.py wrote the reference."""
+    method = LatentClass(classes=1, trend="linear", prior="paper", levels=9, sweeps=4200, chains=1)
+    table = pd.read_csv(REFERENCE / "one_class_data.csv")
+    ours = impute(mixture_study(table), method, m=2).tables["quantiles"].query("level == @level").set_index("term")
+    jags = pd.read_csv(REFERENCE / "one_class_jags.csv").query("level == @level").set_index("term")
+    error = jags["sd"] * np.sqrt(1 / ours["ess"] + 1 / jags["ess"])
+    assert len(jags) == len(ours) == 5
+    assert ((ours["mean"] - jags["mean"]).abs() < 4 * error).all()
+    assert ((ours["sd"] - jags["sd"]).abs() < 4 * error).all()
+
+
+@pytest.mark.parametrize("scale", ["raw", "logit"])
+def test_imputed_values_pile_on_the_bounds_as_the_hidden_ones_do(scale):
+    table = mixture(2, floor=0.5)
+    table[["z", "truth"]] = table[["z", "truth"]].clip(upper=10)
+    truth, imputed = hidden_and_imputed(impute(mixture_study(table, bounds=[0, 10]), replace(SHORT, scale=scale), m=20))
+    for bound in (0, 10):
+        assert np.mean(truth == bound) > 0.05
+        assert np.mean(imputed == bound) == pytest.approx(np.mean(truth == bound), abs=0.05)
+
+
+def test_the_spread_of_imputed_values_follows_the_predictors():
+    table = mixture(3, classes=1).assign(truth=lambda rows: rows["truth"] * (0.5 + rows["visit"] / 3))
+    filled = impute(mixture_study(table.assign(z=table["truth"].where(table["z"].notna()))), replace(SHORT, classes=1))
+    truth, imputed = hidden_and_imputed(filled)
+    for visit in (0, 7):
+        here = filled.cells["z"].rows % 8 == visit
+        assert interval_coverage(truth[here], imputed[:, here]) == pytest.approx(
+            0.8, abs=4 * np.sqrt(0.16 / here.sum())
+        )
+
+
+def test_irregular_times_with_a_covariate_that_is_missing_with_the_outcome():
+    rng, table = np.random.default_rng(4), mixture(4)
+    table["time"] = table["visit"] + rng.uniform(-0.4, 0.4, len(table))
+    dose = rng.normal(size=len(table)) + table["visit"]
+    table = table.assign(z=table["z"] + dose, truth=table["truth"] + dose, dose=dose.where(table["z"].notna()))
+    filled = impute(mixture_study(table, visit=None, time="time", covariates=["x", "dose"]), SHORT)
+    assert class_recovery(filled) >= 0.9
+    assert interval_coverage(*hidden_and_imputed(filled)) == pytest.approx(0.8, abs=0.05)
+    assert "'dose' is missing in" in notices(filled)
+
+
+def test_a_class_is_the_same_class_in_every_arm():
+    table = mixture(5, size=300).assign(arm=lambda rows: rows["id"] % 2)
+    table["z"] -= 0.4 * table["arm"] * table["visit"]
+    filled = impute(mixture_study(table, arm="arm", control=0), SHORT, m=20)
+    assert class_recovery(filled) >= 0.9
+    effect = analyse(filled, "z ~ arm + factor(group)").set_index("term").loc["arm[1]"]
+    assert effect["estimate"] == pytest.approx(-2.8, abs=4 * effect["std_error"])
+
+
+def test_the_imputed_variable_can_be_a_predictor():
+    example = EXAMPLES["medication"]
+    study = study_of(
+        parse_table(example.content()), subject="patient", visit="month", control="Usual care", **example.roles
+    )
+    filled = impute(study, replace(SHORT, classes=4), m=20)
+    pooled = analyse(filled, **example.analysis)
+    assert pooled["estimate"][1] == pytest.approx(-0.04, abs=3 * pooled["std_error"][1])
+    assert "imputation model lacks" not in " ".join(pooled.attrs["notices"])
+
+
+def test_only_gaps_between_a_subjects_first_and_last_value_can_be_filled():
+    table = mixture(6, size=60)
+    completed = impute(mixture_study(table), replace(SHORT, fill="between"), m=2).completed(1)
+    inside = table.groupby("id")["z"].ffill().notna() & table.groupby("id")["z"].bfill().notna()
+    assert completed["z"].notna().tolist() == inside.tolist()
+
+
+def test_the_quantile_curves_are_in_order_and_hold_their_share_of_the_values():
+    table = mixture(7, classes=1, errors="log-normal", size=300)
+    fits = impute(mixture_study(table), replace(SHORT, classes=1, levels=3), m=2).fit.quantile_fits()
+    assert list(fits) == [0.25, 0.5, 0.75]
+    assert (np.diff(list(fits.values()), axis=0) > 0).all()
+    assert np.mean(table["truth"] < fits[0.5]) == pytest.approx(0.5, abs=0.1)
+
+
+def test_notices_for_a_doubtful_fit():
+    table = mixture(8, size=60, classes=1)
+    told = notices(
+        impute(mixture_study(table), LatentClass(classes=8, levels=3, sweeps=30, burn_in=0, draw="paper"), m=2)
+    )
+    for expected in ("so its curve is poorly known", "have not converged", "With skewed errors"):
+        assert expected in told
+    assert "dropout" not in told
+    table.loc[table["visit"] == 7, "z"] = np.nan
+    assert "Nobody was observed in All subjects at visit 7" in notices(impute(mixture_study(table), SHORT, m=2))
+
+
+def test_dropout_in_a_real_trial_gets_a_notice():
+    filled = impute(study_of(read_table(real_file("antidepressant.csv")), **ANTIDEPRESSANT), replace(SHORT, classes=1))
+    assert "are dropout" in notices(filled)
+
+
+def test_the_command_writes_each_subjects_class(tmp_path, trial_file):
+    (tmp_path / "plan.json").write_text(json.dumps({"data": ROLES, "method": replace(SHORT, classes=2).to_json()}))
+    assert main(["run", str(tmp_path / "plan.json"), str(trial_file), "--out", str(tmp_path / "out")]) == 0
+    classes = pd.read_csv(tmp_path / "out" / "classes.csv")
+    assert classes["id"].tolist() == trial()["id"].unique().tolist()
+    assert (classes["class"] == 1 + (classes["p_2"] > 0.5)).all()
+    np.testing.assert_allclose(classes["p_1"] + classes["p_2"], 1)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"classes": 0}, "whole number from 1"),
+        ({"classes": "three"}, '"auto"'),
+        ({"classes": 8}, "each class needs at least 3"),
+        ({"levels": 4}, "odd number"),
+        ({"sweeps": 100}, "burn-in of 200"),
+        ({"scale": "logit"}, "both bounds"),
+        ({"membership": ["week"]}, "not a covariate of the subject"),
+        ({"membership": ["age"]}, "no column 'age'"),
+    ],
+)
+def test_settings_that_do_not_fit_are_refused(settings, message):
+    with pytest.raises(InputError, match=message):
+        impute(study_of(trial(size=20)), LatentClass(**settings))
