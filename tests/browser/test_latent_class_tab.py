@@ -1,0 +1,49 @@
+import json
+import subprocess
+
+import pandas as pd
+from playwright.sync_api import expect
+
+from imputers.data.examples import EXAMPLES
+from tests.driving import TRIALFILL
+
+
+def test_the_example_fills_every_card_and_its_plan_repeats_and_restores(user, visit, url, tmp_path):
+    user.open("Latent classes")
+    user.choose("Classes", "4")
+    user.tab.get_by_label("A slope for each subject").check()
+    user.tab.get_by_text("Draws, priors and sampler").click()
+    user.tab.get_by_label("Sweeps").fill("300")
+    user.run()
+    expect(user.tab.locator(".tf-headline")).to_contain_text("damage, for a unit of use_index")
+    expect(user.tab.locator(".tf-figure.js-plotly-plot")).to_have_count(7)
+    expect(user.tab.get_by_role("region", name="Odds ratios").get_by_role("row")).to_have_count(7)
+    user.choose("Split by", "activity")
+    expect(user.page.locator("#latent-classes_view-split_means")).to_contain_text("activity over")
+    user.choose("Parameter", "class 2: sd_slope")
+    expect(user.page.locator("#latent-classes_view-trace")).to_contain_text("class 2: sd_slope")
+
+    saved = [user.download(name, tmp_path) for name in ("plan.json", "classes.csv", "pooled.csv")]
+    classes = pd.read_csv(saved[1])
+    members = user.page.locator("#latent-classes_view-members")
+    members.get_by_text("Class", exact=True).click()
+    members.locator("tbody tr").nth(3).locator("td").first.click()
+    subject = members.locator("tbody tr[aria-selected=true] td").first.inner_text()
+    number = classes.set_index("patient")["class"][subject]
+    expect(user.page.locator("#latent-result-trajectories")).to_contain_text(f"Subject {subject}In Class {number}")
+
+    data = tmp_path / "medication.csv"
+    data.write_bytes(EXAMPLES["medication"].content())
+    subprocess.run([*TRIALFILL, "run", saved[0], data, "--out", tmp_path / "again"], check=True, capture_output=True)
+    for path in saved:
+        assert (tmp_path / "again" / path.name).read_bytes() == path.read_bytes(), path.name
+
+    plan = json.loads(saved[0].read_text())
+    plan["method"] |= {"membership": ["activity"], "fill": "between", "levels": 1, "classes": 2}
+    saved[0].write_text(json.dumps(plan))
+    other = visit(url)
+    other.upload(data)
+    other.page.set_input_files("#plan-file", saved[0])
+    expect(other.tab.get_by_label("Classes", exact=True)).to_have_value("2")
+    other.run()
+    assert json.loads(other.download("plan.json", tmp_path).read_text()) == plan
