@@ -7,21 +7,28 @@ from imputers.arrays import Integers
 from imputers.data import columns, layout
 from imputers.messages import count, listing, quote
 
-_MISSING_CODES = (-9999, -999, -99, -9, 99, 999, 9999)
+_MISSING_CODES = (-99999, -9999, -999, -99, -9, 99, 999, 9999, 99999)
+_STRAY_SPANS = 10
 
 
-def missing_codes(column: pd.Series) -> list[str]:
-    """A customary code for 'missing' that lies further from the other values than they span."""
+def stray_values(column: pd.Series) -> list[str]:
+    """A customary code for 'missing' further from the other values than they span, or any value ten spans away."""
     if not columns.is_numeric(column):
         return []
-    coded = column.isin(_MISSING_CODES)
-    low, high = column[~coded].min(), column[~coded].max()
-    suspect = coded & ((column < 2 * low - high) | (column > 2 * high - low))
+    values, coded = column.to_numpy(), column.isin(_MISSING_CODES).to_numpy()
+    others = np.sort(values[~coded & ~np.isnan(values)])
+    if not len(others):
+        return []
+    suspect = coded & ((values < 2 * others[0] - others[-1]) | (values > 2 * others[-1] - others[0]))
+    trimmed = (len(others) + 90) // 100
+    low, high = others[trimmed], others[-1 - trimmed]
+    if high > low:
+        suspect |= np.abs(values - values.clip(low, high)) > _STRAY_SPANS * (high - low)
     if not suspect.any():
         return []
     return [
-        f"In {quote(column.name)}, is the value in {columns.rows_where(column, suspect, show_values=True)} a code "
-        "for missing? It lies far from all others, and is used as a real number. If it is a code, empty those cells."
+        f"In {quote(column.name)}, is the value in {columns.rows_where(column, suspect, show_values=True)} a slip, or "
+        "a code for missing? It lies far from all others, and is used as it is. If it is wrong, empty the cell."
     ]
 
 

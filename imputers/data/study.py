@@ -216,9 +216,7 @@ def _type_columns(table: pd.DataFrame, roles: Roles) -> None:
 
 
 def _doubts(table: pd.DataFrame, subjects: Integers, roles: Roles) -> list[str]:
-    notices = [
-        text for name in (roles.outcome, *roles.covariates) if name for text in doubts.missing_codes(table[name])
-    ]
+    notices = [text for name in (roles.outcome, *roles.covariates) if name for text in doubts.stray_values(table[name])]
     if roles.subject:
         notices += doubts.subjects_alike(table[roles.subject])
         for name in roles.covariates:

@@ -44,7 +44,7 @@ def design_matrix(formula: Formula, data: Mapping[str, Variable], rows: int) -> 
     return names, np.stack(np.broadcast_arrays(*columns), axis=-1)
 
 
-def estimable(design: Floats) -> Flags:
+def estimable(design: Floats, tolerance: float = 1e-10) -> Flags:
     """Which columns of rows x coefficients are not combinations of those before them."""
     orthonormal = np.empty(design.T.shape)
     kept = np.zeros(design.shape[1], dtype=bool)
@@ -53,7 +53,7 @@ def estimable(design: Floats) -> Flags:
         remainder = column - (basis @ column) @ basis
         remainder -= (basis @ remainder) @ basis  # twice, for accuracy
         length = np.linalg.norm(remainder)
-        if length > 1e-10 * np.linalg.norm(column):
+        if length > tolerance * np.linalg.norm(column):
             kept[position] = True
             orthonormal[len(basis)] = remainder / length
     return kept

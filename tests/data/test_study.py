@@ -146,7 +146,8 @@ def test_bad_data_are_refused_with_the_place_and_cause(table, roles, message):
 @pytest.mark.parametrize(
     ("table", "notice"),
     [
-        (changed(4, "y", -99), "row 6 ('-99') a code for missing?"),
+        (changed(4, "y", -99), "row 6 ('-99') a slip, or a code for missing?"),
+        (changed(4, "y", 1520), "row 6 ('1520')"),
         (changed(4, "id", "p1"), "'P1' and 'p1' differ only in letter case"),
         (changed(4, "base", 1), "for only 1 subject (P1)"),
         (changed(4, "base", None), "copied into 1 empty cell"),

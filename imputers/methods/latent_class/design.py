@@ -2,20 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Literal
 
 import numpy as np
 
-from imputers.arrays import Flags, Floats, Integers
+from imputers.arrays import Flags, Floats
 from imputers.data.layout import varies_within
 from imputers.data.study import Study
 from imputers.formula.design import estimable
-from imputers.messages import InputError, count, listing, quote
+from imputers.messages import InputError, quote
+from imputers.methods.latent_class.covariates import Unknown, fill_covariate
 from imputers.methods.latent_class.scale import DECIMALS
 
 Trend = Literal["linear", "curved", "free"]
 Kind = Literal["intercept", "time", "curve", "arm", "covariate"]
 MOST_TERMS = 60
+# A term in time must be this far from the earlier ones, or it would be fitted to the jitter of visit dates.
+_LEAST_NEW = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +38,11 @@ class Design:
     shared: Floats  # r x rows: what each arm and visit adds to every class's curve
     membership: Terms  # s x subjects
     time: Floats  # rows
-    unknown: Flags  # p x rows: where a covariate had a gap, and its expected value stands in
-    scatter: Floats  # p x rows: a known covariate value less its expected one
-    notices: tuple[str, ...]
+    used: Flags  # the rows that the model is fitted to
+    constant: Floats  # rows: the value that everyone has at that time, or NaN
+    beyond: Flags  # the rows well outside the times at which their arm was seen
+    unknown: dict[int, Unknown]  # by class term
+    dropped: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -58,45 +64,91 @@ def is_time_varying(study: Study, name: str) -> bool:
 
 
 def build_design(study: Study, trend: Trend, membership: Sequence[str]) -> Design:
-    observed, time = ~np.isnan(study.values(study.outcome)), study.times()
-    structure = _time_and_arm(study, time, trend)
-    structure = [column for column, kept in zip(structure, _estimable(structure, observed), strict=True) if kept]
-    spanned = np.array([_standardised(column.centred, observed) for column in structure])
-    departures = np.empty((0, len(time))) if trend == "linear" else _departures(study, time, spanned, observed)
-    shared = departures if trend == "curved" else departures[:0]
+    time, constant = study.times(), _constant_visits(study)
+    used = ~np.isnan(study.values(study.outcome)) & np.isnan(constant)
+    held = _within_observed_times(study, time, used)
+    structure = _time_and_arm(study, time, held, used, trend)
+    structure = list(compress(structure, _estimable(structure, used, tolerance=_LEAST_NEW)))
+    spanned = np.array([_standardised(column.centred, used) for column in structure])
+    departures = spanned[:0] if trend == "linear" else _departures(study, held, spanned, used)
     if trend == "free":
         structure += [_Column(f"departure {at}", "curve", row, row) for at, row in enumerate(departures, start=1)]
 
-    covariates = [column for name in study.roles.covariates for column in _coded(study, name, "covariate")]
-    _require_few(len(structure) + len(covariates), "each class")
     profile = np.vstack([spanned, departures])
-    gaps = [np.isnan(column.raw) for column in covariates]
-    expected = [_expected(column.raw, profile, study.subject_of_row) for column in covariates]
-    filled = [
-        _Column(column.name, column.kind, *[np.where(gap, mean, column.raw)] * 2)
-        for column, gap, mean in zip(covariates, gaps, expected, strict=True)
-    ]
-    kept = _estimable(filled, observed, after=profile)
-    own = _terms(structure + [column for column, keep in zip(filled, kept, strict=True) if keep], observed)
-    unknown, scatter = np.zeros(own.values.shape, dtype=bool), np.zeros(own.values.shape)
-    for row, at in enumerate(np.flatnonzero(kept), start=len(structure)):
-        unknown[row] = gaps[at]
-        scatter[row] = (filled[at].raw - expected[at]) / filled[at].raw[observed].std()
-    notices = _notices(study, [column.name for column, keep in zip(filled, kept, strict=True) if not keep])
+    covariates, unknown, fading = _covariates(study, profile, used)
+    if trend != "linear":
+        covariates += [
+            _times(column, structure[1], used) for column in fading if structure[1:2] and structure[1].kind == "time"
+        ]
+    _require_few(len(structure) + len(covariates), "each class")
+    kept = _estimable(covariates, used, after=profile)
+    own = _terms([*structure, *compress(covariates, kept)], used)
+    dropped = [column.name for column, keep in zip(covariates[: len(unknown)], kept, strict=False) if not keep]
+    terms = len(structure) + np.cumsum(kept) - 1
     return Design(
-        own, shared, _membership(study, membership, observed), time, unknown, scatter.round(DECIMALS), notices
+        own,
+        departures if trend == "curved" else departures[:0],
+        _membership(study, membership, used),
+        time,
+        used,
+        constant,
+        beyond=np.abs(time - held) > 0.1 * np.ptp(time[used]),
+        unknown={int(term): gaps for term, gaps, keep in zip(terms, unknown, kept, strict=False) if keep and gaps},
+        dropped=tuple(dropped),
     )
 
 
-def _time_and_arm(study: Study, time: Floats, trend: Trend) -> list[_Column]:
-    clock, centred = study.roles.time or study.roles.visit or "", time - time.mean()
-    ones = np.ones(len(time))
-    columns = [_Column("(Intercept)", "intercept", ones, ones), _Column(clock, "time", time, centred)]
+def _constant_visits(study: Study) -> Floats:
+    """On the rows of a time at which everyone has the same value, as change has at baseline, that value; else NaN.
+
+    No class could fit such rows, and they would pass for a class of their own.
+    """
+    by_time = study.rows[study.outcome].groupby(study.times())
+    low, high, size = (by_time.transform(name).to_numpy(dtype=float) for name in ("min", "max", "count"))
+    constant = (low == high) & (size >= max(5, len(study.subjects) / 2))
+    return np.where(constant & np.any(size[~constant]), low, np.nan)
+
+
+def _within_observed_times(study: Study, time: Floats, used: Flags) -> Floats:
+    """Each row's time, held within the range at which its arm was seen, so that no curve is extrapolated."""
+    arm, held = study.arm_of_subject[study.subject_of_row], time.copy()
+    for position in np.unique(arm[used]):
+        seen = time[used & (arm == position)]
+        held[arm == position] = time[arm == position].clip(seen.min(), seen.max())
+    return held
+
+
+def _time_and_arm(study: Study, time: Floats, held: Floats, used: Flags, trend: Trend) -> list[_Column]:
+    ones, middle = np.ones(len(time)), time[used].mean()
+    clock = _Column(study.roles.time or study.roles.visit or "", "time", time, time - middle)
+    columns = [_Column("(Intercept)", "intercept", ones, ones), clock]
     if trend != "linear":
-        columns.append(_Column(f"I({clock}^2)", "curve", time**2, centred**2))
+        columns.append(_Column(f"I({clock.name}^2)", "curve", time**2, (held - middle) ** 2))
     for arm in _coded(study, study.roles.arm, "arm") if study.roles.arm else []:
-        columns += [arm, _Column(f"{arm.name}:{clock}", "arm", arm.raw * time, (arm.raw - arm.raw.mean()) * centred)]
+        columns += [arm, _times(arm, clock, used)]
     return columns
+
+
+def _times(column: _Column, clock: _Column, used: Flags) -> _Column:
+    centred = (column.raw - column.raw[used].mean()) * clock.centred
+    return _Column(f"{column.name}:{clock.name}", column.kind, column.raw * clock.raw, centred)
+
+
+def _covariates(
+    study: Study, profile: Floats, used: Flags
+) -> tuple[list[_Column], list[Unknown | None], list[_Column]]:
+    """The columns with their gaps filled; what is unknown of each; and those whose effect may fade over time."""
+    columns, unknown, fading = [], [], []
+    for name in study.roles.covariates:
+        coded = _coded(study, name, "covariate")
+        for column in coded:
+            filled, gaps = fill_covariate(column.raw, profile, study.subject_of_row, used)
+            columns.append(_Column(column.name, column.kind, filled, filled))
+            unknown.append(gaps)
+        # A factor with many levels, such as the site, would need too many terms.
+        if len(coded) == 1 and not is_time_varying(study, name):
+            fading.append(columns[-1])
+    return columns, unknown, fading
 
 
 def _coded(study: Study, name: str, kind: Kind) -> list[_Column]:
@@ -121,24 +173,12 @@ def _departures(study: Study, time: Floats, spanned: Floats, observed: Flags) ->
         bends = np.maximum(time - np.quantile(time[observed], [0.25, 0.5, 0.75])[:, None], 0)
         candidates = np.vstack([bends * (arm == position) for position in range(len(study.arms))])
     both = np.vstack([spanned, candidates])
-    both = both[estimable(both[:, observed].T)]
+    both = both[estimable(both[:, observed].T, 1e-10 if study.visits else _LEAST_NEW)]
     triangle = np.linalg.qr(both[:, observed].T, mode="r")
     triangle *= np.sign(np.diag(triangle))[:, None]
     departures = np.linalg.solve(triangle.T, both)[len(spanned) :] * np.sqrt(observed.sum())
     # Where nobody was seen, the classes' curves alone speak.
     return (departures * np.isin(cell, seen) if study.visits else departures).round(DECIMALS) + 0.0
-
-
-def _expected(values: Floats, profile: Floats, subjects: Integers) -> Floats:
-    """A covariate's mean for that arm and time, plus the subject's mean distance from it."""
-    known = ~np.isnan(values)
-    if known.all():
-        return values
-    if not known.any():
-        return np.zeros(len(values))
-    mean = np.linalg.lstsq(profile[:, known].T, values[known])[0] @ profile
-    totals, sizes = (np.bincount(subjects, weights) for weights in (np.where(known, values - mean, 0), known))
-    return mean + (totals / np.maximum(sizes, 1))[subjects]
 
 
 def _membership(study: Study, names: Sequence[str], observed: Flags) -> Terms:
@@ -162,10 +202,10 @@ def _standardised(values: Floats, used: Flags) -> Floats:
     return (values - values[used].mean()) / values[used].std()
 
 
-def _estimable(columns: list[_Column], used: Flags, after: Floats | None = None) -> Flags:
+def _estimable(columns: list[_Column], used: Flags, after: Floats | None = None, tolerance: float = 1e-10) -> Flags:
     earlier = [] if after is None else list(after)
     matrix = np.array([*earlier, *(_standardised(column.centred, used) for column in columns)])
-    return estimable(matrix[:, used].T)[len(earlier) :]
+    return estimable(matrix[:, used].T, tolerance)[len(earlier) :]
 
 
 def _terms(columns: list[_Column], used: Flags) -> Terms:
@@ -182,18 +222,3 @@ def _require_few(terms: int, what: str) -> None:
             f"The latent-class model would need over {MOST_TERMS} terms for {what}. "
             "Use fewer covariates or levels, or a linear trend."
         )
-
-
-def _notices(study: Study, dropped: list[str]) -> tuple[str, ...]:
-    notices = []
-    if dropped:
-        notices.append(
-            f"Left out of the imputation model, being constant or a combination of other terms: {listing(dropped)}."
-        )
-    for name in study.roles.covariates:
-        if gaps := int(study.rows[name].isna().sum()):
-            notices.append(
-                f"{quote(name)} is missing in {count(gaps, 'row')}. To impute the outcome, its value there was "
-                "estimated from the arm, the time and the subject's other rows. The covariate itself is not imputed."
-            )
-    return tuple(notices)

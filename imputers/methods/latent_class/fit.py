@@ -99,7 +99,9 @@ class ClassesFit:
         fits = {}
         for draws in (self.median.draws, *(chain.draws for chain in self.other_levels)):
             own = np.sum(draws.own.mean(axis=0)[of_row].T * design.own.values, axis=0)
-            fits[draws.level[0, 0]] = self.problem.scale.to_outcome(own + draws.shared.mean(axis=0) @ design.shared)
+            fits[draws.level[0, 0]] = self.problem.to_outcome(
+                own + draws.shared.mean(axis=0) @ design.shared, slice(None)
+            )
         return dict(sorted(fits.items()))
 
     def _parameters(self, chain: Chain) -> dict[str, Floats]:

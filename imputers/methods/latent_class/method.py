@@ -123,7 +123,11 @@ class LatentClass(Method):
         values = yield from within(
             0.95, 1, self._draw(problem, gaps, [fit.median.chains, *([chain] for chain in for_draws)], job)
         )
-        told = [*notices.about_gaps(study, gaps, after_last), *notices.about_classes(fit), *design.notices]
+        told = [
+            *notices.about_gaps(study, gaps, after_last),
+            *notices.about_classes(fit),
+            *notices.about_design(study, design, gaps),
+        ]
         told += notices.about_bounds(study, values)
         if self.draw == "paper":
             told += notices.about_paper_draw(for_draws)
@@ -173,7 +177,7 @@ class LatentClass(Method):
                 if self.draw == "paper"
                 else residual_draw(rng, problem, gaps, states[0])
             )
-        return problem.scale.to_outcome(values)
+        return problem.to_outcome(values, gaps)
 
     def _modelled(self, study: Study) -> frozenset[frozenset[str]]:
         clock, arm = study.roles.time or study.roles.visit or "", study.roles.arm

@@ -7,8 +7,9 @@ import numpy as np
 from imputers.arrays import Floats, Integers
 from imputers.data.study import Study
 from imputers.data.visits import visit_name
-from imputers.messages import count, listing
+from imputers.messages import count, listing, quote
 from imputers.methods.latent_class.chains import Chain
+from imputers.methods.latent_class.design import Design
 from imputers.methods.latent_class.fit import ClassesFit
 from imputers.sampling.diagnostics import ess_and_rhat
 
@@ -53,6 +54,36 @@ def _empty_cells(study: Study, gaps: Integers) -> list[str]:
     if not places:
         return []
     return [f"Nobody was observed in {listing(places)}. Values there rest on the fitted trend alone."]
+
+
+def about_design(study: Study, design: Design, gaps: Integers) -> list[str]:
+    notices = []
+    if study.shape == "irregular" and (beyond := int(design.beyond[gaps].sum())):
+        notices.append(
+            f"{count(beyond, 'gap lies', 'gaps lie')} well outside the times at which the subject's arm was observed. "
+            "Values there rest on the fitted trend alone."
+        )
+    if len(times := np.unique(design.time[~np.isnan(design.constant)])):
+        names = [
+            study.visits[int(np.searchsorted(study.visit_times, time))] if study.visits else f"{time:g}"
+            for time in times
+        ]
+        notices.append(
+            f"Everyone has the same value at {listing(map(visit_name, names))}. The model was fitted without it, "
+            "and a gap there gets that value."
+        )
+    if design.dropped:
+        notices.append(
+            "Left out of the imputation model, being constant or a combination of other terms: "
+            f"{listing(design.dropped)}."
+        )
+    for name in study.roles.covariates:
+        if missing := int(study.rows[name].isna().sum()):
+            notices.append(
+                f"{quote(name)} is missing in {count(missing, 'row')}. To impute the outcome, its value there was "
+                "estimated from the arm, the time and the subject's other rows. The covariate itself is not imputed."
+            )
+    return notices
 
 
 def about_classes(fit: ClassesFit) -> list[str]:

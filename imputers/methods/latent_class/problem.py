@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imputers.arrays import Integers
+from imputers.arrays import Floats, Integers
 from imputers.data.study import Study
 from imputers.methods.latent_class.design import Design, Kind
 from imputers.methods.latent_class.model import Observations, Priors
@@ -25,13 +25,15 @@ class Problem:
     data: Observations
     rows: Integers  # the study's row for each of the data's
     subject_of_row: Integers
+    arm_of_row: Integers
+    period_of_row: Integers  # the visit, or the quarter of the irregular times
     effect_terms: np.ndarray  # v for every row of the study
     slope_unit: float  # of time
 
     @classmethod
     def of(cls, study: Study, design: Design, is_logit: bool, slope: bool, paper_priors: bool) -> "Problem":
         outcome, (low, high) = study.values(study.outcome), study.roles.limits
-        observed = np.flatnonzero(~np.isnan(outcome))
+        observed = np.flatnonzero(design.used)
         scale = OutcomeScale.of(outcome[observed], (low, high), is_logit, standardise=not paper_priors)
         groups = Groups(study.subject_of_row[observed])
         rows = observed[groups.rows]
@@ -48,7 +50,14 @@ class Problem:
             v=v.take(rows, axis=1),
             w=design.membership.values.take(groups.members, axis=1),
         )
-        return cls(design, scale, paper_priors, data, rows, study.subject_of_row, v, unit)
+        edges = study.visit_times[1:] if study.visits else np.quantile(design.time[rows], [0.25, 0.5, 0.75])
+        subjects, periods = study.subject_of_row, np.searchsorted(edges, design.time, side="right")
+        return cls(design, scale, paper_priors, data, rows, subjects, study.arm_of_subject[subjects], periods, v, unit)
+
+    def to_outcome(self, z: Floats, rows: Integers | slice) -> Floats:
+        """From the model's scale, for these rows of the study."""
+        constant = self.design.constant[rows]
+        return np.where(np.isnan(constant), self.scale.to_outcome(z), constant)
 
     def priors(self, classes: int, tie_arms: bool = False) -> Priors:
         """With `tie_arms`, all classes have nearly the same arm effects.

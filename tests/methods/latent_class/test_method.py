@@ -123,6 +123,63 @@ def test_a_class_is_the_same_class_in_every_arm():
     assert effect["estimate"] == pytest.approx(-2.8, abs=4 * effect["std_error"])
 
 
+def two_arms(values, hidden, times, **columns):
+    size = len(values)
+    columns |= {"id": np.arange(size)[:, None], "arm": np.arange(size)[:, None] % 2, "visit": times, "truth": values}
+    columns["z"] = np.where(hidden, np.nan, values)
+    return pd.DataFrame({name: np.broadcast_to(column, values.shape).ravel() for name, column in columns.items()})
+
+
+def assert_effect_as_with_no_gaps(table, covariates):
+    filled = impute(mixture_study(table, arm="arm", control=0, covariates=covariates), replace(SHORT, classes=1), m=30)
+    pooled, full = (analyse(filled, " + ".join([f"{y} ~ arm", *covariates])).iloc[1] for y in ("z", "truth"))
+    # The two differ by what the gaps hide, whose variance is the difference of theirs.
+    assert pooled["estimate"] == pytest.approx(full["estimate"], abs=3 * pooled["std_error"] * np.sqrt(pooled["fmi"]))
+
+
+def test_skew_in_one_arm_at_one_visit_does_not_bias_the_effect():
+    rng, shape = np.random.default_rng(9), (3000, 3)
+    flares = (rng.random(shape) < 0.25) & (np.arange(3000)[:, None] % 2 == 0) & (np.arange(3) == 2)
+    assert_effect_as_with_no_gaps(
+        two_arms(rng.normal(size=shape) + 6 * flares, rng.random(shape) < 0.35, np.arange(3)), []
+    )
+
+
+def test_a_baseline_effect_that_fades_does_not_bias_the_effect():
+    rng, shape = np.random.default_rng(10), (3000, 3)
+    base, sign = rng.normal(size=(3000, 1)), 1 - 2 * (np.arange(3000)[:, None] % 2)
+    hidden = rng.random(shape) < np.where(sign * base > 0, 0.7, 0.1)
+    values = base * [1.5, 0.75, 0] + rng.normal(size=shape)
+    assert_effect_as_with_no_gaps(two_arms(values, hidden, np.arange(3), base=base), ["base"])
+
+
+def test_gaps_beyond_visit_windows_follow_the_trend_and_get_a_notice():
+    rng, shape = np.random.default_rng(11), (100, 4)
+    days = np.array([0, 30, 180, 240]) + rng.integers(-2, 3, shape)
+    table = two_arms(10 + rng.normal(size=shape), np.arange(4) == 3, days)
+    filled = impute(mixture_study(table, visit=None, time="visit", covariates=[]), replace(SHORT, classes=1), m=20)
+    assert interval_coverage(*hidden_and_imputed(filled)) == pytest.approx(0.8, abs=0.16)
+    assert filled.cells["z"].values.std() < 1.5
+    assert "100 gaps lie well outside" in notices(filled)
+
+
+def test_a_baseline_of_zero_change_is_left_out_of_the_fit():
+    table = mixture(12, size=150, classes=1)
+    table["z"] *= table["visit"] > 0
+    filled = impute(mixture_study(table), replace(SHORT, classes="auto"), m=2)
+    assert (filled.completed(1).query("visit == 0")["z"] == 0).all()
+    assert "same value at visit 0" in notices(filled)
+    assert filled.fit.count == 1
+
+
+def test_a_subject_with_neither_outcome_nor_baseline_is_as_uncertain_as_a_stranger():
+    rng = np.random.default_rng(13)
+    base, unknown = rng.normal(size=(200, 1)), np.arange(200)[:, None] < 20
+    table = two_arms(3 * base + rng.normal(size=(200, 3)), unknown, np.arange(3), base=np.where(unknown, np.nan, base))
+    filled = impute(mixture_study(table, covariates=["base"]), replace(SHORT, classes=1))
+    assert filled.cells["z"].values.std() == pytest.approx(np.sqrt(10), rel=0.2)
+
+
 def test_the_imputed_variable_can_be_a_predictor():
     example = EXAMPLES["medication"]
     study = study_of(
