@@ -1,5 +1,5 @@
 # The latent-class model under the paper's priors, in JAGS. Arguments: data, classes, level, burn-in, kept sweeps.
-# Prints the seconds spent sampling, then the mean, SD and ESS of class 1's parameters.
+# Prints the seconds spent compiling and sampling, then the mean, SD and ESS of class 1's parameters.
 suppressMessages(library(rjags))
 arguments <- commandArgs(trailingOnly = TRUE)
 rows <- subset(read.csv(arguments[1]), !is.na(z))
@@ -42,9 +42,11 @@ if (classes > 1) {
 } else {
   data$C <- rep(1, max(subject))
 }
-compiled <- jags.model(textConnection(model), data, starts, n.adapt = 0, quiet = TRUE)
-seconds <- system.time({
+compiling <- system.time(
+  compiled <- jags.model(textConnection(model), data, starts, n.adapt = 0, quiet = TRUE)
+)[["elapsed"]]
+sampling <- system.time({
   adapt(compiled, numbers[3], end.adaptation = TRUE, progress.bar = "none")
   draws <- coda.samples(compiled, "reported", numbers[4], progress.bar = "none")[[1]]
 })[["elapsed"]]
-writeLines(c(format(seconds), paste(colMeans(draws), apply(draws, 2, sd), effectiveSize(draws))))
+writeLines(c(paste(compiling, sampling), paste(colMeans(draws), apply(draws, 2, sd), effectiveSize(draws))))

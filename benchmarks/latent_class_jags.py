@@ -57,11 +57,13 @@ def compare_speed() -> None:
     print(machine())
     with tempfile.TemporaryDirectory() as folder:
         mixture(0).to_csv(Path(folder) / "data.csv", index=False)
-        jags = float(run_r("latent_class_jags.R", Path(folder) / "data.csv", 3, 0.5, 200, 500)[0])
-    print(f"JAGS, one level, 500 subjects, compiling aside: {jags:.1f} s")
+        lines = run_r("latent_class_jags.R", Path(folder) / "data.csv", 3, 0.5, 200, 500)
+    compiling, sampling = map(float, lines[0].split())
+    print(f"JAGS, one level, 500 subjects: {compiling:.1f} s to compile and {sampling:.1f} s to sample")
     for name, timed in (("Nine levels", nine_levels), ("A whole run", whole_run)):
         small, large = timed(500), timed(5000)
-        print(f"{name}: {small:.2f} s, {9 * jags / small:.0f} times faster a level", flush=True)
+        ratios = (9 * jags / small for jags in (compiling + sampling, sampling))
+        print(f"{name}: {small:.2f} s;", "a level is {:.0f} times faster, {:.0f} compiling aside".format(*ratios))
         print(f"  with 5,000 subjects: {large:.1f} s, {large / small:.1f} times as long", flush=True)
 
 

@@ -47,5 +47,6 @@ def draw_mixing(rng: np.random.Generator, x: Floats, level: Floats) -> Floats:
     h = product * rng.standard_normal(x.shape) ** 2
     larger = a + h
     larger += np.sqrt(h * (larger + a))
-    u = np.where(rng.random(x.shape) * (larger + a) < larger, larger, a * a / larger)
+    # The larger root or the smaller, a²/larger. A maximum picks it faster than np.where can.
+    u = np.maximum(larger * (rng.random(x.shape) * (larger + a) < larger), a * a / larger)
     return np.maximum(u, _LEAST_MIXING, out=u)

@@ -41,10 +41,12 @@ class Observations:
     w: Floats  # s x n
 
     @cached_property
-    def x_pairs(self) -> Floats:
-        """N x the products of each pair of class terms, in the order of `np.tril_indices`."""
+    def x_pairs(self) -> tuple[Floats, Integers]:
+        """The product of each distinct pair of class terms, and for p x p pairs their places among those."""
         first, second = np.tril_indices(len(self.x))
-        return (self.x[first] * self.x[second]).T
+        positions = np.empty((len(self.x), len(self.x)), dtype=np.intp)
+        positions[first, second] = positions[second, first] = np.arange(len(first))
+        return self.x[first] * self.x[second], positions
 
     @cached_property
     def b_cells(self) -> tuple[Integers, Floats]:

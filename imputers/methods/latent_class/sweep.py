@@ -24,15 +24,15 @@ class Allocation:
     """Moves values between classes (L x K) and their subjects (L x n)."""
 
     def __init__(self, classes: Integers, count: int) -> None:
-        self._shape = (len(classes), count)
+        self.one_hot: Floats = (classes[:, None] == np.arange(count)[:, None]).astype(float)  # L x K x n
+        self.sizes = self.one_hot.sum(axis=-1)
         self._cells = classes + count * np.arange(len(classes))[:, None]
 
     def of(self, by_class: Floats) -> Floats:
         return by_class.take(self._cells)
 
-    def total(self, by_subject: Floats | Integers | float) -> np.ndarray:
-        weights = np.broadcast_to(by_subject, self._cells.shape).ravel()
-        return np.bincount(self._cells.ravel(), weights, self._shape[0] * self._shape[1]).reshape(self._shape)
+    def total(self, by_subject: Floats | Integers) -> Floats:
+        return (self.one_hot @ by_subject[..., None])[..., 0]
 
 
 @dataclass(frozen=True)
@@ -68,12 +68,10 @@ def sweep(rng: Generator, data: Observations, priors: Priors, state: State, hold
         probabilities = class_probabilities(data, state, normal, unshared)
         state.classes = draw_categories(rng, probabilities)
         members = Allocation(state.classes, count)
-    one_hot = (state.classes[:, None] == np.arange(count)[:, None]).astype(float)
-    if probabilities is not None:
-        state.membership = update_logit(rng, state.membership, data.w, one_hot, priors.membership_sd)
+        state.membership = update_logit(rng, state.membership, data.w, members.one_hot, priors.membership_sd)
 
     target = unshared - groups.expand(members.of(shift)) * u if shift.any() else unshared
-    state.own = draw_own(rng, data, priors, state, normal, members, one_hot, target)
+    state.own = draw_own(rng, data, priors, state, normal, members, target)
     residuals = target - pick(state.own @ data.x, groups.expand(state.classes))
     sums = data.effect_sums(weights * residuals)
     state.effect_variance = update_effect_variance(rng, priors, state.effect_variance, normal, members, sums)
@@ -139,7 +137,6 @@ def draw_own(
     state: State,
     normal: Normal,
     members: Allocation,
-    one_hot: Floats,
     target: Floats,
 ) -> Floats:
     """β, with γ integrated out: normal. With y = z − b'θ − κ₁σu and G_i = Σ_j v·x'/u, class k's members add
@@ -148,21 +145,19 @@ def draw_own(
     information  (Σ x·y/u − Σ_i G_i'M_i⁻¹·Σ_j v·y/u) / c_k
     """
     lanes, count, terms = state.own.shape
-    class_weights = data.groups.expand(one_hot)
+    class_weights = data.groups.expand(members.one_hot)
     class_weights *= normal.weights[:, None]
-    first, second = np.tril_indices(terms)
-    precision = np.empty((lanes, count, terms, terms))
-    pair_sums = (class_weights.reshape(lanes * count, -1) @ data.x_pairs).reshape(lanes, count, -1)
-    precision[..., first, second] = precision[..., second, first] = pair_sums
+    pairs, positions = data.x_pairs
+    precision = (class_weights.reshape(lanes * count, -1) @ pairs.T)[:, positions].reshape(lanes, count, terms, terms)
     class_weights *= target[:, None]
-    information = class_weights @ data.x.T
+    information = (class_weights.reshape(lanes * count, -1) @ data.x.T).reshape(lanes, count, terms)
 
     ratios = [members.of(ratio) for ratio in _ratios(normal.variance, state.effect_variance, len(data.v))]
     factor = effect_factor(normal.products, ratios)
     cross = factor.solve(data.effect_sums(data.x[:, None] * normal.weights))
     for whitened_x, whitened_y in zip(cross, factor.solve(data.effect_sums(normal.weights * target)), strict=True):
         by_lane = whitened_x.transpose(1, 0, 2)[:, None]
-        in_class = by_lane * one_hot[:, :, None]
+        in_class = by_lane * members.one_hot[:, :, None]
         precision -= in_class @ by_lane.transpose(0, 1, 3, 2)
         information -= (in_class @ whitened_y[:, None, :, None])[..., 0]
 
@@ -184,13 +179,12 @@ def update_effect_variance(
         by_subject = sum(part**2 for part in factor.solve(sums)) / (2 * variance) - factor.log_determinant()
         logs = np.log(effect_variance)
         log_prior = -np.sum(priors.effect[0] * logs + priors.effect[1] / effect_variance, axis=-1)
-        return members.total(by_subject) - 0.5 * len(sums) * sizes * logs.mean(axis=-1) + log_prior
+        return members.total(by_subject) - 0.5 * len(sums) * members.sizes * logs.mean(axis=-1) + log_prior
 
-    sizes = members.total(1.0)
     # Step sizes from 0.1 to 3, since the right one depends on how well the data fix φ.
     steps = 0.1 * 30 ** rng.random(current.shape) * rng.standard_normal(current.shape)
     proposed = current * np.exp(steps)
-    accepted = -rng.standard_exponential(sizes.shape) < log_target(proposed) - log_target(current)
+    accepted = -rng.standard_exponential(members.sizes.shape) < log_target(proposed) - log_target(current)
     return np.where(accepted[..., None], proposed, current)
 
 
@@ -206,7 +200,7 @@ def draw_effects(
 def draw_effect_variance(rng: Generator, priors: Priors, members: Allocation, effects: list[Floats]) -> Floats:
     """φ_k²: inverse gamma with shape ν₀ + n_k/2 and scale ω₀ + ½Σγ², summed over the effects that share it."""
     squares = np.stack([members.total(effect**2) for effect in effects], axis=-1)
-    sizes = np.broadcast_to(members.total(1.0)[..., None], squares.shape)
+    sizes = np.repeat(members.sizes[..., None], len(effects), axis=-1)
     if priors.one_effect_variance:
         squares, sizes = squares.sum(axis=-1, keepdims=True), sizes.sum(axis=-1, keepdims=True)
     return (priors.effect[1] + squares / 2) / rng.standard_gamma(priors.effect[0] + sizes / 2)
