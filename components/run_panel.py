@@ -94,9 +94,8 @@ def run_server(
     def default_analysis(study: Study) -> Analysis:
         """An ANCOVA at the final visit, unless the tab's own example is loaded and has a better one."""
         source = workspace.source()
-        return Analysis.from_json(EXAMPLES[example].analysis if source and source.example == example else {}).filled_in(
-            study
-        )
+        suggested = EXAMPLES[example].analysis if source and source.example == example else {}
+        return Analysis.from_json(suggested).filled_in(study)
 
     def request() -> Request:
         source, study = workspace.source(), workspace.study()

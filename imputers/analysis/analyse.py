@@ -67,6 +67,11 @@ def analysing(filled: Imputations, analysis: Analysis) -> Steps[Analysed]:
     study = filled.study
     _require_imputed_visits(filled, formula, analysis.visits(study))
     rows, cautions = _complete_rows(filled, formula, analysis.rows(study))
+    if filled.cells and filled.cells.keys().isdisjoint(formula.columns):
+        cautions.append(
+            f"The formula does not use {listing(map(quote, filled.cells))}, which was imputed, "
+            "so the imputation has no effect on this result. Check the formula and the outcome."
+        )
     levels = _levels_in_use(filled, formula, rows, cautions)
     subjects = study.subject_of_row[rows]
     clusters = subjects if len(np.unique(subjects)) < len(rows) else None

@@ -67,6 +67,11 @@ def test_a_subject_who_lacks_a_covariate_is_named():
         analyse(filled_trial(table))
 
 
+def test_a_formula_that_ignores_the_imputed_column_gets_a_caution():
+    with pytest.warns(UserWarning, match="does not use 'y'"):
+        analyse(filled_trial(), "base ~ arm")
+
+
 def test_a_redundant_term_is_dropped_and_named():
     filled = filled_trial(trial().assign(twice=lambda rows: 2 * rows["base"], one=1))
     with pytest.warns(UserWarning, match="twice and one"):
