@@ -5,7 +5,9 @@ RUN python -m venv /opt/trialfill \
  && /opt/trialfill/bin/pip install --no-cache-dir --require-hashes -r requirements.lock
 COPY . .
 RUN /opt/trialfill/bin/pip install --no-cache-dir --no-deps . \
- && /opt/trialfill/bin/pip uninstall --yes pip
+ && /opt/trialfill/bin/pip uninstall --yes pip \
+ && find /opt/trialfill/lib/*/site-packages/pandas /opt/trialfill/lib/*/site-packages/scipy \
+      -type d -name tests -prune -exec rm -r {} +
 
 FROM python:3.12-slim
 RUN useradd --create-home --uid 10001 trialfill

@@ -44,7 +44,7 @@ def result_ui(*own_parts: TagChild) -> Tag:
                     ui.card_header("Trajectories", fields.form("subject", ui.output_ui("subject_choice"))),
                     output_figure("trajectories", "Observed and imputed outcomes"),
                     ui.p(
-                        "Click a point to follow its subject. Imputed values stand right of their visit, sorted.",
+                        "Click a point to follow its subject. At a scheduled visit, imputed values stand to its right.",
                         class_="tf-hint",
                     ),
                 ),
@@ -180,7 +180,7 @@ def _effects(result: Result) -> list[Tag]:
     study, pooled = result.filled.study, result.tables["pooled"].set_index("term")
     formula = result.plan.analysis.parsed(study)
     column = study.roles.arm if study.outcome in formula.response.columns else study.outcome
-    names = {f"{column}[{arm}]": f"{arm} − {study.arms[0]}" for arm in study.arms[1:]}
+    names = {f"{column}[{arm}]": f"{column}: {arm} − {study.arms[0]}" for arm in study.arms[1:]}
     if column == study.outcome:
         names = {study.outcome: f"{formula.response}, for a unit of {column}"}
     using = [term for term in formula.terms if any(column in node.columns for node in term)]

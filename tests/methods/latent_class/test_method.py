@@ -69,15 +69,14 @@ def test_parameters_are_in_the_datas_units_with_classes_from_low_to_high():
     assert ((rows["mean"] - list(truth.values())).abs() < 5 * rows["sd"]).all()
 
 
-@pytest.mark.parametrize("level", [0.2, 0.5])
-def test_with_one_class_the_posterior_matches_jags(level):
+def test_with_one_class_the_posterior_matches_jags():
     """benchmarks/latent_class_jags.py wrote the reference."""
     method = LatentClass(classes=1, trend="linear", prior="paper", levels=9, sweeps=4200, chains=1)
     table = pd.read_csv(REFERENCE / "one_class_data.csv")
-    ours = impute(mixture_study(table), method, m=2).tables["quantiles"].query("level == @level").set_index("term")
-    jags = pd.read_csv(REFERENCE / "one_class_jags.csv").query("level == @level").set_index("term")
+    jags = pd.read_csv(REFERENCE / "one_class_jags.csv").set_index(["level", "term"])
+    ours = impute(mixture_study(table), method, m=2).tables["quantiles"].set_index(["level", "term"]).loc[jags.index]
     error = jags["sd"] * np.sqrt(1 / ours["ess"] + 1 / jags["ess"])
-    assert len(jags) == len(ours) == 5
+    assert len(jags) == 10
     assert ((ours["mean"] - jags["mean"]).abs() < 4 * error).all()
     assert ((ours["sd"] - jags["sd"]).abs() < 4 * error).all()
 
