@@ -124,7 +124,7 @@ def about_bounds(study: Study, values: Floats) -> list[str]:
 def about_paper_draw(other_levels: Sequence[Chain]) -> list[str]:
     notices = [
         "The paper's draw adds Laplace noise to a quantile that is already random. With skewed errors that shifts the "
-        "imputed values, and the pooled interval can miss the truth most of the time. Prefer the residual draw."
+        "imputed values, which biases the pooled result. Prefer the residual draw."
     ]
     # The mean scale does not depend on the labels, which differ between levels.
     unsettled = [
