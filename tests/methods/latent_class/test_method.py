@@ -136,6 +136,7 @@ def assert_effect_as_with_no_gaps(table, covariates):
     assert pooled["estimate"] == pytest.approx(full["estimate"], abs=3 * pooled["std_error"] * np.sqrt(pooled["fmi"]))
 
 
+@pytest.mark.filterwarnings("ignore:The formula does not use")
 def test_skew_in_one_arm_at_one_visit_does_not_bias_the_effect():
     rng, shape = np.random.default_rng(9), (3000, 3)
     flares = (rng.random(shape) < 0.25) & (np.arange(3000)[:, None] % 2 == 0) & (np.arange(3) == 2)
@@ -144,6 +145,7 @@ def test_skew_in_one_arm_at_one_visit_does_not_bias_the_effect():
     )
 
 
+@pytest.mark.filterwarnings("ignore:The formula does not use")
 def test_a_baseline_effect_that_fades_does_not_bias_the_effect():
     rng, shape = np.random.default_rng(10), (3000, 3)
     base, sign = rng.normal(size=(3000, 1)), 1 - 2 * (np.arange(3000)[:, None] % 2)
