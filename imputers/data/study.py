@@ -131,6 +131,20 @@ class Study:
             return np.zeros(len(self.first_rows), dtype=int)
         return self.values(self.roles.arm)[self.first_rows].astype(int)
 
+    @cached_property
+    def arm_of_row(self) -> Integers:
+        return self.arm_of_subject[self.subject_of_row]
+
+    @cached_property
+    def cell_of_row(self) -> Integers:
+        """With scheduled visits: arm x the number of visits + visit."""
+        return self.arm_of_row * len(self.visits) + np.arange(len(self.rows)) % len(self.visits)
+
+    @property
+    def clock(self) -> str:
+        """The name of the visit or time column, if there is one."""
+        return self.roles.visit or self.roles.time or ""
+
     def levels(self, name: str) -> tuple[str, ...]:
         """A categorical column's levels, the reference first; none for numbers."""
         column = self.rows[name]

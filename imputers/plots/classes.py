@@ -143,9 +143,7 @@ def split_means_figure(fit: ClassesFit, filled: Imputations, name: str | None) -
     study, completed = fit.study, summarise_rows(fit.study, filled).completed
     parts = _split(study, name) if name else {"All subjects": np.arange(len(study.subjects))}
     titles = [(title, count(len(subjects), "subject")) for title, subjects in parts.items()]
-    figure, places = panels(
-        titles, study.roles.visit or study.roles.time or "", f"Mean {study.outcome}", panel_height=280
-    )
+    figure, places = panels(titles, study.clock, f"Mean {study.outcome}", panel_height=280)
     for subjects, place in zip(parts.values(), places, strict=True):
         for k, label in enumerate(_names(fit)):
             x, y, sizes = means_over_time(study, completed, subjects[fit.classes[subjects] == k])

@@ -18,7 +18,7 @@ def pattern_figure(study: Study) -> Figure:
         f"{KINDS[kind]}: {size:,} ({size / sizes.sum():.0%})"
         for kind, size in zip(pattern_kinds(shown), sizes, strict=False)
     ]
-    figure = new_figure(study.roles.visit or "", "Subjects", height=max(230, 120 + 26 * len(shown)))
+    figure = new_figure(study.clock, "Subjects", height=max(230, 120 + 26 * len(shown)))
     styles = (("Observed", True, "square", INK), ("Missing", False, "x-thin", MUTED))
     for name, state, symbol, colour in styles:
         rows, visits = np.nonzero(shown == state)

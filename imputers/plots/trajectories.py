@@ -88,7 +88,7 @@ def grouped_trajectories(
     ]
     if subject is not None:
         titles = [(f"Subject {study.subjects[subject]}", "In {} ({})".format(*titles[0]))]
-    figure, places = panels(titles, study.roles.visit or study.roles.time or "", study.outcome)
+    figure, places = panels(titles, study.clock, study.outcome)
     made: list[tuple[Panel, Integers]] = []
     for group, everyone, shown, place in zip(groups, members, drawn, places, strict=True):
         panel = Panel(figure, place, study, summary, grouping.colours[group])

@@ -76,10 +76,9 @@ def build_design(study: Study, trend: Trend, membership: Sequence[str]) -> Desig
 
     profile = np.vstack([spanned, departures])
     covariates, unknown, fading = _covariates(study, profile, used)
-    if trend != "linear":
-        covariates += [
-            _times(column, structure[1], used) for column in fading if structure[1:2] and structure[1].kind == "time"
-        ]
+    clock = next((column for column in structure if column.kind == "time"), None)
+    if clock and trend != "linear":
+        covariates += [_times(column, clock, used) for column in fading]
     _require_few(len(structure) + len(covariates), "each class")
     kept = _estimable(covariates, used, after=profile)
     own = _terms([*structure, *compress(covariates, kept)], used)
@@ -111,7 +110,7 @@ def _constant_visits(study: Study) -> Floats:
 
 def _within_observed_times(study: Study, time: Floats, used: Flags) -> Floats:
     """Each row's time, held within the range at which its arm was seen, so that no curve is extrapolated."""
-    arm, held = study.arm_of_subject[study.subject_of_row], time.copy()
+    arm, held = study.arm_of_row, time.copy()
     for position in np.unique(arm[used]):
         seen = time[used & (arm == position)]
         held[arm == position] = time[arm == position].clip(seen.min(), seen.max())
@@ -120,7 +119,7 @@ def _within_observed_times(study: Study, time: Floats, used: Flags) -> Floats:
 
 def _time_and_arm(study: Study, time: Floats, held: Floats, used: Flags, trend: Trend) -> list[_Column]:
     ones, middle = np.ones(len(time)), time[used].mean()
-    clock = _Column(study.roles.time or study.roles.visit or "", "time", time, time - middle)
+    clock = _Column(study.clock, "time", time, time - middle)
     columns = [_Column("(Intercept)", "intercept", ones, ones), clock]
     if trend != "linear":
         columns.append(_Column(f"I({clock.name}^2)", "curve", time**2, (held - middle) ** 2))
@@ -163,15 +162,14 @@ def _coded(study: Study, name: str, kind: Kind) -> list[_Column]:
 
 def _departures(study: Study, time: Floats, spanned: Floats, observed: Flags) -> Floats:
     """What a mean for each arm and visit adds to `spanned`; at irregular times, a bend at each quartile by arm."""
-    arm = study.arm_of_subject[study.subject_of_row]
     if study.visits:
-        cell = arm * len(study.visits) + np.arange(len(time)) % len(study.visits)
+        cell = study.cell_of_row
         seen = np.unique(cell[observed])
         _require_few(len(seen) // 4, "the arms and visits, four to a term,")
         candidates = (cell == seen[:, None]).astype(float)
     else:
         bends = np.maximum(time - np.quantile(time[observed], [0.25, 0.5, 0.75])[:, None], 0)
-        candidates = np.vstack([bends * (arm == position) for position in range(len(study.arms))])
+        candidates = np.vstack([bends * (study.arm_of_row == position) for position in range(len(study.arms))])
     both = np.vstack([spanned, candidates])
     both = both[estimable(both[:, observed].T, 1e-10 if study.visits else _LEAST_NEW)]
     triangle = np.linalg.qr(both[:, observed].T, mode="r")

@@ -66,7 +66,7 @@ class ClassesFit:
         subject = self.study.roles.subject
         classes = pd.DataFrame({"class": self.classes + 1} | {f"p_{k}": p for k, p in enumerate(self.probabilities, 1)})
         classes.insert(0, subject, self.study.rows[subject].to_numpy()[self.study.first_rows], allow_duplicates=True)
-        by_level = {0.5: posterior_table({term: self.traces[term] for term in self._parameters(self.median.chains[0])})}
+        by_level = {0.5: self.posterior[self.posterior["term"].isin(list(self._parameters(self.median.chains[0])))]}
         for chain in self.other_levels:
             parameters = self._parameters(chain)
             by_level[chain.draws.level[0, 0]] = posterior_table(

@@ -180,7 +180,7 @@ class LatentClass(Method):
         return problem.to_outcome(values, gaps)
 
     def _modelled(self, study: Study) -> frozenset[frozenset[str]]:
-        clock, arm = study.roles.time or study.roles.visit or "", study.roles.arm
+        clock, arm = study.clock, study.roles.arm
         shapes = [] if study.levels(clock) and self.trend == "linear" and len(study.visits) > 2 else [clock]
         if self.trend != "linear":
             shapes += [f"I({clock}^2)", *([f"factor({clock})"] if study.visits else [])]

@@ -44,9 +44,7 @@ def about_gaps(study: Study, gaps: Integers, after_last: np.ndarray) -> list[str
 def _empty_cells(study: Study, gaps: Integers) -> list[str]:
     if not study.visits:
         return []
-    cell = study.arm_of_subject[study.subject_of_row] * len(study.visits) + np.arange(len(study.rows)) % len(
-        study.visits
-    )
+    cell = study.cell_of_row
     empty = np.setdiff1d(cell[gaps], cell[~np.isnan(study.values(study.outcome))])
     places = [
         f"{study.arms[at // len(study.visits)]} at {visit_name(study.visits[at % len(study.visits)])}" for at in empty

@@ -52,7 +52,7 @@ class Problem:
         )
         edges = study.visit_times[1:] if study.visits else np.quantile(design.time[rows], [0.25, 0.5, 0.75])
         subjects, periods = study.subject_of_row, np.searchsorted(edges, design.time, side="right")
-        return cls(design, scale, paper_priors, data, rows, subjects, study.arm_of_subject[subjects], periods, v, unit)
+        return cls(design, scale, paper_priors, data, rows, subjects, study.arm_of_row, periods, v, unit)
 
     def to_outcome(self, z: Floats, rows: Integers | slice) -> Floats:
         """From the model's scale, for these rows of the study."""
