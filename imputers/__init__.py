@@ -13,17 +13,23 @@ if TYPE_CHECKING:
     from imputers.data.study import Study
     from imputers.messages import InputError
     from imputers.methods.comparators import LOCF, ObservedOnly
+    from imputers.methods.copula.method import Copula
     from imputers.methods.latent_class.method import LatentClass
+    from imputers.methods.linear_prediction import LinearPrediction
     from imputers.methods.linear_regression.method import LinearRegression
     from imputers.methods.linear_regression.prior import VisitPrior
+    from imputers.methods.normal.method import Normal
     from imputers.methods.protocol import impute
 
 __version__ = "0.1.0"
 __all__ = [
     "LOCF",
+    "Copula",
     "InputError",
     "LatentClass",
+    "LinearPrediction",
     "LinearRegression",
+    "Normal",
     "ObservedOnly",
     "Study",
     "VisitPrior",
@@ -35,10 +41,13 @@ __all__ = [
 
 # Loaded on first use, so that `trialfill --help` does not wait for NumPy and pandas.
 _HOMES = {
-    "LOCF": "methods.comparators",
+    "Copula": "methods.copula.method",
     "InputError": "messages",
+    "LOCF": "methods.comparators",
     "LatentClass": "methods.latent_class.method",
+    "LinearPrediction": "methods.linear_prediction",
     "LinearRegression": "methods.linear_regression.method",
+    "Normal": "methods.normal.method",
     "ObservedOnly": "methods.comparators",
     "Study": "data.study",
     "VisitPrior": "methods.linear_regression.prior",

@@ -13,4 +13,6 @@ FORMULA_LENGTH = 2_000
 FORMULA_DEPTH = 20
 FORMULA_OPERATORS = 100
 COEFFICIENTS = 500
+JOINT_VISITS = 60  # in a model of all visits together, whose cost grows as their fourth power
+JOINT_COEFFICIENTS = 1_200
 MAGNITUDE = 1e100  # sums of squares of anything larger overflow

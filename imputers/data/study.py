@@ -150,6 +150,14 @@ class Study:
         column = self.rows[name]
         return tuple(column.cat.categories) if columns.is_categorical(column) else ()
 
+    def is_time_varying(self, name: str) -> bool:
+        return bool(layout.varies_within(self.rows[name], self.subject_of_row).any())
+
+    @cached_property
+    def baseline_covariates(self) -> tuple[str, ...]:
+        """Those that have one value a subject."""
+        return tuple(name for name in self.roles.covariates if not self.is_time_varying(name))
+
     def values(self, name: str) -> Floats:
         """A column as numbers, categories as their position among the levels, and gaps as NaN."""
         column = self.rows[name]

@@ -79,6 +79,11 @@ class Imputations:
         return values
 
 
+def outcome_cells(study: Study, values: Floats) -> dict[str, Cells]:
+    """`values` is imputations x all the outcome's gaps, in the order of the rows."""
+    return {study.outcome: Cells(np.flatnonzero(study.rows[study.outcome].isna()), values)}
+
+
 def hold_within_bounds(study: Study, values: Floats) -> tuple[Floats, list[str]]:
     held = np.clip(values, *study.roles.limits)
     moved = int(np.sum(held != values))

@@ -33,7 +33,11 @@ class Method(Settings, ABC):
     title: ClassVar[str]  # for people
     shapes: ClassVar[tuple[Shape, ...]]
     outcome_types: ClassVar[tuple[OutcomeType, ...]]
-    proper: ClassVar[bool] = True
+
+    @property
+    def proper(self) -> bool:
+        """False for a method that gives one deterministic data set."""
+        return True
 
     @abstractmethod
     def run(self, study: Study, job: Job) -> Steps[Imputations]:

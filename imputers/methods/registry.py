@@ -4,14 +4,20 @@ from collections.abc import Mapping
 
 from imputers.messages import InputError, quote, suggestion
 from imputers.methods.comparators import LOCF, ObservedOnly
+from imputers.methods.copula.method import Copula
 from imputers.methods.latent_class.method import LatentClass
+from imputers.methods.linear_prediction import LinearPrediction
 from imputers.methods.linear_regression.method import LinearRegression
+from imputers.methods.normal.method import Normal
 from imputers.methods.protocol import Method
 
 _ALL: tuple[type[Method], ...] = (
     LinearRegression,
     LatentClass,
+    Copula,
+    Normal,
     LOCF,
+    LinearPrediction,
     ObservedOnly,
 )
 METHODS = {method.name: method for method in _ALL}

@@ -1,8 +1,9 @@
-"""Normal draws from a precision matrix, for many chains or subjects at once."""
+"""Normal draws for many chains or subjects at once."""
 
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from imputers.arrays import Floats
 
@@ -11,6 +12,15 @@ def draw_from_precision(rng: np.random.Generator, precision: Floats, information
     """N(P⁻¹h, P⁻¹) for chains x d x d precisions P and chains x d vectors h."""
     noise = np.linalg.cholesky(precision) @ rng.standard_normal((*information.shape, 1))
     return np.linalg.solve(precision, information[..., None] + noise)[..., 0]
+
+
+def draw_truncated(rng: np.random.Generator, mean: Floats, sd: Floats | float, low: Floats, high: Floats) -> Floats:
+    """N(mean, sd²) between `low` and `high`, by inversion in whichever tail keeps its precision."""
+    below, above = (low - mean) / sd, (high - mean) / sd
+    sign = np.where(below > 0, -1.0, 1.0)
+    start, end = ndtr(sign * below), ndtr(sign * above)
+    level = (start + rng.random(start.shape) * (end - start)).clip(1e-300, 1 - 1e-16)
+    return np.clip(mean + sd * sign * ndtri(level), low, high)
 
 
 class TinyCholesky:

@@ -21,6 +21,7 @@ T = TypeVar("T")
 
 # Fixed, so that results do not depend on how many workers share the blocks.
 BLOCK_SIZE = 100
+_VALUES_AT_ONCE = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Job:
     executor: Executor | None = None
 
     def stream(self, *key: int) -> np.random.Generator:
-        """An independent stream for each key. `draw_blocks` uses the keys that start with 0."""
+        """An independent stream for each key. Blocks use the keys that start with 0, by default."""
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
 
     def require_room(self, gaps: int) -> None:
@@ -59,11 +60,18 @@ class Job:
 
     def draw_blocks(self, draw: Callable[[np.random.Generator, int], Floats]) -> Steps[Floats]:
         """Stack `draw(stream, size)` over blocks of imputations, each block with its own stream."""
+        return np.concatenate((yield from self.in_blocks(partial(_draw_block, draw))))
+
+    def in_blocks(
+        self, work: Callable[[np.random.Generator, slice], Steps[T]], values_each: int = 1, key: int = 0
+    ) -> Steps[list[T]]:
+        """`work(stream, imputations)` for each block. Blocks shrink if an imputation needs many values in memory."""
+        size = int(np.clip(_VALUES_AT_ONCE // values_each, 1, BLOCK_SIZE))
         tasks = [
-            partial(_draw_block, draw, self.stream(0, block), min(BLOCK_SIZE, self.m - start))
-            for block, start in enumerate(range(0, self.m, BLOCK_SIZE))
+            partial(work, self.stream(key, block), slice(start, min(start + size, self.m)))
+            for block, start in enumerate(range(0, self.m, size))
         ]
-        return np.concatenate((yield from self.share(tasks, "Imputing")))
+        return (yield from self.share(tasks, "Imputing"))
 
 
 def _run_task(task: Callable[[], Steps[T]]) -> T:
@@ -71,8 +79,8 @@ def _run_task(task: Callable[[], Steps[T]]) -> T:
 
 
 def _draw_block(
-    draw: Callable[[np.random.Generator, int], Floats], rng: np.random.Generator, size: int
+    draw: Callable[[np.random.Generator, int], Floats], rng: np.random.Generator, sets: slice
 ) -> Steps[Floats]:
-    values = draw(rng, size)
+    values = draw(rng, sets.stop - sets.start)
     yield Progress(1.0, "Imputing")
     return values

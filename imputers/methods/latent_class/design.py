@@ -8,7 +8,6 @@ from typing import Literal
 import numpy as np
 
 from imputers.arrays import Flags, Floats
-from imputers.data.layout import varies_within
 from imputers.data.study import Study
 from imputers.formula.design import estimable
 from imputers.messages import InputError, quote
@@ -56,11 +55,7 @@ class _Column:
 def subject_covariates(study: Study) -> list[str]:
     """The arm, and the covariates that do not change over time."""
     arm = [study.roles.arm] if study.roles.arm and len(study.arms) > 1 else []
-    return arm + [name for name in study.roles.covariates if not is_time_varying(study, name)]
-
-
-def is_time_varying(study: Study, name: str) -> bool:
-    return bool(varies_within(study.rows[name], study.subject_of_row).any())
+    return arm + list(study.baseline_covariates)
 
 
 def build_design(study: Study, trend: Trend, membership: Sequence[str]) -> Design:
@@ -145,7 +140,7 @@ def _covariates(
             columns.append(_Column(column.name, column.kind, filled, filled))
             unknown.append(gaps)
         # A factor with many levels, such as the site, would need too many terms.
-        if len(coded) == 1 and not is_time_varying(study, name):
+        if len(coded) == 1 and name in study.baseline_covariates:
             fading.append(columns[-1])
     return columns, unknown, fading
 

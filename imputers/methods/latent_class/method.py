@@ -14,7 +14,7 @@ from imputers.messages import InputError, count, quote
 from imputers.methods.imputations import Cells, Imputations
 from imputers.methods.latent_class import notices
 from imputers.methods.latent_class.chains import Chain, Schedule
-from imputers.methods.latent_class.design import Trend, build_design, is_time_varying, subject_covariates
+from imputers.methods.latent_class.design import Trend, build_design, subject_covariates
 from imputers.methods.latent_class.draws import paper_draw, residual_draw
 from imputers.methods.latent_class.fit import ClassesFit
 from imputers.methods.latent_class.fitting import MedianFit, fit_levels, fit_median
@@ -82,7 +82,7 @@ class LatentClass(Method):
             )
         wider = study.including(self._membership(study))
         for name in self._membership(study):
-            if name in (study.outcome, study.roles.subject) or is_time_varying(wider, name):
+            if name in (study.outcome, study.roles.subject) or wider.is_time_varying(name):
                 raise InputError(
                     f"{quote(name)} is not a covariate of the subject, so it cannot predict their class. Remove it."
                 )

@@ -1,0 +1,1 @@
+"""Imputation from a Gaussian copula (Käärik 2006)."""

@@ -1,0 +1,91 @@
+"""Multiple imputation: the margins, the covariates' effects and the correlation are sampled together."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+
+from imputers import limits
+from imputers.arrays import Floats
+from imputers.methods.copula.scores import RankScores, StandardScores
+from imputers.methods.copula.structures import Correlation
+from imputers.methods.multivariate.chains import Sampled, sample
+from imputers.methods.multivariate.covariance import Structured, Unstructured, correlation_of, precision_of
+from imputers.methods.multivariate.margins import Pieces
+from imputers.methods.multivariate.sweep import Model, State, coefficient_prior
+from imputers.methods.multivariate.table import VisitFits, VisitTable
+from imputers.sampling.gaps import Gaps
+from imputers.sampling.job import Job
+from imputers.steps import Steps
+
+Scores = StandardScores | RankScores
+_VALUES_A_PIECE, _MOST_PIECES = 15, 6
+
+
+def sample_copula(table: VisitTable, scores: Scores, correlation: Correlation, job: Job) -> Steps[Sampled]:
+    model = copula_model(table, scores, correlation)
+    terms = partial(_terms, table, scores, correlation)
+    return sample(table, model, partial(_watch, model), terms, partial(_complete, model, scores), job)
+
+
+def copula_model(table: VisitTable, scores: Scores, correlation: Correlation) -> Model:
+    arms, visits, arm = len(table.study.arms), len(table.visits), table.study.arm_of_subject
+    still_in = np.sum(np.arange(visits) < table.reach[:, None], axis=0)
+    pieces = _pieces(table) if scores.limits else 1
+    spread = VisitFits.of(scores.w, table.x).spread(scores.w)
+    return Model(
+        scores.w,
+        arm,
+        table.reach,
+        # Jeffreys's prior, since the margins' scales leave the matrix's own free, and the prior must not pull on it.
+        Unstructured(still_in[None] - np.arange(visits)[::-1] * 1.0)
+        if correlation == "unstructured"
+        else Structured(correlation, table.visits, still_in),
+        coefficient_prior(table.x.shape[1], arms, np.maximum(np.nanstd(scores.w, axis=0) / spread, 1)),
+        Pieces(pieces),
+        # Worth two values at the arms' common spread, and as many as the means use up.
+        slope_rates=(2 + table.x.shape[1] / arms / pieces) * spread**2,
+        limits=scores.limits,
+    )
+
+
+def _pieces(table: VisitTable) -> int:
+    """Those who stayed are a selected sample, so their ranks are not the population's. The pieces mend that."""
+    arms = len(table.study.arms)
+    fewest = min(np.sum(~table.missing[table.study.arm_of_subject == arm], axis=0).min() for arm in range(arms))
+    room = limits.JOINT_COEFFICIENTS // 4 // (arms * len(table.visits))
+    return int(np.clip(min(fewest // _VALUES_A_PIECE, room), 1, _MOST_PIECES))
+
+
+def _watch(model: Model, state: State) -> dict[str, Floats]:
+    """The correlation, and w at the median and quartiles of a subject with average covariates."""
+    covariance = np.linalg.inv(precision_of(state.covariance.whitening[:, 0]))
+    middle = state.coefficients[:, : state.slopes.shape[1]]
+    reach = 0.6745 * np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))[:, None]
+    levels = model.pieces.inverse(np.stack([middle - reach, middle, middle + reach]), state.slopes)
+    watched = {"correlation": correlation_of(covariance), "quartiles": np.moveaxis(levels, 0, 1)}
+    if isinstance(model.covariance, Structured):
+        watched["rho"] = model.covariance.rho(state.covariance.position)
+    return watched
+
+
+def _terms(
+    table: VisitTable, scores: Scores, correlation: Correlation, draws: Mapping[str, Floats]
+) -> dict[str, Floats]:
+    arms, visits = table.study.arms, table.labels
+    terms = {"rho": draws["rho"]} if correlation != "unstructured" and len(visits) > 1 else {}
+    for t in range(1, len(visits) if correlation == "unstructured" else 0):
+        terms[f"correlation[{visits[t - 1]}, {visits[t]}]"] = draws["correlation"][..., t - 1, t]
+    low, middle, high = np.moveaxis(scores.quantiles(draws["quartiles"], np.arange(len(arms))), 2, 0)
+    for name, values in (("median", middle), ("iqr", high - low)):
+        terms |= {
+            f"{name}[{arm}, {visit}]": values[..., a, t] for a, arm in enumerate(arms) for t, visit in enumerate(visits)
+        }
+    return terms
+
+
+def _complete(model: Model, scores: Scores, rng: np.random.Generator, state: State, x: Floats) -> Floats:
+    slopes, means = state.slopes[:, model.arm], x @ state.coefficients
+    precisions = precision_of(state.covariance.whitening[:, :1])
+    residuals = Gaps(np.isnan(model.w)).fill(model.pieces.forward(state.w, slopes) - means, precisions, rng)
+    return scores.to_outcome(model.pieces.inverse(means + residuals, slopes), model.arm)
