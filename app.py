@@ -3,9 +3,11 @@
 from shiny import Inputs, Outputs, Session
 
 from components.comparators_tab import comparators_server, comparators_ui
+from components.copula_tab import copula_server, copula_ui
 from components.data_tab import data_server, data_ui
 from components.latent_class_tab import latent_class_server, latent_class_ui
 from components.linear_regression_tab import linear_regression_server, linear_regression_ui
+from components.normal_tab import normal_server, normal_ui
 from components.page import page
 from components.plan_loader import plan_loader_server
 from components.prior_state import PriorState
@@ -18,6 +20,8 @@ app_ui = page(
     ("data", "Data", data_ui("data")),
     ("linear_regression", "Linear regression", linear_regression_ui("regression")),
     ("latent_class", "Latent classes", latent_class_ui("latent")),
+    ("copula", "Copula", copula_ui("copula")),
+    ("normal", "Normal", normal_ui("normal")),
     ("comparators", "Comparators", comparators_ui("comparators")),
 )
 
@@ -29,6 +33,8 @@ def server(input: Inputs, output: Outputs, session: Session) -> None:
     data_server("data", workspace)
     linear_regression_server("regression", workspace, priors)
     latent_class_server("latent", workspace)
+    copula_server("copula", workspace)
+    normal_server("normal", workspace)
     comparators_server("comparators", workspace)
 
 

@@ -12,6 +12,7 @@ FIRST_SEED = 1000  # apart from the tests' seeds
 
 def replicate(one: Callable[[int], Mapping[str, float]], size: int) -> pd.DataFrame:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # the processes already fill the cores
+    os.environ["PYTHONWARNINGS"] = "ignore::UserWarning"  # each replicate would repeat the analysis's cautions
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as workers:
         return pd.DataFrame(workers.map(one, range(FIRST_SEED, FIRST_SEED + size))).astype(float)
 

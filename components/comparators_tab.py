@@ -1,26 +1,27 @@
-"""The tab for the two shortcuts that multiple imputation is compared with."""
+"""The tab for the shortcuts that multiple imputation is compared with."""
 
 from htmltools import Tag
 from shiny import Inputs, Outputs, Session, module, ui
 
 from imputers.data.study import Study
 from imputers.methods.comparators import LOCF, ObservedOnly
+from imputers.methods.linear_prediction import LinearPrediction
 from imputers.methods.protocol import Method
 from imputers.methods.registry import METHODS
 
 from .method_tab import method_tab_server, method_tab_ui
 from .workspace import Workspace
 
-_METHODS: tuple[type[Method], ...] = (LOCF, ObservedOnly)
+_METHODS: tuple[type[Method], ...] = (LOCF, LinearPrediction, ObservedOnly)
 
 
 @module.ui
 def comparators_ui() -> Tag:
     return method_tab_ui(
         "Comparators",
-        "Carrying the last observation forward assumes that nothing changes after a subject leaves. Using the "
-        "observed values only assumes that those who stayed are like those who left. Neither is multiple "
-        "imputation: they are here for comparison.",
+        "Carrying the last observation forward assumes that nothing changes after a subject leaves, linear prediction "
+        "treats a predicted value as if it were seen, and using the observed values only assumes that those who stayed "
+        "are like those who left. None is multiple imputation: they are here for comparison.",
         [ui.input_radio_buttons("method", "Method", {method.name: method.title for method in _METHODS})],
         draws=False,
     )

@@ -3,15 +3,14 @@
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
-from imputers import limits
 from imputers.data.study import Study
-from imputers.messages import InputError
 from imputers.methods.latent_class.design import subject_covariates
 from imputers.methods.latent_class.method import MOST_AUTO_CLASSES, MOST_CLASSES, LatentClass
 
 from . import fields
 from .classes_view import classes_server, classes_ui, draw_by_class
 from .method_tab import method_tab_server, method_tab_ui
+from .plain_settings import PlainSettings
 from .workspace import Workspace
 
 _CHOICES = {
@@ -35,39 +34,26 @@ _NUMBERS = {
     "starts": "Starts",
     "levels": "Quantile levels",
 }
-
-
-def _select(name: str) -> Tag:
-    return ui.input_select(name, *_CHOICES[name], width="100%")
+_SETTINGS = PlainSettings(LatentClass(), _CHOICES, _NUMBERS)
 
 
 @module.ui
 def latent_class_ui() -> Tag:
-    numbers = (
-        ui.input_numeric(
-            name,
-            label,
-            getattr(LatentClass(), name),
-            min=int(name != "burn_in"),
-            max=limits.SWEEPS,
-            step=2 if name == "levels" else 1,
-        )
-        for name, label in _NUMBERS.items()
-    )
+    numbers = (_SETTINGS.number(name, int(name != "burn_in"), 2 if name == "levels" else 1) for name in _NUMBERS)
     return method_tab_ui(
         "Latent classes",
         "Subjects fall into a few hidden classes, each with its own course over time, and a gap is filled from the "
         "subject's class and their own level within it (Lee et al. 2020). The values need not be normal, but they must "
         "be missing at random, and the method suits intermittent gaps better than dropout.",
         [
-            _select("classes"),
-            _select("trend"),
+            _SETTINGS.select("classes"),
+            _SETTINGS.select("trend"),
             ui.input_switch("random_slope", "A slope for each subject"),
             fields.form("membership", ui.output_ui("membership_choice")),
-            _select("fill"),
+            _SETTINGS.select("fill"),
             ui.tags.details(
                 ui.tags.summary("Draws, priors and sampler"),
-                *map(_select, ("draw", "scale", "prior")),
+                *map(_SETTINGS.select, ("draw", "scale", "prior")),
                 ui.div(*numbers, class_="tf-pair"),
             ),
         ],
@@ -85,19 +71,13 @@ def latent_class_server(input: Inputs, output: Outputs, session: Session, worksp
         return chosen if chosen is not None and all(name in study.rows for name in chosen) else None
 
     def method(study: Study) -> LatentClass:
-        settings = {name: input[name]() for name in (*_CHOICES, *_NUMBERS, "random_slope")}
-        for name, label in _NUMBERS.items():
-            if settings[name] is None:
-                raise InputError(f"The box for the {label.lower()} is empty. Type a whole number in it.")
+        settings = _SETTINGS.values(input) | {"random_slope": input.random_slope()}
         chosen = chosen_membership(study)
         classes = "auto" if settings["classes"] == "auto" else int(settings["classes"])
         return LatentClass.from_json(settings | {"classes": classes, "membership": "all" if chosen is None else chosen})
 
     def restore(loaded: LatentClass, study: Study) -> None:
-        for name in _CHOICES:
-            ui.update_select(name, selected=str(getattr(loaded, name)))
-        for name in _NUMBERS:
-            ui.update_numeric(name, value=getattr(loaded, name))
+        _SETTINGS.restore(loaded)
         ui.update_switch("random_slope", value=loaded.random_slope)
         membership.set(None if loaded.membership == "all" else loaded.membership)
 

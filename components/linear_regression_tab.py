@@ -136,9 +136,7 @@ def linear_regression_server(
         )
 
     def fit() -> LinesFit:
-        fitted = tab.result().filled.fit
-        assert isinstance(fitted, LinesFit)
-        return fitted
+        return tab.fit(LinesFit)
 
     def visit_shown() -> str | None:
         early = fit().study.visits[:-1]

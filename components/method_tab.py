@@ -19,6 +19,7 @@ from .run_panel import run_controls_ui, run_server, run_settings_ui
 from .workspace import Workspace, present
 
 M = TypeVar("M", bound=Method)
+F = TypeVar("F")
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,11 @@ class MethodTab:
 
     result: Callable[[], Result]
     choose_subject: Callable[[int], None]
+
+    def fit(self, kind: type[F]) -> F:
+        fitted = self.result().filled.fit
+        assert isinstance(fitted, kind)
+        return fitted
 
 
 def method_tab_ui(

@@ -50,7 +50,7 @@ def result_ui(*own_parts: TagChild) -> Tag:
                 ),
             ),
             *own_parts,
-            when("posterior", ui.card(ui.card_header("Posterior"), ui.output_ui("posterior"))),
+            when("posterior", ui.card(ui.card_header("Posterior"), ui.output_ui("posterior"), class_="tf-posterior")),
             ui.card(ui.card_header("Analysis"), ui.output_ui("pooled")),
             ui.card(ui.card_header("Download"), ui.output_ui("downloads")),
             class_="tf-result",

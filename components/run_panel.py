@@ -20,6 +20,7 @@ from imputers.run import Dataset, Result, running
 from imputers.steps import Progress
 
 from .alerts import alert, explain, keeping_the_session
+from .plain_settings import whole_number
 from .workspace import LoadedPlan, Workspace
 
 
@@ -101,17 +102,14 @@ def run_server(
         source, study = workspace.source(), workspace.study()
         if source is None or study is None:
             raise InputError(f"The data are not ready. {workspace.problem()} See the Data tab.")
-        for name in ("imputations", "seed"):
-            if input[name]() is None:
-                raise InputError(f"The box for the {name} is empty. Type a whole number in it.")
         default = default_analysis(study)
         formula = input.formula().strip() or default.formula or ""
         parse_formula(formula)
         plan = Plan(
             data=workspace.roles(),
             method=method(study),
-            imputations=input.imputations(),
-            seed=input.seed(),
+            imputations=whole_number(input, "imputations", "imputations"),
+            seed=whole_number(input, "seed", "seed"),
             analysis=Analysis(formula=formula, visit=input.visit() or default.visit),
         )
         return Request(plan, source.dataset.sha256)
@@ -220,10 +218,10 @@ def run_server(
         if study is None:
             return alert("warning", f"The data are not ready. {workspace.problem()} See the Data tab.")
         try:
-            obstacle = method(study).obstacle(study)
+            method(study).check(study)
         except InputError as error:
-            obstacle = str(error)
-        return alert("warning", obstacle) if obstacle else None
+            return alert("warning", str(error))
+        return None
 
     return RunState(latest, stale)
 

@@ -48,7 +48,7 @@ def estimate(value: float, std_error: float) -> str:
 
 
 def p_value(value: float) -> str:
-    return "<0.001" if value < 0.001 else f"{value:.3f}"
+    return "–" if math.isnan(value) else "<0.001" if value < 0.001 else f"{value:.3f}"
 
 
 def interval(low: float, high: float, std_error: float) -> str:

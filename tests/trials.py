@@ -48,3 +48,19 @@ def trial(size=60, arms=("placebo", "drug"), weeks=(2, 4, 10), seed=0, dropout=0
 
 def study_of(table, **roles):
     return Study.from_long(table, **ROLES | roles)
+
+
+def wide_study(values, arm=None, bounds=None, **covariates):
+    """From subjects x visits. Arm 0 is the control."""
+    table = pd.DataFrame(np.array(values, dtype=float)).add_prefix("v")
+    roles = {"visit_columns": list(table), "outcome": "y", "covariates": list(covariates), "bounds": bounds}
+    if arm is not None:
+        table["arm"], roles = arm, roles | {"arm": "arm", "control": 0}
+    return Study.from_wide(table.assign(**covariates), **roles)
+
+
+def grids(filled):
+    """Imputations x subjects x visits."""
+    study = filled.study
+    values = filled.stacked(study.outcome, np.arange(len(study.rows)), slice(None))
+    return values.reshape(len(values), len(study.subjects), -1)

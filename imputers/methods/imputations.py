@@ -9,7 +9,7 @@ import pandas as pd
 
 from imputers.arrays import Floats, Integers
 from imputers.data.study import Study
-from imputers.messages import InputError, count
+from imputers.messages import InputError, count, listing
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +82,19 @@ class Imputations:
 def outcome_cells(study: Study, values: Floats) -> dict[str, Cells]:
     """`values` is imputations x all the outcome's gaps, in the order of the rows."""
     return {study.outcome: Cells(np.flatnonzero(study.rows[study.outcome].isna()), values)}
+
+
+def far_out(study: Study, values: Floats) -> list[str]:
+    """A notice on subjects whose imputed outcomes are often wild. `values` is as for `outcome_cells`."""
+    observed = study.values(study.outcome)
+    low, high = np.nanmin(observed), np.nanmax(observed)
+    wild = np.mean(np.abs(values.clip(*study.roles.limits) - (low + high) / 2) > 1.5 * (high - low), axis=0) > 0.1
+    subjects = study.subjects[np.unique(study.subject_of_row[np.isnan(observed)][wild])]
+    notice = (
+        f"Imputed values for {listing(subjects)} lie far outside the observed range, and may distort the result. "
+        "Their data are unlike those of anyone who stayed: check them for errors, or give the outcome bounds."
+    )
+    return [notice] if len(subjects) else []
 
 
 def hold_within_bounds(study: Study, values: Floats) -> tuple[Floats, list[str]]:

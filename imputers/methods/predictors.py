@@ -1,8 +1,11 @@
 """A subject's arm and baseline covariates as predictors, for the methods that model a column a visit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain
 
 import numpy as np
+from scipy.special import ndtri
 
 from imputers import limits
 from imputers.arrays import Flags, Floats
@@ -11,6 +14,8 @@ from imputers.formula.design import estimable
 from imputers.messages import InputError, listing, quote
 from imputers.methods.imputations import Imputations
 
+_SUBJECTS_A_SLOPE = 5
+
 
 @dataclass(frozen=True, eq=False)
 class Predictors:
@@ -18,37 +23,61 @@ class Predictors:
 
     covariates: Imputations  # their gaps, filled
     used: tuple[str, ...]
-    names: tuple[str, ...]  # of every candidate column
+    ranked: bool  # numbers enter as the normal scores of their ranks
+    by_arm: tuple[str, ...]  # these also get a slope for each arm, in further columns
     kept: Flags
 
     @classmethod
-    def of(cls, covariates: Imputations, used: tuple[str, ...]) -> "Predictors":
+    def of(
+        cls, covariates: Imputations, used: tuple[str, ...], ranked: bool = False, within_arms: bool = False
+    ) -> "Predictors":
         study = covariates.study
-        names = list(study.arms)
-        for name in used:
-            if len(names) + len(study.levels(name)) > limits.COEFFICIENTS:
-                raise InputError(f"The covariate {quote(name)} has too many categories. Merge some, or remove it.")
-            names += [f"{name}[{level}]" for level in study.levels(name)[1:]] if study.levels(name) else [name]
-        everything = cls(covariates, used, tuple(names), np.ones(len(names), dtype=bool)).matrix(slice(1))[0]
-        return cls(covariates, used, tuple(names), estimable(everything, 1e-7))
+        widths = {name: max(len(study.levels(name)) - 1, 1) for name in used}
+        if sum(widths.values()) > limits.COEFFICIENTS:
+            widest = max(widths, key=widths.__getitem__)
+            raise InputError(f"The covariate {quote(widest)} has too many categories. Merge some, or remove it.")
+        # Numbers first, as far as the smallest arm can bear them.
+        room = fewest_in_a_cell(study) // _SUBJECTS_A_SLOPE - 1 if within_arms else 0
+        single = sorted((name for name in used if widths[name] == 1), key=lambda name: bool(study.levels(name)))
+        everything = cls(covariates, used, ranked, tuple(single[: max(room, 0)]), np.empty(0, dtype=bool))
+        return replace(everything, kept=estimable(everything._every_column(slice(1))[0], 1e-7))
 
     def matrix(self, sets: slice) -> Floats:
         """Imputations x subjects x predictors; 1 x ... if no covariate has a gap."""
+        return self._every_column(sets)[..., self.kept]
+
+    @cached_property
+    def unranked(self) -> "Predictors":
+        """With each covariate once, as it was measured."""
+        return Predictors.of(self.covariates, self.used) if self.ranked or self.by_arm else self
+
+    def _every_column(self, sets: slice) -> Floats:
         study = self.covariates.study
-        columns = [(study.arm_of_subject == arm)[None] * 1.0 for arm in range(len(study.arms))]
-        for name in self.used:
-            known = study.values(name)[study.first_rows]
-            known, values = known[~np.isnan(known)], self.covariates.stacked(name, study.first_rows, sets)
-            if levels := study.levels(name):
-                columns += [(values == level) - np.mean(known == level) for level in range(1, len(levels))]
-            else:
-                columns.append((values - known.mean()) / known.std() if np.ptp(known) else 0 * values)
-        return np.stack(np.broadcast_arrays(*columns), axis=-1)[..., self.kept]
+        arms = [(study.arm_of_subject == arm)[None] * 1.0 for arm in range(len(study.arms))]
+        coded = {name: self._coded(name, sets) for name in self.used}
+        columns = [*arms, *chain(*coded.values())]
+        columns += [column * arm for name in self.by_arm for column in coded[name] for arm in arms[1:]]
+        return np.stack(np.broadcast_arrays(*columns), axis=-1)
+
+    def _coded(self, name: str, sets: slice) -> list[Floats]:
+        study = self.covariates.study
+        known = study.values(name)[study.first_rows]
+        known, values = known[~np.isnan(known)], self.covariates.stacked(name, study.first_rows, sets)
+        if levels := study.levels(name):
+            return [(values == level) - np.mean(known == level) for level in range(1, len(levels))]
+        if self.ranked:
+            distinct, sizes = np.unique(known, return_counts=True)
+            scores = ndtri((np.cumsum(sizes) - sizes / 2) / len(known))
+            known, values = np.interp(known, distinct, scores), np.interp(values, distinct, scores)
+        return [(values - known.mean()) / known.std() if np.ptp(known) else 0 * values]
 
     @property
     def notices(self) -> list[str]:
         study = self.covariates.study
-        dropped = [name for name, kept in zip(self.names, self.kept, strict=True) if not kept]
+        names = list(study.arms)
+        for name in self.used:
+            names += [f"{name}[{level}]" for level in study.levels(name)[1:]] if study.levels(name) else [name]
+        dropped = [name for name, kept in zip(names, self.kept, strict=False) if not kept]
         unused = [name for name in study.roles.covariates if name not in self.used]
         varying = [name for name in unused if name not in study.baseline_covariates]
         reasons = {
@@ -74,6 +103,11 @@ def by_visit(study: Study, covariates: tuple[str, ...]) -> frozenset[frozenset[s
     names += [f"factor({name})" for name in names if study.levels(name) or study.rows[name].nunique() == 2]
     terms = [[name] for name in (*names, *shapes)] + [[name, shape] for name in names for shape in shapes]
     return frozenset(map(frozenset, terms))
+
+
+def fewest_in_a_cell(study: Study) -> int:
+    """The fewest values that an arm has at a visit."""
+    return int(np.bincount(study.cell_of_row, study.rows[study.outcome].notna()).min())
 
 
 def require_every_arm_at_every_visit(study: Study) -> None:

@@ -22,6 +22,7 @@ INK = "#1F2933"
 MUTED = "#98A2AE"
 MEAN_COLOUR = "#332288"
 PREDICTIVE_COLOUR = "#44AA99"
+DIVERGING = ((0, "#E08214"), (0.5, "#FFFFFF"), (1, "#968BD0"))  # light enough for dark text
 IMPUTED_SYMBOL = "diamond-open"
 
 PLOTLY_JS = Path(plotly.__file__).parent / "package_data" / "plotly.min.js"
@@ -93,10 +94,10 @@ def new_figure(x_title: str, y_title: str, height: int = 345) -> Figure:
 
 
 def panels(
-    titles: Sequence[tuple[str, str]], x_title: str, y_title: str, panel_height: int = 335
+    titles: Sequence[tuple[str, str]], x_title: str, y_title: str, panel_height: int = 335, across: int | None = None
 ) -> tuple[Figure, list[dict[str, str]]]:
     """Small multiples on shared axes, and for each the keywords that put a trace in it. A title has two lines."""
-    across = min(len(titles), 2 if len(titles) == 4 else 3)
+    across = across or min(len(titles), 2 if len(titles) == 4 else 3)
     down = math.ceil(len(titles) / across)
     figure = new_figure(x_title, y_title, height=110 + panel_height * down + 20 * (down - 1))
     # On a narrower screen the figure scrolls sideways.

@@ -5,6 +5,7 @@ import subprocess
 
 from playwright.sync_api import expect
 
+from imputers.cli import main
 from tests.driving import TRIALFILL
 
 
@@ -49,3 +50,20 @@ def cancel_and_go_on(user):
     user.tab.get_by_label("Analysis, as an R formula").fill("")
     user.run()
     expect(user.tab.locator(".tf-headline")).to_contain_text("20 imputations")
+
+
+def repeats_and_restores(user, other, data, folder, names=("pooled.csv", "imputed.csv")):
+    """The command repeats the result on show, and its plan gives the same plan back in the page of `other`."""
+    plan, *saved = (user.download(name, folder) for name in ("plan.json", *names))
+    assert main(["run", str(plan), str(data), "--out", str(folder / "again")]) == 0
+    for path in (plan, *saved):
+        assert (folder / "again" / path.name).read_bytes() == path.read_bytes(), path.name
+    other.upload(data)
+    other.page.set_input_files("#plan-file", plan)
+    expect(other.tab.get_by_role("heading", level=1)).to_have_text(
+        user.tab.get_by_role("heading", level=1).inner_text()
+    )
+    expect(other.page.get_by_text("settings are restored")).to_be_visible()
+    other.run()
+    assert other.download("plan.json", folder / "restored").read_text() == plan.read_text()
+    return json.loads(plan.read_text())

@@ -20,6 +20,9 @@ CASES = {name: method(**QUICK.get(name, {})) for name, method in METHODS.items()
 CASES["latent_class, every option"] = replace(
     CASES["latent_class"], classes="auto", draw="paper", trend="free", random_slope=True
 )
+CASES["normal, every option"] = replace(CASES["normal"], covariance="per_arm")
+CASES["copula, empirical"] = replace(CASES["copula"], correlation="compound", marginals="empirical")
+CASES["copula, single"] = replace(CASES["copula"], imputation="single", rho="spearman")
 pytestmark = pytest.mark.parametrize("method", CASES.values(), ids=CASES)
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from imputers.arrays import Floats
 from imputers.methods.copula.structures import Comparison, Correlation
-from imputers.methods.multivariate.table import VisitTable
+from imputers.methods.multivariate.table import VisitFits, VisitTable
 
 _MOST_TESTED = 5000  # Shapiro-Wilk's p-value is not known for more
 
@@ -26,7 +26,9 @@ class CopulaFit:
     @property
     def residuals(self) -> list[Floats]:
         """For each visit, sorted: the observed values about their arm and covariates, in each arm's own SDs."""
-        residuals = pd.DataFrame(self.table.all_fits.residuals[:, self.table.visits])
+        residuals = pd.DataFrame(
+            VisitFits.of(self.table.values, self.table.predictors.unranked.matrix(slice(1))[0]).residuals
+        )
         spread = residuals.groupby(self.table.study.arm_of_subject).transform("std")
         standard = residuals / spread.where(spread > 1e-9 * np.nanstd(self.table.values, axis=0))
         return [np.sort(column.dropna().to_numpy()) for _, column in standard.items()]

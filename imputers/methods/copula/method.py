@@ -23,7 +23,7 @@ from imputers.methods.copula.structures import (
 from imputers.methods.covariates import fill_covariates
 from imputers.methods.imputations import Imputations, hold_within_bounds, outcome_cells
 from imputers.methods.multivariate.table import VisitFits, VisitTable
-from imputers.methods.predictors import Predictors, require_every_arm_at_every_visit
+from imputers.methods.predictors import Predictors, fewest_in_a_cell, require_every_arm_at_every_visit
 from imputers.methods.protocol import Method
 from imputers.sampling.job import Job
 from imputers.steps import Steps, within
@@ -75,7 +75,9 @@ class Copula(Method):
         if self.proper:
             job.require_room(int(study.rows[study.outcome].isna().sum()))
             covariates = yield from within(0, 0.2, fill_covariates(study, job))
-        table = VisitTable.of(Predictors.of(covariates, study.baseline_covariates if self.proper else ()))
+        # Scores are in each arm's own units, so a slope that the arms share in the outcome's differs between them.
+        names, ranked = study.baseline_covariates if self.proper else (), self.marginals == "empirical"
+        table = VisitTable.of(Predictors.of(covariates, names, ranked, within_arms=True))
         scores = self._scores(table)
         comparison = yield from within(0.2, 0.2, compare_structures(scores.w, table.x, table.visits))
         used = self._structure(table, comparison)
@@ -124,7 +126,7 @@ class Copula(Method):
             rho = single.estimate_rho(scores.w, used, table.visits, self.rho)
             source = f"from {self.rho.capitalize()}'s correlation"
         w = single.conditional_means(scores.w, used, table.visits, rho)
-        return table.at_gaps(scores.to_outcome(w, table.study.arm_of_subject), table.x[None]), [
+        return table.at_gaps(scores.to_outcome(w, table.study.arm_of_subject), slice(1)), [
             f"This is a single imputation by Käärik's formula, with ρ = {rho:.3f} {source}, and no covariates. It "
             "treats the filled values as observed, so its interval is too narrow. Its means come from those who "
             "stayed, so it is also biased when dropout depends on earlier values."
@@ -150,11 +152,10 @@ class Copula(Method):
             "With empirical marginals every imputed value is one that was observed in the study. "
             f"{at_edge:,} of {values.size:,} are at its lowest or highest."
         ]
-        arm = table.study.arm_of_subject
-        fewest = min(np.sum(~table.missing[arm == one], axis=0).min() for one in np.unique(arm))
+        fewest = fewest_in_a_cell(table.study)
         if fewest < _FEW_DONORS:
             notices.append(
-                f"An arm has only {count(int(fewest), 'value')} at some visit, which is too few to show a "
+                f"An arm has only {count(fewest, 'value')} at some visit, which is too few to show a "
                 "distribution, so the interval may be too narrow. Normal marginals are safer here."
             )
         return notices

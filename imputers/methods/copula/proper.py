@@ -14,12 +14,13 @@ from imputers.methods.multivariate.covariance import Structured, Unstructured, c
 from imputers.methods.multivariate.margins import Pieces
 from imputers.methods.multivariate.sweep import Model, State, coefficient_prior
 from imputers.methods.multivariate.table import VisitFits, VisitTable
+from imputers.methods.predictors import fewest_in_a_cell
 from imputers.sampling.gaps import Gaps
 from imputers.sampling.job import Job
 from imputers.steps import Steps
 
 Scores = StandardScores | RankScores
-_VALUES_A_PIECE, _MOST_PIECES = 15, 6
+_VALUES_A_PIECE, _MOST_PIECES = 15, 8
 
 
 def sample_copula(table: VisitTable, scores: Scores, correlation: Correlation, job: Job) -> Steps[Sampled]:
@@ -52,9 +53,9 @@ def copula_model(table: VisitTable, scores: Scores, correlation: Correlation) ->
 def _pieces(table: VisitTable) -> int:
     """Those who stayed are a selected sample, so their ranks are not the population's. The pieces mend that."""
     arms = len(table.study.arms)
-    fewest = min(np.sum(~table.missing[table.study.arm_of_subject == arm], axis=0).min() for arm in range(arms))
+    fewest = fewest_in_a_cell(table.study)
     room = limits.JOINT_COEFFICIENTS // 4 // (arms * len(table.visits))
-    return int(np.clip(min(fewest // _VALUES_A_PIECE, room), 1, _MOST_PIECES))
+    return int(np.clip(min(fewest // _VALUES_A_PIECE, np.sqrt(fewest) // 2, room), 1, _MOST_PIECES))
 
 
 def _watch(model: Model, state: State) -> dict[str, Floats]:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from imputers.arrays import Floats
 from imputers.messages import InputError
+from imputers.methods.imputations import far_out
 from imputers.methods.multivariate.sweep import Model, State
 from imputers.methods.multivariate.table import VisitTable
 from imputers.sampling.diagnostics import posterior_table
@@ -61,10 +62,11 @@ def sample(
         ) from None
     slow = (
         f"The sampler mixed slowly (effective sample size {least_ess:.0f} after {sweeps:,} sweeps), so the "
-        "imputations may vary too little. That happens when few subjects were seen at the same visits: "
+        "result may be unreliable. That happens when few subjects were seen at the same visits: "
         "use fewer visits, or the copula method with a structured correlation."
     )
-    return Sampled(np.concatenate(blocks), draws, posterior, [slow] if least_ess < _ENOUGH_ESS else [])
+    values = np.concatenate(blocks)
+    return Sampled(values, draws, posterior, ([slow] if least_ess < _ENOUGH_ESS else []) + far_out(table.study, values))
 
 
 def _pilot(
@@ -102,4 +104,4 @@ def _impute(
     for sweep in range(spacing):
         yield Progress(sweep / spacing, "Imputing")
         state = model.sweep(rng, state, x)
-    return table.at_gaps(complete(rng, state, x), x)
+    return table.at_gaps(complete(rng, state, x), sets)

@@ -16,13 +16,14 @@ _NEWTON_STEPS = 4
 
 @dataclass(frozen=True)
 class Pieces:
-    """Joined at the normal's equally likely quantiles; h(0) = 0. Here `slopes` has w's shape, then the pieces."""
+    """Joined at fixed values of w, with h(0) = 0. Here `slopes` has w's shape, then the pieces."""
 
     size: int
 
     @cached_property
     def edges(self) -> Floats:
-        return ndtri(np.arange(self.size + 1) / self.size)
+        # Stretched toward the tails, where selection bends the map most.
+        return 1.3 * ndtri(np.arange(self.size + 1) / self.size)
 
     def basis(self, w: Floats) -> Floats:
         """How much of each piece lies between 0 and w, so that h(w) = basis · slopes."""

@@ -7,6 +7,7 @@ import numpy as np
 from imputers import limits
 from imputers.arrays import Floats, Integers
 from imputers.data.study import Study
+from imputers.data.visits import visit_name
 from imputers.messages import InputError, count, listing
 from imputers.methods.predictors import Predictors
 
@@ -17,7 +18,6 @@ _ENOUGH_DF = 3
 class VisitFits:
     """Least squares at each visit, on the subjects seen there. Fit for scaling and starting, not for inference."""
 
-    coefficients: Floats  # predictors x visits
     residuals: Floats  # subjects x visits
     df: Integers
 
@@ -28,7 +28,7 @@ class VisitFits:
             seen = ~np.isnan(column)
             coefficients[:, visit], _, rank, _ = np.linalg.lstsq(x[seen], column[seen], rcond=1e-9)
             df[visit] = seen.sum() - rank
-        return cls(coefficients, values - x @ coefficients, df)
+        return cls(values - x @ coefficients, df)
 
     @property
     def squares(self) -> Floats:
@@ -36,7 +36,8 @@ class VisitFits:
 
     def spread(self, values: Floats) -> Floats:
         """Each visit's residual SD. A visit with too few subjects for one leans on the others."""
-        df = np.where(self.squares > 1e-18 * np.nanvar(values, axis=0) * len(values) + _rounding(values), self.df, 0)
+        rounding = 1e-18 * len(values) * np.nanvar(values, axis=0) + 1e-26 * np.nansum(values**2, axis=0)
+        df = np.where(self.squares > rounding, self.df, 0)
         if not df.any():
             raise InputError(
                 "At every visit the arms and covariates fit the observed values exactly, so their spread is unknown. "
@@ -46,8 +47,29 @@ class VisitFits:
         return np.sqrt((self.squares + borrowed * self.squares.sum() / df.sum()) / (df + borrowed))
 
 
-def _rounding(values: Floats) -> Floats:
-    return 1e-26 * np.nansum(values**2, axis=0)
+@dataclass(frozen=True, eq=False)
+class _ExactVisit:
+    """A visit with no residual, as the baseline visit has when change or the baseline is given."""
+
+    constant: float
+    coefficients: Floats
+    odd: Integers  # subjects whose value does not follow
+
+    @classmethod
+    def find(cls, values: Floats, x: Floats, is_first: bool) -> "_ExactVisit | None":
+        """At the first visit, a few slips are allowed: modelled, each would be dozens of SDs from the rest."""
+        seen = fitted_to = np.flatnonzero(~np.isnan(values))
+        constant = float(np.median(values[seen]))
+        tolerance = 1e-9 * values[seen].std() + 1e-13 * abs(constant)
+        for _ in range(3 if is_first else 1):
+            coefficients, _, rank, _ = np.linalg.lstsq(x[fitted_to], values[fitted_to] - constant, rcond=1e-9)
+            misses = np.abs(values - constant - x @ coefficients)
+            if len(fitted_to) - rank < _ENOUGH_DF or 2 * len(seen) < len(values):
+                return None
+            if misses[fitted_to].max() <= tolerance:
+                return cls(constant, coefficients, seen[misses[seen] > tolerance])
+            fitted_to = seen[np.argsort(misses[seen])[: len(seen) - 1 - len(seen) // 10]]
+        return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,25 +79,25 @@ class VisitTable:
     x: Floats  # subjects x predictors, in the first imputation
     visits: Integers  # those in the model
     values: Floats  # subjects x those visits
-    all_fits: VisitFits
+    exact: dict[int, _ExactVisit]  # the others
 
     @classmethod
     def of(cls, predictors: Predictors) -> "VisitTable":
-        """A visit with no residual, as a baseline visit has when change or the baseline is given, is set aside."""
         study = predictors.covariates.study
         grid, x = study.outcome_grid(), predictors.matrix(slice(1))[0]
-        if grid.shape[1] > limits.JOINT_VISITS or grid.shape[1] * (x.shape[1] + len(study.arms)) > (
-            limits.JOINT_COEFFICIENTS
-        ):
+        size = grid.shape[1]
+        if size > limits.JOINT_VISITS or size * (x.shape[1] + len(study.arms)) > limits.JOINT_COEFFICIENTS:
             raise InputError(
-                f"{count(grid.shape[1], 'visit')} with {count(x.shape[1], 'predictor')} are too many for this method. "
+                f"{count(size, 'visit')} with {count(x.shape[1], 'predictor')} are too many for this method. "
                 f"Use at most {limits.JOINT_VISITS} visits, and fewer covariates or categories."
             )
-        fits, seen = VisitFits.of(grid, x), (~np.isnan(grid)).sum(axis=0)
-        exact = fits.squares <= 1e-18 * seen * np.nanvar(grid, axis=0) + _rounding(grid)
-        exact &= (fits.df >= _ENOUGH_DF) & (2 * seen >= len(grid))
-        visits = np.arange(len(exact)) if exact.all() else np.flatnonzero(~exact)
-        return cls(study, predictors, x, visits, grid[:, visits], fits)
+        plain = predictors.unranked.matrix(slice(1))[0]
+        exact = {
+            visit: found for visit in range(size) if (found := _ExactVisit.find(grid[:, visit], plain, visit == 0))
+        }
+        exact = exact if len(exact) < size else {}
+        visits = np.setdiff1d(np.arange(size), list(exact))
+        return cls(study, predictors, x, visits, grid[:, visits], exact)
 
     @property
     def labels(self) -> list[str]:
@@ -90,15 +112,13 @@ class VisitTable:
         """For each subject, the number of visits up to and including their last observed one."""
         return np.max(~self.missing * np.arange(1, len(self.visits) + 1), axis=1)
 
-    def at_gaps(self, completed: Floats, x: Floats) -> Floats:
+    def at_gaps(self, completed: Floats, sets: slice) -> Floats:
         """Imputations x the outcome's gaps, from imputations x subjects x the model's visits."""
-        grid = np.repeat(x @ self.all_fits.coefficients, len(completed) // len(x), axis=0)
-        # The constant itself, free of the fit's rounding.
-        original = self.study.outcome_grid()
-        constant = np.nanmin(original, axis=0) == np.nanmax(original, axis=0)
-        grid[..., constant] = np.nanmin(original, axis=0)[constant]
+        grid = np.empty((*completed.shape[:2], len(self.study.visits)))
         grid[..., self.visits] = completed
-        return grid[:, np.isnan(original)]
+        for visit, exact in self.exact.items():
+            grid[..., visit] = exact.constant + self.predictors.unranked.matrix(sets) @ exact.coefficients
+        return grid[:, np.isnan(self.study.outcome_grid())]
 
     @property
     def notices(self) -> list[str]:
@@ -111,10 +131,11 @@ class VisitTable:
             if gaps.any()
             else "The outcome has no gaps, so none was imputed."
         ]
-        if aside := [visit for visit in study.visits if visit not in self.labels]:
+        for visit, exact in self.exact.items():
+            odd = f" That does not hold for {listing(study.subjects[exact.odd])}: check them." if len(exact.odd) else ""
             notices.append(
-                f"At visit {listing(aside)} the outcome is constant or follows from the covariates, so that visit "
-                "is not modelled, and a gap there gets the value that follows."
+                f"At {visit_name(study.visits[visit])} the outcome is constant or follows from the covariates, so that "
+                f"visit is not modelled, and a gap there gets the value that follows.{odd}"
             )
         if len(unseen):
             notices.append(

@@ -132,10 +132,10 @@ class Normal(Method):
         if sizes["mar"] == left.sum():
             notices.append("Every gap is taken to be missing at random.")
         else:
-            used = listing(f"{strategies.TITLES[name].lower()} for {size:,}" for name, size in sizes.items() if size)
+            used = listing(f"{size:,} as {strategies.TITLES[name].lower()}" for name, size in sizes.items() if size)
             notices.append(
-                f"Dropouts outside the control arm {quote(study.arms[0])} follow {used}. Intermittent gaps and the "
-                "control arm are missing at random. Rubin's SE is conservative for reference-based strategies."
+                f"With {quote(study.arms[0])} as the reference, the other dropouts are imputed: {used}. Intermittent "
+                "gaps and the control arm are missing at random. Rubin's SE is conservative here."
             )
         if self.strategy_column:
             unmatched = [
@@ -146,8 +146,8 @@ class Normal(Method):
             if unmatched:
                 named = listing(dict.fromkeys("empty" if reason is None else quote(reason) for reason in unmatched))
                 notices.append(
-                    f"For {count(len(unmatched), 'dropout')}, {quote(self.strategy_column)} is {named}, which has no "
-                    f"strategy of its own, so {strategies.TITLES[self.strategy].lower()} is used."
+                    f"No strategy is set for these values of {quote(self.strategy_column)}: {named}. That leaves "
+                    f"{count(len(unmatched), 'dropout')} to the default, {strategies.TITLES[self.strategy].lower()}."
                 )
         return notices
 
