@@ -12,23 +12,27 @@ if TYPE_CHECKING:
     from imputers.data.read import read_table
     from imputers.data.study import Study
     from imputers.messages import InputError
+    from imputers.methods.chained.method import Chained
     from imputers.methods.comparators import LOCF, ObservedOnly
     from imputers.methods.copula.method import Copula
     from imputers.methods.latent_class.method import LatentClass
     from imputers.methods.linear_prediction import LinearPrediction
     from imputers.methods.linear_regression.method import LinearRegression
     from imputers.methods.linear_regression.prior import VisitPrior
+    from imputers.methods.markov.method import Markov
     from imputers.methods.normal.method import Normal
     from imputers.methods.protocol import impute
 
 __version__ = "0.1.0"
 __all__ = [
     "LOCF",
+    "Chained",
     "Copula",
     "InputError",
     "LatentClass",
     "LinearPrediction",
     "LinearRegression",
+    "Markov",
     "Normal",
     "ObservedOnly",
     "Study",
@@ -41,12 +45,14 @@ __all__ = [
 
 # Loaded on first use, so that `trialfill --help` does not wait for NumPy and pandas.
 _HOMES = {
+    "Chained": "methods.chained.method",
     "Copula": "methods.copula.method",
     "InputError": "messages",
     "LOCF": "methods.comparators",
     "LatentClass": "methods.latent_class.method",
     "LinearPrediction": "methods.linear_prediction",
     "LinearRegression": "methods.linear_regression.method",
+    "Markov": "methods.markov.method",
     "Normal": "methods.normal.method",
     "ObservedOnly": "methods.comparators",
     "Study": "data.study",

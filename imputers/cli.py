@@ -105,7 +105,13 @@ def _run(plan_path: Path, data_path: Path, folder: Path, workers: int) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     print(result.heading, end="\n\n")
-    print(result.tables["pooled"].to_string(index=False, float_format="{:.4g}".format, na_rep="-"), end="\n\n")
+    for name, title in (
+        ("pooled", ""),
+        ("contrasts", "Adjusted differences from control\n"),
+        ("tests", "Wald tests\n"),
+    ):
+        if name in result.tables:
+            print(title + result.tables[name].to_string(index=False, float_format="{:.4g}".format, na_rep="-") + "\n")
     for notice in result.notices:
         print(textwrap.fill(notice, 110, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False))
     print(f"\nThe results are in {folder}")

@@ -9,13 +9,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from imputers.analysis.analyse import TABLES
 from imputers.data.read import NUMBER
 from imputers.messages import InputError, quote
 from imputers.methods.imputations import Imputations
 from imputers.run import Result
 
 # Whatever any method writes: a rerun into the same folder leaves none of these from the run before.
-FILE_NAMES = ("pooled.csv", "imputed.csv", "posterior.csv", "classes.csv", "criteria.csv", "quantiles.csv", "plan.json")
+_TABLES = (*TABLES, "imputed", "posterior", "classes", "criteria", "quantiles", "transitions")
+FILE_NAMES = (*(f"{name}.csv" for name in _TABLES), "plan.json")
 
 
 def result_files(result: Result) -> dict[str, Callable[[], Iterable[str]]]:

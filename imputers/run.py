@@ -17,6 +17,7 @@ from imputers.analysis.pooling import ONE_IMPUTATION
 from imputers.data.read import parse_table
 from imputers.data.study import Study, build_study
 from imputers.data.visits import visit_name
+from imputers.formula.families import FAMILIES
 from imputers.formula.terms import parse_formula
 from imputers.messages import InputError, count
 from imputers.methods.imputations import Imputations
@@ -57,12 +58,15 @@ class Result:
             f" at {visit_name(visits[0])}"
             if len(visits) == 1
             else " over all visits"
-            if analysis.visit == "all"
+            if analysis.visit == "all" and "Surv(" not in (analysis.formula or "")
             else ""
         )
+        model = "" if analysis.family == "linear" else f"{analysis.family} model "
+        if analysis.link != FAMILIES[analysis.family or "linear"].links[0]:
+            model += f"({analysis.link} link) "
         return (
             f"{self.plan.method.title} ({kind if filled.cells else 'no imputation'}): "
-            f"{analysis.formula}{where}, {count(self.analysed.subjects, 'subject')}"
+            f"{model}{analysis.formula}{where}, {count(self.analysed.subjects, 'subject')}"
         )
 
 
@@ -82,7 +86,7 @@ def running(plan: Plan, dataset: Dataset, executor: Executor | None = None) -> S
         replace(plan, data=study.source_roles, analysis=analysis, versions=versions, data_sha256=dataset.sha256),
         filled,
         analysed,
-        {"pooled": analysed.pooled, **filled.tables},
+        {**analysed.tables, **filled.tables},
         (*_differences(plan, dataset, versions), *filled.notices, *analysed.cautions, *analysed.remarks),
     )
 

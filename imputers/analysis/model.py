@@ -4,16 +4,15 @@ from dataclasses import dataclass, replace
 from typing import Annotated
 
 import numpy as np
-from pydantic import AfterValidator
+from pydantic import AfterValidator, Field
 
 from imputers.arrays import Integers
 from imputers.data.study import Study
+from imputers.formula.families import FAMILIES, Link
 from imputers.formula.syntax import as_written
 from imputers.formula.terms import Formula, parse_formula
-from imputers.messages import InputError, quote, suggestion
-from imputers.settings import Label, Settings
-
-FAMILIES = ("linear",)
+from imputers.messages import InputError, listing, quote, suggestion
+from imputers.settings import Label, Number, Settings
 
 
 def _known_family(family: str) -> str:
@@ -29,17 +28,34 @@ def _readable(formula: str) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class Analysis(Settings):
-    family: Annotated[str, AfterValidator(_known_family)] = "linear"
+    family: Annotated[str, AfterValidator(_known_family)] | None = None
+    link: Link | None = None
     formula: Annotated[str, AfterValidator(_readable)] | None = None
     visit: Label = "final"
+    level: Annotated[Number, Field(ge=0.5, lt=1)] = 0.95
 
     def filled_in(self, study: Study) -> "Analysis":
-        visit = "all" if study.shape == "irregular" and self.visit == "final" else self.visit
-        return replace(self, formula=self.formula or default_formula(study), visit=visit)
+        formula = self.parsed(study)
+        family = self.family or _default_family(formula, study.including(formula.response.columns))
+        links = FAMILIES[family].links
+        if self.link not in (None, *links):
+            raise InputError(f"The {family} family has no {self.link} link. It has {listing(links)}.")
+        repeated = study.shape == "irregular" or (formula.random and formula.random.group == study.roles.subject)
+        visit = "all" if repeated and self.visit == "final" else self.visit
+        text = self.formula or default_formula(study)
+        return replace(self, family=family, link=self.link or links[0], formula=text, visit=visit)
+
+    @property
+    def ratio(self) -> str | None:
+        """Once filled in: what exp(coefficient) is called, where it has a meaning."""
+        family = FAMILIES[self.family or "linear"]
+        if (self.family, self.link) == ("logistic", "log"):
+            return "Risk ratio"
+        return family.ratio if self.link == family.links[0] else None
 
     def parsed(self, study: Study) -> Formula:
         formula = parse_formula(self.formula or default_formula(study))
-        if study.roles.subject in formula.columns:
+        if study.roles.subject in (*formula.response.columns, *formula.predictors):
             raise InputError(f"The subject column {quote(study.roles.subject)} cannot be a term. Remove it.")
         return formula
 
@@ -61,3 +77,13 @@ def default_formula(study: Study) -> str:
     arm = [study.roles.arm] if study.roles.arm and len(study.arms) > 1 else []
     predictors = [as_written(name) for name in (*arm, *study.roles.covariates)]
     return f"{as_written(study.outcome)} ~ {' + '.join(predictors) or 1}"
+
+
+def _default_family(formula: Formula, study: Study) -> str:
+    """Linear for any numbers, 0 and 1 included."""
+    response = formula.response
+    if response.calls("Surv"):
+        return "cox"
+    if response.kind != "name" or not (levels := study.levels(response.value)):
+        return "linear"
+    return "logistic" if len(levels) <= 2 else "ordinal" if study.rows[response.value].cat.ordered else "multinomial"

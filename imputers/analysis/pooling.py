@@ -1,16 +1,16 @@
 """Rubin's rules, with the degrees of freedom of Barnard and Rubin (1999)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from math import inf, nan, sqrt
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
+from imputers.arrays import Floats
 from imputers.messages import InputError
 
 ONE_IMPUTATION = "One imputation cannot be pooled, because the variance between imputations is unknown. Use at least 2."
-_TAIL = 0.025
 
 
 @dataclass(frozen=True)
@@ -28,12 +28,14 @@ class Pooled:
     between: float
 
 
-def pool(estimates: ArrayLike, variances: ArrayLike, df_complete: float | None = None) -> Pooled:
+def pool(estimates: ArrayLike, variances: ArrayLike, df_complete: float | None = None, level: float = 0.95) -> Pooled:
     """Pool one quantity. `variances` are squared standard errors; no `df_complete` means a large sample."""
     q, u = _checked(estimates, variances)
     complete = inf if df_complete is None else float(df_complete)
     if not complete > 0:
         raise InputError(f"The complete-data degrees of freedom must be above 0, not {df_complete}.")
+    if not 0 < level < 1:
+        raise InputError(f"The confidence level must lie between 0 and 1, as 0.95 does, not {level}.")
     m = len(q)
     within = float(u.mean())
     between = float(q.var(ddof=1)) if np.ptp(q) else 0.0
@@ -43,13 +45,18 @@ def pool(estimates: ArrayLike, variances: ArrayLike, df_complete: float | None =
     riv = added / within
     fmi = (riv + 2 / (df + 3)) / (1 + riv)
     estimate = float(q.mean())
-    inference = _inference(estimate, sqrt(total), df)
+    inference = _inference(estimate, sqrt(total), df, level)
     return Pooled(estimate, sqrt(total), df, *inference, riv, fmi, sqrt(between / m), within, between)
 
 
-def unpooled(estimate: float, variance: float, df: float) -> Pooled:
-    """A single data set's result. It cannot tell how much information is missing, so riv and fmi are NaN."""
-    inference = _inference(estimate, sqrt(variance), df)
+def pool_any(estimates: Floats, variances: Floats, df: float, level: float) -> Pooled:
+    """Also for a single data set, which cannot tell how much information is missing: its riv and fmi are NaN."""
+    if not (np.isfinite(estimates).all() and np.isfinite(variances).all() and variances.any()):
+        return Pooled(*[nan] * len(fields(Pooled)))
+    if len(estimates) > 1:
+        return pool(estimates, variances, df, level)
+    estimate, variance = float(estimates[0]), float(variances[0])
+    inference = _inference(estimate, sqrt(variance), df, level)
     return Pooled(estimate, sqrt(variance), df, *inference, nan, nan, 0.0, variance, nan)
 
 
@@ -77,11 +84,11 @@ def _barnard_rubin(m: int, share_missing: float, share_observed: float, complete
     return 1 / reciprocal if reciprocal else inf
 
 
-def _inference(estimate: float, std_error: float, df: float) -> tuple[float, float, float]:
-    """The 95% limits and the two-sided p-value."""
+def _inference(estimate: float, std_error: float, df: float, level: float) -> tuple[float, float, float]:
+    """The confidence limits and the two-sided p-value."""
     statistic = -abs(estimate) / std_error
     if df > 1e10:
-        quantile, tail = -ndtri(_TAIL), ndtr(statistic)
+        quantile, tail = -ndtri((1 - level) / 2), ndtr(statistic)
     else:
-        quantile, tail = -stdtrit(df, _TAIL), stdtr(df, statistic)
+        quantile, tail = -stdtrit(df, (1 - level) / 2), stdtr(df, statistic)
     return float(estimate - quantile * std_error), float(estimate + quantile * std_error), float(2 * tail)

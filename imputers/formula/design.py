@@ -3,28 +3,35 @@
 from collections.abc import Mapping
 from itertools import product
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
 
 from imputers import limits
 from imputers.arrays import Flags, Floats
 from imputers.formula.syntax import Node
-from imputers.formula.terms import Formula, Term
+from imputers.formula.terms import Term
 from imputers.formula.variables import Variable, evaluate
 from imputers.messages import InputError
 
 
-def design_matrix(formula: Formula, data: Mapping[str, Variable], rows: int) -> tuple[list[str], Floats]:
-    """The coefficients' names, and data sets x rows x coefficients (1 x ... if no predictor was imputed)."""
-    variables = {node: evaluate(node, data) for term in formula.terms for node in term}
+class Design(NamedTuple):
+    names: list[str]
+    matrix: Floats  # data sets x rows x coefficients; 1 x ... if no predictor was imputed
+    terms: list[Term]  # of each coefficient
+
+
+def design_matrix(terms: tuple[Term, ...], data: Mapping[str, Variable], rows: int) -> Design:
+    variables = {node: evaluate(node, data) for term in terms for node in term}
     names: list[str] = []
     columns: list[Floats] = []
+    owners: list[Term] = []
     # Without an intercept, the first categorical variable keeps all its levels.
-    spans_constant = () in formula.terms
-    for position, term in enumerate(formula.terms):
+    spans_constant = () in terms
+    for position, term in enumerate(terms):
         codings = []
         for node in term:
-            contrasts = spans_constant and _margin_is_spanned(term, node, formula.terms[:position])
+            contrasts = spans_constant and _margin_is_spanned(term, node, terms[:position])
             spans_constant |= bool(variables[node].levels)
             codings.append(_coding(variables[node], contrasts))
         if len(names) + prod(map(len, codings)) > limits.COEFFICIENTS:
@@ -41,7 +48,8 @@ def design_matrix(formula: Formula, data: Mapping[str, Variable], rows: int) -> 
                 values = variables[node].values
                 column = column * (values if level is None else values == level)
             columns.append(column)
-    return names, np.stack(np.broadcast_arrays(*columns), axis=-1)
+            owners.append(term)
+    return Design(names, np.stack(np.broadcast_arrays(*columns), axis=-1), owners)
 
 
 def estimable(design: Floats, tolerance: float = 1e-10) -> Flags:

@@ -1,13 +1,14 @@
 """Turn a formula's text into a tree. Nothing here, or downstream, evaluates text as code."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
 from imputers import limits
 from imputers.messages import InputError, listing, quote
 
-FUNCTIONS = ("I", "log", "log2", "log10", "exp", "sqrt", "abs", "factor")
+FUNCTIONS = ("I", "log", "log2", "log10", "exp", "sqrt", "abs", "factor", "offset", "Surv")
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _PLAIN_NAME = r"[^\W\d][\w.]*"
 _TOKEN = re.compile(
@@ -29,15 +30,24 @@ class Node:
     parts: tuple["Node", ...] = ()
 
     def __str__(self) -> str:
-        """Spaced as R prints it, so that a term has one name however it was typed."""
-        match self.kind, self.parts:
-            case "call" | "brackets", (inner,):
-                return f"{self.value}({inner})"
-            case "operator", (only,):
+        return self.text(str)
+
+    def text(self, name: Callable[[str], str]) -> str:
+        """Spaced as R prints it, so that a term has one name however it was typed. `name` writes a column."""
+        parts = [part.text(name) for part in self.parts]
+        match self.kind, parts:
+            case "call" | "brackets", _:
+                return f"{self.value}({', '.join(parts)})"
+            case "operator", [only]:
                 return f"{self.value}{only}"
-            case "operator", (left, right):
+            case "operator", [left, right]:
                 return f"{left}{self.value}{right}" if self.value in "^/:" else f"{left} {self.value} {right}"
-        return f'"{self.value}"' if self.kind == "text" else self.value
+            case "text", _:
+                return f"'{self.value}'" if '"' in self.value else f'"{self.value}"'
+        return name(self.value) if self.kind == "name" else self.value
+
+    def calls(self, function: str) -> bool:
+        return (self.kind, self.value) == ("call", function)
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -68,9 +78,11 @@ class _Parser:
         self.text, self.position, self.operators = text, 0, 0
         self.kind: str | None = None
         self.token: str | None = None
+        self.previous: str | None = None
         self.advance()
 
     def advance(self) -> None:
+        self.previous = self.token
         if self.position == len(self.text):
             self.kind = self.token = None
             return
@@ -85,8 +97,9 @@ class _Parser:
     def unexpected(self) -> InputError:
         if self.token is None:
             return InputError("The formula ends too soon. Add the missing term or closing bracket.")
+        after = f" after {quote(self.previous)}" if self.previous else ""
         return InputError(
-            f"The formula has an unexpected {quote(self.token)}. Join terms with +, "
+            f"The formula has an unexpected {quote(self.token)}{after}. Join terms with +, "
             "and put a column name that has spaces or symbols between backticks, like `this one`."
         )
 
@@ -97,8 +110,6 @@ class _Parser:
         while self.kind == "symbol" and self.token and _BINDING.get(self.token, 0) > binding:
             operator = self.token
             self.operators += 1
-            if operator == "|":
-                raise InputError("This version fits no random effects such as (1 | id). Remove that term.")
             if self.operators > limits.FORMULA_OPERATORS:
                 raise InputError(f"The formula has over {limits.FORMULA_OPERATORS} operators. Simplify it.")
             self.advance()
@@ -112,7 +123,7 @@ class _Parser:
         if token is None or (kind == "symbol" and token not in ("(", "-", "+")):
             raise self.unexpected()
         if token == "(":
-            return Node("brackets", "", (self.bracketed(depth),))
+            return Node("brackets", "", self.bracketed(depth, 1))
         self.advance()
         if kind == "symbol":
             return Node("operator", token, (self.expression(_SIGN_BINDING, depth + 1),))
@@ -124,12 +135,14 @@ class _Parser:
             return Node("name", token.strip("`"))
         if token not in FUNCTIONS:
             raise InputError(f"A formula cannot call {quote(token)}. It can use {listing(FUNCTIONS)}.")
-        return Node("call", token, (self.bracketed(depth),))
+        return Node("call", token, self.bracketed(depth, 2 if token == "Surv" else 1))
 
-    def bracketed(self, depth: int) -> Node:
+    def bracketed(self, depth: int, size: int) -> tuple[Node, ...]:
+        parts = []
+        for closing in [*"," * (size - 1), ")"]:
+            self.advance()
+            parts.append(self.expression(_BINDING["~"], depth + 1))
+            if self.token != closing:
+                raise self.unexpected() if size == 1 else InputError("Write Surv(time, event), with two parts.")
         self.advance()
-        inner = self.expression(_BINDING["~"], depth + 1)
-        if self.token != ")":
-            raise self.unexpected()
-        self.advance()
-        return inner
+        return tuple(parts)

@@ -91,7 +91,11 @@ def _category_test(node: Node, variable: Variable, level: str) -> Variable:
 def _factor(node: Node, variable: Variable) -> Variable:
     if variable.levels:
         return variable
-    if len(variable.values) > 1:
-        raise InputError(f"{quote(node)} would make categories of imputed numbers. Remove factor().")
-    distinct, codes = np.unique(variable.values[0], return_inverse=True)
-    return Variable(codes[None].astype(float), tuple(label(value) for value in distinct.tolist()))
+    distinct = np.unique(variable.values)
+    if any(len(np.unique(values)) < len(distinct) for values in variable.values):
+        raise InputError(
+            f"{quote(node)} would make categories of imputed numbers. Remove factor(), or mark the column as "
+            "categorical ('levels' in a plan)."
+        )
+    codes = np.searchsorted(distinct, variable.values)
+    return Variable(codes.astype(float), tuple(label(value) for value in distinct.tolist()))

@@ -72,27 +72,34 @@ class Predictors:
         return [(values - known.mean()) / known.std() if np.ptp(known) else 0 * values]
 
     @property
-    def notices(self) -> list[str]:
+    def dropped(self) -> list[str]:
+        """A notice on the columns that add nothing."""
         study = self.covariates.study
         names = list(study.arms)
         for name in self.used:
             names += [f"{name}[{level}]" for level in study.levels(name)[1:]] if study.levels(name) else [name]
         dropped = [name for name, kept in zip(names, self.kept, strict=False) if not kept]
+        return _left_out(dropped, "being constant or a combination of other predictors")
+
+    @property
+    def notices(self) -> list[str]:
+        study = self.covariates.study
         unused = [name for name in study.roles.covariates if name not in self.used]
         varying = [name for name in unused if name not in study.baseline_covariates]
-        reasons = {
-            "being constant or a combination of other predictors": dropped,
-            "since it takes only covariates with one value a subject": varying,
-            "for having gaps": [name for name in unused if name not in varying],
-        }
         return [
-            f"Left out of the imputation model, {why}: {listing(names)}." for why, names in reasons.items() if names
+            *self.dropped,
+            *_left_out(varying, "since it takes only covariates with one value a subject"),
+            *_left_out([name for name in unused if name not in varying], "for having gaps"),
         ]
 
     @property
     def modelled(self) -> frozenset[frozenset[str]]:
         """Each predictor has its own coefficient at each visit."""
         return by_visit(self.covariates.study, self.used)
+
+
+def _left_out(names: list[str], why: str) -> list[str]:
+    return [f"Left out of the imputation model, {why}: {listing(names)}."] if names else []
 
 
 def by_visit(study: Study, covariates: tuple[str, ...]) -> frozenset[frozenset[str]]:

@@ -33,6 +33,7 @@ class Method(Settings, ABC):
     title: ClassVar[str]  # for people
     shapes: ClassVar[tuple[Shape, ...]]
     outcome_types: ClassVar[tuple[OutcomeType, ...]]
+    needs_outcome: ClassVar[bool] = True
 
     @property
     def proper(self) -> bool:
@@ -52,7 +53,7 @@ class Method(Settings, ABC):
                 f"{_SHAPES[study.shape]}. Check the data's layout, or choose another method."
             )
         if study.roles.outcome is None:
-            return "Choose the outcome column."
+            return "Choose the outcome column." if cls.needs_outcome else None
         if study.outcome_type not in cls.outcome_types:
             return (
                 f"{cls.title} needs a {' or '.join(cls.outcome_types)} outcome, but {quote(study.outcome)} is "

@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 
 from imputers.messages import InputError, quote, suggestion
+from imputers.methods.chained.method import Chained
 from imputers.methods.comparators import LOCF, ObservedOnly
 from imputers.methods.copula.method import Copula
 from imputers.methods.latent_class.method import LatentClass
 from imputers.methods.linear_prediction import LinearPrediction
 from imputers.methods.linear_regression.method import LinearRegression
+from imputers.methods.markov.method import Markov
 from imputers.methods.normal.method import Normal
 from imputers.methods.protocol import Method
 
@@ -16,6 +18,8 @@ _ALL: tuple[type[Method], ...] = (
     LatentClass,
     Copula,
     Normal,
+    Chained,
+    Markov,
     LOCF,
     LinearPrediction,
     ObservedOnly,

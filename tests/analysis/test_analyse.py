@@ -3,7 +3,7 @@ import pytest
 import statsmodels.formula.api as smf
 
 from imputers import LOCF, InputError, LinearRegression, ObservedOnly, analyse, impute, pool
-from imputers.analysis import analyse as module
+from imputers.analysis import fitting as module
 from tests.trials import study_of, trial
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -94,7 +94,7 @@ def test_a_missing_control_arm_does_not_quietly_change_the_comparison():
         (filled_trial(), {"visit": "last"}, "no visit 'last'"),
         (filled_trial(), {"formula": "y ~ Base"}, "Did you mean 'base'"),
         (filled_trial(), {"formula": "y ~ I(2 * y)"}, "fits the outcome exactly"),
-        (filled_trial(), {"formula": "sex ~ y"}, "holds categories"),
+        (filled_trial(), {"formula": "sex ~ y", "family": "linear"}, "holds categories"),
         (filled_trial(), {"family": "tobit"}, "no family 'tobit'"),
         (impute(study_of(trial(size=3)), LOCF()), {}, "only 3 complete rows"),
     ],

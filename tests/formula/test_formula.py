@@ -17,7 +17,7 @@ DATA = {
 
 
 def design(right):
-    names, matrix = design_matrix(parse_formula(f"y ~ {right}"), DATA, 3)
+    names, matrix, _ = design_matrix(parse_formula(f"y ~ {right}").terms, DATA, 3)
     return dict(zip(names, matrix[0].T.tolist(), strict=True))
 
 
@@ -69,7 +69,15 @@ def test_values(right, name, values):
         ("x^2", r"inside I\(\)"),
         ("x ~ z", "one ~"),
         ("y", "both sides"),
-        ("(1 | g)", "random effects"),
+        ("import os", "unexpected 'os' after 'import'"),
+        ("(x).__class__", "cannot be read from '.__class__'"),
+        ("x | g", "cannot stand there"),
+        ("x:(1 | g)", "cannot stand there"),
+        ("x - offset(z)", "cannot stand there"),
+        ("Surv(x, z)", "cannot stand there"),
+        ("Surv(x)", "two parts"),
+        ("(1 | g) + (1 | s)", "one random term"),
+        ("(1 | g/s)", "one grouping column"),
         ("log(x - 1)", "undefined"),
         ("log(g)", "holds categories"),
         ("I(g == 'd')", "no such category"),
@@ -81,3 +89,17 @@ def test_values(right, name, values):
 def test_anything_else_is_refused(right, message):
     with pytest.raises(InputError, match=message):
         design(right)
+
+
+@pytest.mark.parametrize(
+    ("text", "written"),
+    [
+        ("y ~ (1|id)", "y ~ 1 + (1 | id)"),
+        ("y ~ (t|`my id`) + a*t - 1", "y ~ 0 + a + t + a:t + (t | `my id`)"),
+        ("n ~ offset(log(days)) + (0 + t | id) + a", "n ~ a + offset(log(days)) + (0 + t | id)"),
+        ("Surv(t,status=='dead') ~ `a b`", 'Surv(t, status == "dead") ~ `a b`'),
+    ],
+)
+def test_a_formula_is_written_back_as_it_was_read(text, written):
+    assert parse_formula(text).text() == written
+    assert parse_formula(written) == parse_formula(text)

@@ -9,6 +9,7 @@ from pydantic import PlainValidator
 from imputers.arrays import Floats
 from imputers.data.study import Study
 from imputers.messages import InputError, count, listing, quote
+from imputers.methods.chained.covariates import fill_covariates
 from imputers.methods.copula import single
 from imputers.methods.copula.fit import CopulaFit
 from imputers.methods.copula.proper import Scores, sample_copula
@@ -20,7 +21,6 @@ from imputers.methods.copula.structures import (
     compare_structures,
     fewest_for_unstructured,
 )
-from imputers.methods.covariates import fill_covariates
 from imputers.methods.imputations import Imputations, hold_within_bounds, outcome_cells
 from imputers.methods.multivariate.table import VisitFits, VisitTable
 from imputers.methods.predictors import Predictors, fewest_in_a_cell, require_every_arm_at_every_visit
@@ -74,7 +74,9 @@ class Copula(Method):
         covariates = Imputations(study, 1, {})
         if self.proper:
             job.require_room(int(study.rows[study.outcome].isna().sum()))
-            covariates = yield from within(0, 0.2, fill_covariates(study, job))
+            covariates = yield from within(
+                0, 0.2, fill_covariates(Imputations(study, job.m, {}), study.baseline_covariates, job)
+            )
         # Scores are in each arm's own units, so a slope that the arms share in the outcome's differs between them.
         names, ranked = study.baseline_covariates if self.proper else (), self.marginals == "empirical"
         table = VisitTable.of(Predictors.of(covariates, names, ranked, within_arms=True))

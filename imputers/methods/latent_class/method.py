@@ -11,6 +11,7 @@ from imputers import limits
 from imputers.arrays import Flags, Floats, Integers
 from imputers.data.study import Study
 from imputers.messages import InputError, count, quote
+from imputers.methods.chained.covariates import with_baseline_filled
 from imputers.methods.imputations import Cells, Imputations
 from imputers.methods.latent_class import notices
 from imputers.methods.latent_class.chains import Chain, Schedule
@@ -121,7 +122,7 @@ class LatentClass(Method):
                 "a linear trend or the weak priors, and check that no covariate is a copy of the outcome."
             ) from None
         values = yield from within(
-            0.95, 1, self._draw(problem, gaps, [fit.median.chains, *([chain] for chain in for_draws)], job)
+            0.95, 0.97, self._draw(problem, gaps, [fit.median.chains, *([chain] for chain in for_draws)], job)
         )
         told = [
             *notices.about_gaps(study, gaps, after_last),
@@ -133,9 +134,10 @@ class LatentClass(Method):
             told += notices.about_paper_draw(for_draws)
         if self.prior == "paper":
             told.append("The paper's priors suit an outcome of size 1. In other units they can overwhelm the data.")
-        return Imputations(
+        filled = Imputations(
             study, job.m, {study.outcome: Cells(gaps, values)}, tuple(told), modelled=self._modelled(study), fit=fit
         )
+        return (yield from within(0.97, 1, with_baseline_filled(filled, job)))
 
     def _fit(self, study: Study, problem: Problem, job: Job) -> Steps[tuple[ClassesFit, list[Chain]]]:
         """The fit, and the other levels' chains that the paper's draw needs."""

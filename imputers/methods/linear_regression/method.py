@@ -9,6 +9,7 @@ from imputers import limits
 from imputers.arrays import Floats, Integers
 from imputers.data.study import Study
 from imputers.messages import InputError, count, listing, quote
+from imputers.methods.chained.covariates import with_baseline_filled
 from imputers.methods.imputations import Cells, Imputations, hold_within_bounds
 from imputers.methods.linear_regression.assignment import (
     GroupingSetting,
@@ -20,7 +21,7 @@ from imputers.methods.linear_regression.fit import Line, LinesFit, fit_lines
 from imputers.methods.linear_regression.weak import final_sd
 from imputers.methods.protocol import Method
 from imputers.sampling.job import Job
-from imputers.steps import Steps
+from imputers.steps import Steps, within
 
 FEW_SUBJECTS = 5
 
@@ -52,7 +53,9 @@ class LinearRegression(Method):
         instances = model_instances(self.instances, study.arms)
         fit = fit_lines(study, instances, assign_priors(self.prior, instances, study), job.seed)
         notices = [*self._model_notices(fit, len(gaps)), *_unseen_notices(study)]
-        values = yield from job.draw_blocks(partial(_draw_finals, fit.lines, grid, study.arm_of_subject, gaps))
+        values = yield from within(
+            0, 0.5, job.draw_blocks(partial(_draw_finals, fit.lines, grid, study.arm_of_subject, gaps))
+        )
         if not (np.abs(values) < limits.MAGNITUDE).all():
             raise InputError(
                 "The prior is so wide that imputed values overflow. Raise λ's weight, or let the arms share "
@@ -60,7 +63,7 @@ class LinearRegression(Method):
             )
         values, held = hold_within_bounds(study, values)
         arm = study.roles.arm if len(instances) == len(study.arms) else None
-        return Imputations(
+        filled = Imputations(
             study,
             job.m,
             {study.outcome: Cells((gaps + 1) * len(study.visits) - 1, values)},
@@ -69,6 +72,7 @@ class LinearRegression(Method):
             visits=study.visits[-1:],
             fit=fit,
         )
+        return (yield from within(0.5, 1, with_baseline_filled(filled, job)))
 
     def _model_notices(self, fit: LinesFit, gaps: int) -> list[str]:
         study = fit.study

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from imputers.arrays import Floats
+from imputers.sampling.metropolis import steps_about_mode
 
 _NEWTON_STEPS = 4
 
@@ -44,9 +45,8 @@ class Pieces:
 
 
 def draw_slopes(rng: np.random.Generator, current: Floats, quadratic: Floats, powers: Floats, settling: bool) -> Floats:
-    """A Metropolis-Hastings step for p(γ) ∝ exp(−½·γ'Aγ) × Π γ^power. Arrays are lanes x slopes (x slopes).
+    """Metropolis-Hastings steps for p(γ) ∝ exp(−½·γ'Aγ) × Π γ^power. Arrays are lanes x slopes (x slopes).
 
-    The proposal is autoregressive about the normal approximation, which does not depend on the current value.
     A chain that is `settling` goes to the mode, since from far away every proposal would be refused.
     """
     identity = np.eye(current.shape[1])
@@ -56,18 +56,11 @@ def draw_slopes(rng: np.random.Generator, current: Floats, quadratic: Floats, po
         mode = np.maximum(np.linalg.solve(curvature, (2 * powers / mode)[..., None])[..., 0], mode / 4)
     if settling:
         return mode
-    root = np.linalg.cholesky(curvature).swapaxes(1, 2)
 
-    def log_weight(slopes: Floats) -> Floats:
-        target = np.sum(powers * np.log(slopes) - 0.5 * slopes * (quadratic @ slopes[..., None])[..., 0], axis=1)
-        return target + 0.5 * np.sum((root @ (slopes - mode)[..., None]) ** 2, axis=(1, 2))
+    def log_density(slopes: Floats) -> Floats:
+        inside = np.sum(
+            powers * np.log(np.abs(slopes)) - 0.5 * slopes * (quadratic @ slopes[..., None])[..., 0], axis=1
+        )
+        return np.where((slopes > 0).all(axis=1), inside, -np.inf)
 
-    weight = log_weight(current)
-    noise = np.linalg.solve(root, rng.standard_normal((*current.shape, 3)))
-    for fresh, deviation in zip((1.0, 0.5, 0.1), np.moveaxis(noise, -1, 0), strict=True):
-        proposed = mode + np.sqrt(1 - fresh) * (current - mode) + np.sqrt(fresh) * deviation
-        proposed = np.where((proposed > 0).all(axis=1, keepdims=True), proposed, current)
-        proposed_weight = log_weight(proposed)
-        accepted = -rng.standard_exponential(len(current)) < proposed_weight - weight
-        current, weight = np.where(accepted[:, None], proposed, current), np.where(accepted, proposed_weight, weight)
-    return current
+    return steps_about_mode(rng, current, mode, curvature, log_density)

@@ -10,7 +10,7 @@ import numpy as np
 from imputers.arrays import Floats, Integers
 from imputers.data.study import Study
 from imputers.messages import InputError, count, listing, quote
-from imputers.methods.covariates import fill_covariates
+from imputers.methods.chained.covariates import fill_covariates
 from imputers.methods.imputations import Imputations, hold_within_bounds, outcome_cells
 from imputers.methods.multivariate.chains import sample
 from imputers.methods.multivariate.covariance import Unstructured, correlation_of, precision_of
@@ -63,7 +63,9 @@ class Normal(Method):
 
     def run(self, study: Study, job: Job) -> Steps[Imputations]:
         job.require_room(int(study.rows[study.outcome].isna().sum()))
-        covariates = yield from within(0, 0.2, fill_covariates(study, job))
+        covariates = yield from within(
+            0, 0.2, fill_covariates(Imputations(study, job.m, {}), study.baseline_covariates, job)
+        )
         table = VisitTable.of(Predictors.of(covariates, study.baseline_covariates))
         fits, strategy = VisitFits.of(table.values, table.x), self._strategy_of_subject(study)
         units = _Units(np.nanmean(table.values, axis=0), fits.spread(table.values), len(study.arms))

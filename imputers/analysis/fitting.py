@@ -1,0 +1,161 @@
+"""Fit the analysis's model to every completed data set."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from imputers.analysis.frame import Frame
+from imputers.analysis.models import library, mixed_glm
+from imputers.analysis.models.data import Data, Fit, Fits
+from imputers.analysis.models.linear import fit_linear
+from imputers.analysis.models.mixed_linear import fit_mixed_linear
+from imputers.analysis.models.one_by_one import fit_one
+from imputers.analysis.models.weibull import fit_weibull
+from imputers.arrays import Flags, Floats, Integers
+from imputers.formula.terms import Term, term_name
+from imputers.messages import InputError, count
+from imputers.steps import Progress, Steps
+
+_CELLS_AT_ONCE = 1_000_000
+_LINKS = {
+    "identity": "Identity",
+    "log": "Log",
+    "inverse": "InversePower",
+    "logit": "Logit",
+    "probit": "Probit",
+    "cloglog": "CLogLog",
+}
+_FURTHER = {"weibull": ["log(shape)"], "beta": ["log(precision)"]}
+
+# Further quantities from a batch of fits to these data sets: their estimates and variances, data sets x quantities.
+Derive = Callable[[Fits, slice], tuple[Floats, Floats]]
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """Data sets x parameters, for the data sets whose fit did not fail."""
+
+    names: list[str]
+    terms: list[str | None]  # of each parameter; None for an intercept, a cutpoint or a shape
+    estimates: Floats
+    variances: Floats
+    unbounded: Flags
+    within: Floats  # the mean covariance
+    df: float
+    spreads: Floats  # the random effects' mean SDs
+    failed: Integers
+    derived: tuple[Floats, Floats]
+
+
+def no_fit_reason(frame: Frame) -> str | None:
+    """Why there is no complete-data fit of this model, if there is none."""
+    formula, family = frame.formula, frame.family
+    if formula.offset and family in ("beta", "multinomial"):
+        return f"The {family} family takes no offset(). Remove it."
+    if formula.random is None or family in ("linear", "lognormal"):
+        return None
+    if (family, frame.analysis.link) in (("logistic", "logit"), ("poisson", "log")) and formula.random.terms == ((),):
+        return None
+    return (
+        "Random effects are fitted for the linear and log-normal families, and a random intercept alone for the "
+        "logistic and Poisson ones with their usual links. Remove the random term to get errors clustered by subject."
+    )
+
+
+def fitting(frame: Frame, derive: Derive | None = None) -> Steps[Fitted]:
+    if reason := no_fit_reason(frame):
+        raise InputError(reason)
+    m, (names, terms) = frame.filled.m, _parameters(frame)
+    least_squares = frame.family in ("linear", "lognormal") and not frame.formula.random
+    at_once = max(1, _CELLS_AT_ONCE // frame.first.matrix[0].size) if least_squares else 1
+    shown, within = slice(len(names)), np.zeros((len(names), len(names)))
+    parts, derived, failed = [], [], []
+    for start in range(0, m, at_once):
+        yield Progress(start / m, "Analysing")
+        sets = slice(start, min(start + at_once, m))
+        fits = (
+            fit_linear(frame.data(sets), sets.stop - start) if least_squares else _fit(frame, frame.data(sets).one(0))
+        )
+        if fits is None:
+            failed.append(start)
+            _require_most(failed, m)
+            continue
+        covariances, df = fits.covariances[:, shown, shown], fits.df
+        within += covariances.sum(axis=0)
+        variances = np.diagonal(covariances, axis1=1, axis2=2).copy()
+        parts.append((fits.estimates[:, shown], variances, fits.unbounded[:, shown], fits.spreads))
+        derived.append(derive(fits, sets) if derive else (np.empty((0, 0)),) * 2)
+    estimates, variances, unbounded, spreads = map(np.concatenate, zip(*parts, strict=True))
+    values, their_variances = map(np.concatenate, zip(*derived, strict=True))
+    return Fitted(
+        names,
+        terms,
+        estimates,
+        variances,
+        unbounded,
+        within / len(estimates),
+        float(df),
+        spreads.mean(axis=0),
+        np.array(failed, dtype=int),
+        (values, their_variances),
+    )
+
+
+def _require_most(failed: list[int], m: int) -> None:
+    if 2 * len(failed) >= m:
+        where = f"{count(len(failed), 'imputation')} of {m:,}" if m > 1 else "these data"
+        raise InputError(
+            f"The model could not be fitted to {where}: it did not converge, or a category was empty. "
+            "Use fewer terms or the family's usual link, or merge rare categories."
+        )
+
+
+def _fit(frame: Frame, data: Data) -> Fits | None:
+    family, levels = frame.family, frame.response.levels
+    if len(levels) > 2 and len(np.unique(data.y)) < len(levels):
+        return None
+    return fit_one(
+        _model(frame),
+        data,
+        blocks=len(levels) - 1 if family == "multinomial" else 1,
+        cutpoints=len(levels) - 1 if family == "ordinal" else 0,
+        centre=frame.absorbs_intercept,
+        can_separate=frame.analysis.link not in ("identity", "inverse"),
+    )
+
+
+def _model(frame: Frame) -> Callable[[Data], Fit]:
+    link = _LINKS[frame.analysis.link or "identity"]
+    mixed: dict[str, Callable[[Data], Fit]] = {
+        "linear": fit_mixed_linear,
+        "lognormal": fit_mixed_linear,
+        "logistic": partial(mixed_glm.fit_mixed_glm, mixed_glm.logistic),
+        "poisson": partial(mixed_glm.fit_mixed_glm, mixed_glm.poisson),
+    }
+    plain: dict[str, Callable[[Data], Fit]] = {
+        "logistic": partial(library.fit_glm, "Binomial", link),
+        "poisson": partial(library.fit_glm, "Poisson", link),
+        "gamma": partial(library.fit_glm, "Gamma", link),
+        "beta": partial(library.fit_beta, link),
+        "ordinal": library.fit_ordinal,
+        "multinomial": library.fit_multinomial,
+        "weibull": fit_weibull,
+        "cox": library.fit_cox,
+    }
+    return (mixed if frame.formula.random else plain)[frame.family]
+
+
+def _parameters(frame: Frame) -> tuple[list[str], list[str | None]]:
+    columns: list[tuple[str, Term]] = [
+        (name, term) for name, term, kept in zip(frame.first.names, frame.first.terms, frame.kept, strict=True) if kept
+    ]
+    levels = frame.response.levels
+    if frame.family == "multinomial":
+        columns = [
+            (f"{frame.formula.response}[{level}]|{name}", term) for level in levels[1:] for name, term in columns
+        ]
+    further = [f"cutpoint[{k}]" for k in range(1, len(levels))] if frame.family == "ordinal" else []
+    columns += [(name, ()) for name in (*further, *_FURTHER.get(frame.family, ()))]
+    return [name for name, _ in columns], [term_name(term) or None for _, term in columns]

@@ -1,0 +1,219 @@
+"""The rows and columns of an analysis: what each completed data set gives the model."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from imputers.analysis.model import Analysis
+from imputers.analysis.models.data import Data
+from imputers.arrays import Flags, Integers
+from imputers.formula.design import Design, design_matrix, estimable
+from imputers.formula.families import Response, response_of
+from imputers.formula.terms import Formula, Term
+from imputers.formula.variables import Variable, numbers
+from imputers.messages import InputError, count, listing, quote
+from imputers.methods.imputations import Imputations
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    filled: Imputations
+    analysis: Analysis  # filled in
+    formula: Formula
+    rows: Integers  # sorted by group
+    groups: Integers | None
+    levels: dict[str, Integers]  # of each categorical predictor, the positions of those in use
+    cautions: list[str]
+
+    @classmethod
+    def of(cls, filled: Imputations, analysis: Analysis) -> "Frame":
+        formula = analysis.parsed(filled.study)
+        filled = replace(filled, study=filled.study.including(formula.columns))
+        study, analysis = filled.study, analysis.filled_in(filled.study)
+        _require_imputed_visits(filled, formula, analysis.visits(study))
+        rows, cautions = _complete_rows(filled, formula, _asked_rows(filled, formula, analysis))
+        groups = _groups(filled, formula, rows)
+        if groups is not None:
+            order = np.argsort(groups, kind="stable")
+            rows, groups = rows[order], groups[order]
+        frame = cls(filled, analysis, formula, rows, groups, _levels_in_use(filled, formula, rows, cautions), cautions)
+        frame._check_columns()
+        return frame
+
+    @property
+    def family(self) -> str:
+        return self.analysis.family or "linear"
+
+    @property
+    def absorbs_intercept(self) -> bool:
+        """The cutpoints or the baseline hazard stand in its place."""
+        return self.family in ("ordinal", "cox")
+
+    @cached_property
+    def terms(self) -> tuple[Term, ...]:
+        return tuple(dict.fromkeys(((), *self.formula.terms))) if self.absorbs_intercept else self.formula.terms
+
+    def variables(self, names: tuple[str, ...], rows: Integers, sets: slice) -> dict[str, Variable]:
+        found = {}
+        for name in names:
+            values, levels = self.filled.stacked(name, rows, sets), self.filled.study.levels(name)
+            if (used := self.levels.get(name)) is not None:
+                values, levels = np.searchsorted(used, values).astype(float), tuple(levels[one] for one in used)
+            found[name] = Variable(values, levels)
+        return found
+
+    @cached_property
+    def first(self) -> Design:
+        """From two data sets, so that a variable that differs between them is seen to."""
+        return design_matrix(self.terms, self.variables(self.formula.predictors, self.rows, slice(2)), len(self.rows))
+
+    @cached_property
+    def independent(self) -> Flags:
+        return estimable(self.first.matrix[0])
+
+    @cached_property
+    def kept(self) -> Flags:
+        return self.independent & np.array([bool(term) or not self.absorbs_intercept for term in self.first.terms])
+
+    @cached_property
+    def response(self) -> Response:
+        """In every data set, so that all agree on its categories."""
+        node = self.formula.response
+        # Numbers are checked as each batch is fitted.
+        sets = slice(None) if self.family in ("logistic", "ordinal", "multinomial") else slice(1)
+        return response_of(self.family, node, self.variables(node.columns, self.rows, sets))
+
+    def data(self, sets: slice) -> Data:
+        formula, size = self.formula, len(self.rows)
+        variables = self.variables(
+            tuple(dict.fromkeys((*formula.response.columns, *formula.predictors))), self.rows, sets
+        )
+        design = design_matrix(self.terms, variables, size)
+        if design.names != self.first.names:
+            raise InputError(
+                "The categories of a factor() differ between imputations. Mark that column as categorical."
+            )
+        if self.response.levels:
+            response = replace(
+                self.response, values=self.response.values[sets if len(self.response.values) > 1 else ...]
+            )
+        else:
+            response = response_of(self.family, formula.response, variables)
+        zeros = np.zeros((1, size))
+        return Data(
+            design.matrix[..., self.kept],
+            np.log(response.values) if self.family == "lognormal" else response.values,
+            zeros + (numbers(formula.offset, variables) if formula.offset else 0),
+            zeros if response.event is None else response.event,
+            design_matrix(formula.random.terms, variables, size).matrix if formula.random else zeros[..., None],
+            self.groups,
+        )
+
+    def _check_columns(self) -> None:
+        width = int(self.kept.sum())
+        if not width and self.family != "ordinal":
+            raise InputError("No term of the model varies in these rows. Change the formula.")
+        if len(self.rows) <= width:
+            raise InputError(
+                f"The model has {count(width, 'coefficient')} but only {count(len(self.rows), 'complete row')}, so its "
+                "standard errors cannot be estimated. Use fewer terms."
+            )
+        if not self.independent.all():
+            dropped = [name for name, keep in zip(self.first.names, self.independent, strict=True) if not keep]
+            self.cautions.append(
+                f"Left out of the model, being constant or a combination of earlier terms: {listing(dropped)}. "
+                "The remaining terms absorb what these would explain."
+            )
+
+
+def _asked_rows(filled: Imputations, formula: Formula, analysis: Analysis) -> Integers:
+    study, rows = filled.study, analysis.rows(filled.study)
+    if not formula.response.calls("Surv") or len(rows) == len(study.subjects):
+        return rows
+    if varying := [name for name in formula.columns if study.is_time_varying(name)]:
+        raise InputError(
+            f"A survival model has one row a subject, but {listing(map(quote, varying))} changes over time. "
+            "Analyse one visit, or use baseline values."
+        )
+    return study.first_rows
+
+
+def _groups(filled: Imputations, formula: Formula, rows: Integers) -> Integers | None:
+    study = filled.study
+    labels: np.ndarray = study.subject_of_row[rows]
+    repeated = len(np.unique(labels)) < len(rows)
+    if formula.random is None and not repeated:
+        return None
+    name = formula.random.group if formula.random else study.roles.subject
+    if formula.random and name != study.roles.subject:
+        labels = study.values(formula.random.group)[rows]
+        if repeated:
+            raise InputError(
+                f"Subjects have several rows here, which a random term for {quote(name)} would take as independent. "
+                f"Group by {quote(study.roles.subject)}, or analyse one visit."
+            )
+        if np.isnan(labels).any():
+            raise InputError(f"The grouping column {quote(name)} has gaps. Fill them in the file, or remove that term.")
+    distinct, groups = np.unique(labels, return_inverse=True)
+    if not 1 < len(distinct) < len(rows):
+        raise InputError(
+            f"Grouping by {quote(name)} needs several groups with several rows each, but gives "
+            f"{count(len(distinct), 'group')} for {count(len(rows), 'row')}. Check that column, and the visit analysed."
+        )
+    return groups
+
+
+def _require_imputed_visits(filled: Imputations, formula: Formula, visits: tuple[str, ...]) -> None:
+    study = filled.study
+    if filled.visits is None or study.roles.outcome not in formula.columns:
+        return
+    gaps = dict(zip(study.visits, np.isnan(study.outcome_grid()).sum(axis=0), strict=True))
+    unfilled = [visit for visit in visits if visit not in filled.visits and gaps[visit]]
+    if unfilled:
+        raise InputError(
+            f"This method imputes only visit {listing(filled.visits)}, so the gaps at visit {listing(unfilled)} "
+            "are still empty. Analyse an imputed visit, or choose another method."
+        )
+
+
+def _complete_rows(filled: Imputations, formula: Formula, rows: Integers) -> tuple[Integers, list[str]]:
+    study = filled.study
+    gaps = {
+        name: np.isnan(filled.stacked(name, rows, slice(1))[0])
+        for name in formula.columns
+        if name != study.roles.subject
+    }
+    incomplete = np.any(list(gaps.values()), axis=0)
+    if not incomplete.any():
+        return rows, []
+    lacking = " or ".join(quote(name) for name, missing in gaps.items() if missing.any())
+    if incomplete.all():
+        raise InputError(f"Every row of the analysis lacks {lacking}. Change the formula or the visit.")
+    unit = "subject" if len(rows) == len(study.subjects) else "row"
+    subjects = study.subjects[np.unique(study.subject_of_row[rows[incomplete]])]
+    return rows[~incomplete], [
+        f"The analysis leaves out {int(incomplete.sum()):,} of {count(len(rows), unit)}, for lack of {lacking} "
+        f"({'subject' if len(subjects) == 1 else 'subjects'} {listing(subjects)})."
+    ]
+
+
+def _levels_in_use(filled: Imputations, formula: Formula, rows: Integers, cautions: list[str]) -> dict[str, Integers]:
+    """For each categorical predictor, the positions of the levels that these rows have."""
+    study, in_use = filled.study, {}
+    for name in formula.predictors:
+        levels = study.levels(name)
+        if not levels or name in formula.response.columns:
+            continue
+        in_use[name] = used = np.unique(filled.stacked(name, rows, slice(None))).astype(int)
+        absent = [level for position, level in enumerate(levels) if position not in used]
+        if name == study.roles.arm and levels[0] in absent:
+            raise InputError(
+                f"Nobody in the control arm {quote(levels[0])} has the values that this analysis needs, "
+                "so there is nothing to compare with. Check the data, or choose another control or visit."
+            )
+        if absent:
+            cautions.append(
+                f"No analysed row has {name} = {listing(absent)}; its reference level is {levels[used[0]]}."
+            )
+    return in_use

@@ -1,0 +1,1 @@
+"""Each family's fit to complete data."""

@@ -1,0 +1,53 @@
+"""What a complete-data fit is given, and what it gives back."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from imputers.arrays import Flags, Floats, Integers
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """The arrays of numbers have the data sets on their first axis, or 1 there if all agree; `one` drops that axis."""
+
+    x: Floats  # rows x coefficients
+    y: Floats  # categories as positions
+    offset: Floats
+    event: Floats  # survival only
+    z: Floats  # rows x random effects
+    # For each row, from 0: its subject if errors are clustered, or its group if there are random effects.
+    groups: Integers | None
+
+    def one(self, position: int) -> "Data":
+        arrays = {name: getattr(self, name) for name in ("x", "y", "offset", "event", "z")}
+        return replace(self, **{name: values[min(position, len(values) - 1)] for name, values in arrays.items()})
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The coefficients come first, then any further parameters. `Fits` stacks these by data set."""
+
+    estimates: Floats
+    covariance: Floats
+    df: float = np.inf
+    scores: Floats | None = None  # rows x parameters, for clustering
+    spreads: Floats = field(default_factory=lambda: np.empty(0))  # the random effects' SDs
+
+
+@dataclass(frozen=True, eq=False)
+class Fits:
+    estimates: Floats  # data sets x parameters; NaN where the fit failed
+    covariances: Floats
+    df: float
+    unbounded: Flags  # where an estimate runs off to infinity
+    spreads: Floats
+
+
+class FitFailed(Exception):
+    """The fit to one data set did not converge."""
+
+
+def by_group(values: Floats, groups: Integers) -> Floats:
+    """Sums over the first axis. `groups` is sorted."""
+    return np.add.reduceat(values, np.flatnonzero(np.diff(groups, prepend=-1)), axis=0)

@@ -1,0 +1,55 @@
+"""The linear mixed model by REML:  y = X·β + Z·b + e,  b ~ N(0, σ²·Λ·Λ') for each group,  e ~ N(0, σ²·I).
+
+Statsmodels' MixedLM loops over the groups in Python, which is too slow to repeat for every imputation.
+"""
+
+import numpy as np
+
+from imputers.analysis.models.data import Data, Fit, FitFailed, by_group
+from imputers.arrays import Floats
+
+
+def fit_mixed_linear(data: Data) -> Fit:
+    from scipy.optimize import minimize
+
+    assert data.groups is not None
+    (rows, width), size = data.x.shape, data.z.shape[1]
+    z, to_z = np.linalg.qr(data.z / np.sqrt(rows))
+    z, response = z * np.sqrt(rows), data.y - data.offset
+    rough = np.linalg.lstsq(data.x, response)[0]
+    unit = np.std(response - data.x @ rough)
+    both = np.column_stack([data.x, (response - data.x @ rough) / unit])
+    zz, zb = (by_group(z[:, :, None] * other[:, None, :], data.groups) for other in (z, both))
+    total, lower = both.T @ both, np.tril_indices(size)
+
+    def profile(entries: Floats) -> tuple[float, Floats, Floats, Floats, Floats]:
+        """The deviance with β and σ profiled out and its gradient; then β, its covariance and that of b."""
+        factor = np.zeros((size, size))
+        factor[lower] = entries
+        inner = np.eye(size) + factor.T @ zz @ factor
+        shrink = factor @ np.linalg.inv(inner) @ factor.T  # V⁻¹ = I − Z·shrink·Z'
+        weighted = total - np.tensordot(zb, shrink @ zb, axes=((0, 1), (0, 1)))
+        inverse = np.linalg.inv(weighted[:-1, :-1])
+        beta = inverse @ weighted[:-1, -1]
+        variance = (weighted[-1, -1] - beta @ weighted[:-1, -1]) / (rows - width)
+        deviance = np.linalg.slogdet(inner)[1].sum() - np.linalg.slogdet(inverse)[1] + (rows - width) * np.log(variance)
+        left = np.eye(size) - zz @ shrink
+        zx, zr = left @ zb[..., :-1], (left @ zb) @ np.append(-beta, 1)
+        slope = np.sum(left @ zz - zx @ inverse @ zx.swapaxes(1, 2), axis=0) - zr.T @ zr / variance
+        return deviance, 2 * (slope @ factor)[lower], beta, variance * inverse, variance * factor @ factor.T
+
+    found = minimize(lambda entries: profile(entries)[:2], np.eye(size)[lower], jac=True, method="BFGS")
+    if not np.abs(found.jac * np.maximum(np.abs(found.x), 1)).max() < 1e-3 * np.sqrt(rows):
+        raise FitFailed
+    _, _, beta, covariance, between = profile(found.x)
+    back = np.linalg.inv(to_z)
+    spreads = unit * np.sqrt(np.diag(back @ between @ back.T))
+    return Fit(rough + unit * beta, unit**2 * covariance, _between_df(data), spreads=spreads)
+
+
+def _between_df(data: Data) -> float:
+    """Groups less the terms that are constant within them. For a term that varies within groups it is cautious."""
+    assert data.groups is not None
+    sizes = np.bincount(data.groups)
+    within = data.x - (by_group(data.x, data.groups) / sizes[:, None])[data.groups]
+    return float(max(len(sizes) - data.x.shape[1] + np.linalg.matrix_rank(within, tol=1e-7), 1))

@@ -1,0 +1,31 @@
+"""Maximum likelihood by Newton's method."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from imputers.analysis.models.data import Fit, FitFailed
+from imputers.arrays import Floats
+
+
+def inverse_information(information: Floats) -> Floats:
+    """A flat or wrongly curved direction gets a large variance, so that a step still climbs and separation shows."""
+    values, vectors = np.linalg.eigh(information)
+    return vectors / np.maximum(np.abs(values), 1e-9) @ vectors.T
+
+
+def maximise(objective: Callable[[Floats], tuple[float, Floats, Floats]], start: Floats) -> Fit:
+    """`objective` gives the log likelihood, its gradient and the information."""
+    estimates, (value, gradient, information) = start, objective(start)
+    for _ in range(200):
+        covariance = inverse_information(information)
+        step = covariance @ gradient
+        if gradient @ step < 1e-7:
+            return Fit(estimates + step, covariance)
+        for size in min(1, 5 / np.abs(step).max()) * 0.5 ** np.arange(30):
+            found = objective(estimates + size * step)
+            # Quadrature moves the value by a little that the gradient does not see.
+            if found[0] > value - 1e-4:
+                break
+        estimates, (value, gradient, information) = estimates + size * step, found
+    raise FitFailed

@@ -1,0 +1,47 @@
+"""Fit a model to each data set in turn, on well-conditioned columns, and note where it fails or separates."""
+
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+
+from imputers.analysis.models.data import Data, Fit, FitFailed, Fits, by_group
+from imputers.arrays import Flags, Floats
+
+# The variance, on the link scale, past which a direction is taken to have no finite estimate.
+_UNBOUNDED = 100.0
+
+
+def fit_one(
+    fit: Callable[[Data], Fit], data: Data, blocks: int, cutpoints: int, centre: bool, can_separate: bool
+) -> Fits | None:
+    """None if it fails. There are `blocks` sets of coefficients, then any cutpoints, then other parameters."""
+    means = data.x.mean(axis=0) if centre else np.zeros(data.x.shape[1])
+    basis, triangle = np.linalg.qr((data.x - means) / np.sqrt(len(data.y)))
+    if (np.abs(np.diag(triangle)) <= 1e-11 * np.sqrt(np.mean(data.x**2, axis=0))).any():
+        return None
+    try:
+        # What went wrong is judged from the result, and told in our own words.
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            found = fit(Data(basis * np.sqrt(len(data.y)), data.y, data.offset, data.event, data.z, data.groups))
+    except (FitFailed, np.linalg.LinAlgError, FloatingPointError):
+        return None
+    if not (np.isfinite(found.estimates).all() and np.isfinite(found.covariance).all()):
+        return None
+    back, end = np.eye(len(found.estimates)), blocks * len(means)
+    back[:end, :end] = np.kron(np.eye(blocks), np.linalg.inv(triangle))
+    back[end : end + cutpoints, : len(means)] = means @ back[: len(means), : len(means)]
+    unbounded = _unbounded(found.covariance, back) if can_separate else np.zeros(len(back), dtype=bool)
+    covariance, df = found.covariance, found.df
+    if found.scores is not None and data.groups is not None:
+        influence, df = by_group(found.scores, data.groups) @ covariance, float(data.groups.max())
+        covariance = influence.T @ influence * (df + 1) / df
+    covariance = back @ covariance @ back.T
+    return Fits((back @ found.estimates)[None], covariance[None], df, unbounded[None], found.spreads[None])
+
+
+def _unbounded(covariance: Floats, back: Floats) -> Flags:
+    """The parameters whose variance comes mostly from directions in which the likelihood is flat."""
+    variances, directions = np.linalg.eigh(covariance)
+    shares = (back @ directions) ** 2 * variances
+    return shares[:, variances > _UNBOUNDED].sum(axis=1) > 0.5 * shares.sum(axis=1)

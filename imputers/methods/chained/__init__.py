@@ -1,0 +1,1 @@
+"""Chained equations: each incomplete column is drawn in turn, given the others."""

@@ -1,0 +1,72 @@
+"""One column's gaps, given its predictors. Arrays have the imputations on their first axis."""
+
+import numpy as np
+
+from imputers.arrays import Floats
+from imputers.sampling.logits import Cumulative, Drawn, Multinomial, draw_logit
+from imputers.sampling.multinomial import draw_categories
+
+_DONORS = 5
+_RIDGE = 1e-7  # a subject: for predictors that are collinear in some imputations only
+# For a standardised number or an indicator. Wide for any real effect, yet a separated one stays finite.
+_SLOPE_SD, _INTERCEPT_SD = 3.0, 5.0
+
+
+def least_squares(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """The coefficients for `y` (... x rows x targets), and X'X."""
+    gram = x.swapaxes(1, 2) @ x + _RIDGE * x.shape[1] * np.diag(np.arange(x.shape[2]) > 0)
+    return np.linalg.solve(gram, x.swapaxes(1, 2) @ y), gram
+
+
+def draw_regression(rng: np.random.Generator, x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
+    """Under flat priors: the fitted values, then a draw of the coefficients (... x 1) and of σ."""
+    lanes, rows, width = x.shape
+    estimate, gram = least_squares(x, y[..., None])
+    fitted = (x @ estimate)[..., 0]
+    sigma = np.sqrt(np.sum((y - fitted) ** 2, axis=1) / rng.chisquare(max(rows - width, 1), lanes))
+    noise = np.linalg.solve(np.linalg.cholesky(gram).swapaxes(1, 2), rng.standard_normal((lanes, width, 1)))
+    return fitted, estimate + sigma[:, None, None] * noise, sigma
+
+
+def match(rng: np.random.Generator, fitted: Floats, wanted: Floats) -> np.ndarray:
+    """For each wanted mean, the row of one of the five nearest fitted means, which are of standardised values.
+
+    Rows with equal means stand in for each other, with Bayesian-bootstrap weights. Otherwise a few categorical
+    predictors would send every gap to the same five donors.
+    """
+    lanes, rows = fitted.shape
+    fitted, lane = fitted.round(9), np.arange(lanes)[:, None]
+    order = np.argsort(fitted, axis=1, kind="stable")
+    ranked = fitted[lane, order]
+    # One search for all imputations: each is moved to a stretch of its own.
+    low, high = ranked.min(), ranked.max()
+    apart = lane * (high - low + 1)
+    keys = (ranked + apart).ravel()
+    place = np.searchsorted(keys, wanted.clip(low, high) + apart) - lane * rows
+    size = min(2 * _DONORS, rows)
+    window = np.clip(place - _DONORS, 0, rows - size)[..., None] + np.arange(size)
+    nearest = np.argsort(np.abs(ranked[lane[..., None], window] - wanted[..., None]), axis=-1, kind="stable")
+    pick = np.take_along_axis(nearest, rng.integers(min(_DONORS, rows), size=(*wanted.shape, 1)), axis=-1)[..., 0]
+    key = keys[window[..., 0] + pick + lane * rows]
+    first, end = np.searchsorted(keys, key, side="left"), np.searchsorted(keys, key, side="right")
+    weights = np.append(0, np.cumsum(rng.standard_exponential(len(keys))))
+    target = weights[first] + rng.random(first.shape) * (weights[end] - weights[first])
+    return order.ravel()[np.clip(np.searchsorted(weights, target, side="right") - 1, first, end - 1)]
+
+
+def draw_category(
+    rng: np.random.Generator, x: Floats, chosen: Floats, x_gaps: Floats, ordinal: bool, before: Drawn | None
+) -> tuple[np.ndarray, Drawn]:
+    """Positions among the categories. The first predictor is the intercept."""
+    others, slopes = chosen.shape[1] - 1, np.full(x.shape[-1] - 1, _SLOPE_SD)
+    if ordinal:
+        x, x_gaps, spreads = (
+            x[..., 1:],
+            x_gaps[..., 1:],
+            np.concatenate([slopes, [_INTERCEPT_SD], np.full(others - 1, 2.0)]),
+        )
+    else:
+        spreads = np.tile(np.append(_INTERCEPT_SD, slopes), others)
+    model = Cumulative() if ordinal else Multinomial()
+    drawn = draw_logit(rng, model, x, chosen, (np.zeros((len(x), len(spreads))), spreads), before)
+    return draw_categories(rng, np.exp(model.log_probabilities(drawn.parameters, x_gaps))), drawn

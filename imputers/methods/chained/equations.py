@@ -1,0 +1,137 @@
+"""Which predictors each incomplete column gets, and its draw."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from imputers.arrays import Floats, Integers
+from imputers.formula.design import estimable
+from imputers.methods.chained import draws
+from imputers.methods.chained.wide import Column, Wide
+from imputers.sampling.logits import Drawn
+from imputers.steps import Progress, Steps
+
+Numeric = Literal["pmm", "normal"]
+_MOST_PARAMETERS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Equation:
+    target: int  # among the wide columns
+    predictors: Integers  # positions in the coded matrix, the intercept first
+    # The column is a function of those before it, such as a change score or a constant. It then tells nothing more.
+    derived: bool = False
+    redundant: tuple[str, ...] = ()  # predictors dropped as constant or collinear
+    surplus: tuple[str, ...] = ()  # and for lack of subjects
+
+    def first_pass(self, wide: Wide) -> "Equation":
+        """On the columns before it alone, which with dropout is already a draw from the joint distribution."""
+        return replace(self, predictors=self.predictors[self.predictors < wide.starts[self.target]])
+
+
+class Completed:
+    """Imputations x subjects x coded predictors, as it changes from draw to draw."""
+
+    def __init__(self, wide: Wide, sets: slice, numeric: Numeric) -> None:
+        self.wide, self.numeric = wide, numeric
+        self.values = [wide.values(column, sets) for column in wide.columns]
+        # Predictors lie along the slow axis, since they are picked out for every draw.
+        self.coded = np.ones((sets.stop - sets.start, wide.starts[-1], len(wide.subjects)))
+        for at, (column, values) in enumerate(zip(wide.columns, self.values, strict=True)):
+            self.coded[:, wide.starts[at] : wide.starts[at + 1]] = column.coded(values).swapaxes(1, 2)
+        self.logits: dict[int, Drawn] = {}
+
+    def draw(self, rng: np.random.Generator, equation: Equation) -> Floats:
+        """Imputations x the column's gaps."""
+        at, column = equation.target, self.wide.columns[equation.target]
+        every = self.coded[:, equation.predictors]
+        x, x_gaps = (every.compress(rows, axis=2).swapaxes(1, 2) for rows in (~column.missing, column.missing))
+        known = self.values[at][:, ~column.missing]
+        if equation.derived or len(column.distinct) == 1:
+            values = _follow(column, x, known, x_gaps)
+        elif column.kind == "numeric":
+            values = self._number(rng, column, x, known, x_gaps)
+        else:
+            chosen, ordinal = (known[:, None] == column.distinct[:, None]) * 1.0, column.kind == "ordinal"
+            positions, self.logits[at] = draws.draw_category(rng, x, chosen, x_gaps, ordinal, self.logits.get(at))
+            values = column.distinct[positions]
+        self.coded[:, self.wide.starts[at] : self.wide.starts[at + 1], column.missing] = column.coded(values).swapaxes(
+            1, 2
+        )
+        return values
+
+    def _number(self, rng: np.random.Generator, column: Column, x: Floats, known: Floats, x_gaps: Floats) -> Floats:
+        fitted, coefficients, sigma = draws.draw_regression(rng, x, column.coded(known)[..., 0])
+        means = (x_gaps @ coefficients)[..., 0]
+        if self.numeric == "pmm":
+            return np.take_along_axis(np.broadcast_to(known, fitted.shape), draws.match(rng, fitted, means), axis=1)
+        return column.units[0] + column.units[1] * (means + sigma[:, None] * rng.standard_normal(means.shape))
+
+
+def _follow(column: Column, x: Floats, known: Floats, x_gaps: Floats) -> Floats:
+    if len(column.distinct) == 1:
+        return np.full(x_gaps.shape[:2], column.distinct[0])
+    targets = known[..., None] if column.kind == "numeric" else (known[..., None] == column.distinct) * 1.0
+    predicted = x_gaps @ (np.linalg.pinv(x) @ targets)
+    if column.kind != "numeric":
+        return column.distinct[predicted.argmax(axis=-1)]
+    # Whole numbers stay whole, free of the fit's rounding.
+    return np.where(np.abs(predicted - predicted.round()) < 1e-9 * column.units[1], predicted.round(), predicted)[
+        ..., 0
+    ]
+
+
+def plan_equations(wide: Wide, numeric: Numeric) -> Steps[list[Equation]]:
+    """Decided once, on a trial imputation with a stream of its own, so that every seed gets the same equations."""
+    trial, rng = Completed(wide, slice(0, 1), numeric), np.random.default_rng(0)
+    targets = [at for at, column in enumerate(wide.columns) if column.missing.any()]
+    derived: dict[int, Equation] = {}
+    for at in targets:
+        yield Progress(0.0, "Choosing predictors")
+        equation = _choose(wide, trial.coded[0], at, [other for other in range(at) if other not in derived])
+        if _is_exact(wide, trial.coded[0], equation):
+            equation = derived[at] = Equation(at, equation.predictors, derived=True)
+        trial.draw(rng, equation)
+    equations = []
+    for at in targets:
+        yield Progress(0.0, "Choosing predictors")
+        others = [other for other in range(len(wide.columns)) if other != at and other not in derived]
+        equations.append(derived.get(at) or _choose(wide, trial.coded[0], at, others))
+    return equations
+
+
+def _choose(wide: Wide, coded: Floats, at: int, others: list[int]) -> Equation:
+    """The most relevant first, without those that add nothing, and at most one for every two observed values."""
+    target = wide.columns[at]
+    others = sorted(others, key=lambda other: _remoteness(wide, target, wide.columns[other]))
+    owners = np.array([-1, *(other for other in others for _ in range(wide.columns[other].width))])
+    positions = np.array([0, *(one for other in others for one in range(*wide.starts[other : other + 2]))])
+    useful = estimable(coded[positions][:, ~target.missing].T, 1e-6)
+    room = min(int(np.sum(~target.missing)) // 2, _MOST_PARAMETERS // (target.width if target.kind == "nominal" else 1))
+    fits = np.cumsum(useful) <= max(room, 1)
+
+    def labels(flags: np.ndarray) -> tuple[str, ...]:
+        return tuple(wide.columns[other].label for other in dict.fromkeys(owners[flags].tolist()))
+
+    return Equation(at, positions[useful & fits], redundant=labels(~useful & fits), surplus=labels(~fits))
+
+
+def _remoteness(wide: Wide, target: Column, other: Column) -> float:
+    if other.name == wide.given.study.roles.arm:
+        return 0
+    if other.visit is None:
+        return 1.5 + other.width / 10
+    elsewhere = 0.4 if other.name == target.name or other.name == wide.given.study.roles.outcome else 1.4
+    if target.visit is None:
+        return 1 + elsewhere + min(other.visit + 0.1, len(wide.given.study.visits) - 1 - other.visit)
+    return abs(other.visit - target.visit) + elsewhere
+
+
+def _is_exact(wide: Wide, coded: Floats, equation: Equation) -> bool:
+    column = wide.columns[equation.target]
+    x = coded[equation.predictors][:, ~column.missing].T
+    y = coded[slice(*wide.starts[equation.target : equation.target + 2])][:, ~column.missing].T
+    exact = np.abs(y - x @ np.linalg.lstsq(x, y)[0]).max() < 1e-7
+    # Among few subjects, categories can agree by chance.
+    return bool(exact) and len(x) - x.shape[1] >= (3 if column.kind == "numeric" else 30)

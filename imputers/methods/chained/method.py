@@ -1,0 +1,76 @@
+"""Impute the outcome and every covariate by chained equations."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from pydantic import Field
+
+from imputers.data.study import Study
+from imputers.messages import count, listing
+from imputers.methods.chained.covariates import ITERATIONS
+from imputers.methods.chained.equations import Numeric
+from imputers.methods.chained.sampler import ChainedFit, run_chains
+from imputers.methods.chained.wide import Column, Wide
+from imputers.methods.imputations import Cells, Imputations, far_out, hold_within_bounds
+from imputers.methods.predictors import by_visit, require_every_arm_at_every_visit
+from imputers.methods.protocol import Method
+from imputers.sampling.job import Job
+from imputers.settings import Whole
+from imputers.steps import Steps
+
+MODELS = {
+    "pmm": "predictive mean matching",
+    "normal": "linear regression",
+    "binary": "logistic regression",
+    "ordinal": "a cumulative logit model",
+    "nominal": "a multinomial logit model",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Chained(Method):
+    """`numeric` is how numbers are drawn: "pmm" (predictive mean matching) or "normal"."""
+
+    name = "chained"
+    title = "Chained equations"
+    shapes = ("scheduled", "single")
+    outcome_types = ("numeric", "binary", "categorical")
+    needs_outcome = False
+
+    numeric: Numeric = "pmm"
+    iterations: Annotated[Whole, Field(ge=1, le=1000)] = ITERATIONS
+
+    def check(self, study: Study) -> None:
+        super().check(study)
+        if study.visits and study.roles.outcome:
+            require_every_arm_at_every_visit(study)
+
+    def run(self, study: Study, job: Job) -> Steps[Imputations]:
+        outcome = study.roles.outcome
+        names = (*([outcome] if outcome else []), *study.roles.covariates)
+        wide = Wide.of(Imputations(study, job.m, {}), names)
+        fit = yield from run_chains(wide, self.numeric, self.iterations, job)
+        cells, told = fit.cells(names), [self._summary(fit), *fit.notices(names)]
+        if outcome in cells and study.outcome_type == "numeric":
+            values, held = hold_within_bounds(study, cells[outcome].values)
+            cells[outcome] = Cells(cells[outcome].rows, values)
+            told += [*held, *far_out(study, values)]
+        if wide.empty:
+            told.append(f"Nobody has a value for {listing(wide.empty)}, so those gaps stay empty.")
+        return Imputations(study, job.m, cells, tuple(told), modelled=by_visit(study, names), fit=fit)
+
+    def model_of(self, column: Column) -> str:
+        return MODELS[self.numeric if column.kind == "numeric" else column.kind]
+
+    def _summary(self, fit: ChainedFit) -> str:
+        by_model: dict[str, dict[str, int]] = {}
+        for column in fit.targets:
+            gaps = by_model.setdefault(self.model_of(column), {})
+            gaps[column.name] = gaps.get(column.name, 0) + int(column.missing.sum())
+        parts = [
+            listing(f"{name} ({count(size, 'gap')})" for name, size in gaps.items()) + f" by {model}"
+            for model, gaps in by_model.items()
+        ]
+        if not parts:
+            return "Neither the outcome nor a covariate has a gap, so nothing was imputed."
+        return f"Imputed, as missing at random: {'; '.join(parts)}."

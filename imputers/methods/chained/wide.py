@@ -1,0 +1,137 @@
+"""A study as a row a subject, with a column for each variable and, if it is repeated, each visit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from imputers.arrays import Flags, Floats, Integers
+from imputers.data.visits import visit_name
+from imputers.messages import InputError, quote
+from imputers.methods.imputations import Imputations
+
+Kind = Literal["numeric", "binary", "ordinal", "nominal"]
+MOST_CATEGORIES = 50
+_MOST_WIDTH = 1_000
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    name: str
+    visit: int | None
+    label: str
+    kind: Kind
+    rows: Integers  # the study's row for each subject
+    first: Floats  # its values in the first data set, with NaN for the gaps to fill
+    # For a summary of irregular times: subjects' rows are weighted by these and summed.
+    weights: Floats | None = None
+
+    @cached_property
+    def missing(self) -> Flags:
+        return np.isnan(self.first)
+
+    @cached_property
+    def distinct(self) -> Floats:
+        return np.unique(self.first[~self.missing])
+
+    @property
+    def width(self) -> int:
+        return 1 if self.kind == "numeric" else max(len(self.distinct) - 1, 1)
+
+    @cached_property
+    def units(self) -> tuple[float, float]:
+        known = self.first[~self.missing]
+        return float(known.mean()), float(known.std()) if len(self.distinct) > 1 else 1.0
+
+    def coded(self, values: Floats) -> Floats:
+        """With a further axis of predictors: a number standardised, or a centred indicator for each later category."""
+        if self.kind == "numeric":
+            return ((values - self.units[0]) / self.units[1])[..., None]
+        later = self.distinct[-self.width :]
+        return (values[..., None] == later) - np.mean(self.first[~self.missing, None] == later, axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Wide:
+    given: Imputations  # cells that it has filled count as observed
+    columns: list[Column]  # in the order in which they are drawn, after the complete ones
+    subjects: Integers  # for each row here, the study's subject
+    empty: list[str]  # columns with no value at all, which are left out
+
+    @classmethod
+    def of(cls, given: Imputations, names: Sequence[str]) -> "Wide":
+        study = given.study
+        names = [*([study.roles.arm] if study.roles.arm else []), *names]
+        subjects = np.arange(len(study.subjects))
+        if study.roles.subject is None:
+            # Subjects have no labels to be sorted by, so the file's order must not decide their draws.
+            subjects = np.lexsort([study.values(name) for name in names])
+        columns = [column for name in names for column in _columns(given, name, subjects)]
+        if sum(column.width for column in columns) > _MOST_WIDTH:
+            raise InputError(f"Chained equations would have over {_MOST_WIDTH:,} predictors. Use fewer covariates.")
+        used = [column for column in columns if not column.missing.all()]
+        used.sort(key=lambda one: (one.missing.any(), -1 if one.visit is None else one.visit, one.missing.sum()))
+        return cls(given, used, subjects, [column.label for column in columns if column.missing.all()])
+
+    @cached_property
+    def starts(self) -> Integers:
+        """Where each column's predictors begin, after the intercept; and their end."""
+        return np.cumsum([1, *(column.width for column in self.columns)])
+
+    def values(self, column: Column, sets: slice) -> Floats:
+        """Data sets x subjects, or 1 x subjects."""
+        return _values(self.given, column.name, column.rows, column.weights, self.subjects, sets)
+
+
+def _values(
+    given: Imputations, name: str, rows: Integers, weights: Floats | None, subjects: Integers, sets: slice
+) -> Floats:
+    values = given.stacked(name, rows, sets)
+    return (
+        values
+        if weights is None
+        else np.add.reduceat(np.nan_to_num(values) * weights, given.study.first_rows, axis=1)[:, subjects]
+    )
+
+
+def _columns(given: Imputations, name: str, subjects: Integers) -> list[Column]:
+    study = given.study
+    places: list[tuple[int | None, str, Integers, Floats | None]] = [(None, name, study.first_rows[subjects], None)]
+    if study.visits and (name == study.roles.outcome or study.is_time_varying(name)):
+        rows = study.first_rows[subjects]
+        places = [(at, f"{name} at {visit_name(visit)}", rows + at, None) for at, visit in enumerate(study.visits)]
+    elif study.shape == "irregular" and name == study.roles.outcome:
+        places = [
+            (None, f"{what} of {name}", np.arange(len(study.rows)), weights)
+            for what, weights in _summaries(given).items()
+        ]
+    kind = _kind(given, name)
+    return [
+        Column(name, visit, label, kind, rows, _values(given, name, rows, weights, subjects, slice(1))[0], weights)
+        for visit, label, rows, weights in places
+    ]
+
+
+def _summaries(given: Imputations) -> dict[str, Floats]:
+    """Irregular times have no columns, so a subject's mean and slope, shrunk if short, stand for them."""
+    study = given.study
+    owner, known = (
+        study.subject_of_row,
+        ~np.isnan(given.stacked(study.outcome, np.arange(len(study.rows)), slice(1))[0]),
+    )
+    mean = known / np.maximum(np.bincount(owner, known), 1)[owner]
+    time = known * (study.times() - np.bincount(owner, mean * study.times())[owner])
+    squares = np.bincount(owner, time**2)
+    return {"mean": mean, "slope": time / (squares + 0.1 * squares.mean() + 1e-300)[owner]}
+
+
+def _kind(given: Imputations, name: str) -> Kind:
+    column = given.study.rows[name]
+    size = column.nunique()
+    if not given.study.levels(name):
+        return "binary" if size == 2 and name not in given.cells else "numeric"
+    if size > MOST_CATEGORIES and column.isna().any():
+        raise InputError(f"{quote(name)} has gaps and over {MOST_CATEGORIES} categories. Merge some, or remove it.")
+    return "binary" if size <= 2 else "ordinal" if column.cat.ordered else "nominal"

@@ -1,0 +1,115 @@
+"""Impute a categorical outcome in three stages: the covariates, the transition model, then each subject's path."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from imputers.arrays import Flags, Floats
+from imputers.data.study import Study
+from imputers.messages import InputError, count, listing, quote, suggestion
+from imputers.methods.chained.covariates import fill_covariates
+from imputers.methods.imputations import Imputations, outcome_cells
+from imputers.methods.markov.fit import MarkovFit
+from imputers.methods.markov.paths import GAP_KINDS, contradicting, gap_kinds
+from imputers.methods.markov.sampler import Chain
+from imputers.methods.predictors import Predictors, by_visit, require_every_arm_at_every_visit
+from imputers.methods.protocol import Method
+from imputers.sampling.job import Job
+from imputers.settings import Label, Whole
+from imputers.steps import Steps, within
+
+MOST_STATES, _MOST_COEFFICIENTS = 12, 300
+
+
+def state_names(study: Study) -> tuple[str, ...]:
+    """A binary number's values are its positions, as a category's are."""
+    return study.levels(study.outcome) or ("0", "1")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Markov(Method):
+    """`forbidden` lists the transitions that cannot happen, each as (from, to)."""
+
+    name = "markov"
+    title = "Markov model"
+    shapes = ("scheduled",)
+    outcome_types = ("binary", "categorical")
+
+    forbidden: tuple[tuple[Label, Label], ...] = ()
+    iterations: Annotated[Whole, Field(ge=10, le=1000)] = 30
+
+    def check(self, study: Study) -> None:
+        super().check(study)
+        if not 1 < len(state_names(study)) <= MOST_STATES:
+            raise InputError(
+                f"{self.title} needs 2 to {MOST_STATES} states, but {quote(study.outcome)} has "
+                f"{len(state_names(study)):,}. Merge rare ones, or choose another outcome."
+            )
+        require_every_arm_at_every_visit(study)
+        self._allowed(study)
+
+    def _allowed(self, study: Study) -> Flags:
+        names = state_names(study)
+        allowed = np.ones((len(names), len(names)), dtype=bool)
+        for pair in self.forbidden:
+            for state in pair:
+                if state not in names:
+                    raise InputError(f"{quote(study.outcome)} has no state {quote(state)}. {suggestion(state, names)}")
+            allowed[names.index(pair[0]), names.index(pair[1])] = False
+        for name, onward in zip(names, allowed, strict=True):
+            if not onward.any():
+                raise InputError(f"Every transition from {quote(name)} is forbidden. Allow at least staying there.")
+        return allowed
+
+    def run(self, study: Study, job: Job) -> Steps[Imputations]:
+        states, allowed = np.nan_to_num(study.outcome_grid(), nan=-1).astype(np.intp), self._allowed(study)
+        job.require_room(int(np.sum(states < 0)))
+        names, steady = study.roles.covariates, study.baseline_covariates
+        covariates = yield from within(0, 0.3, fill_covariates(Imputations(study, job.m, {}), names, job))
+        chain = Chain(
+            states, allowed, Predictors.of(covariates, steady), tuple(name for name in names if name not in steady)
+        )
+        width = chain.covariates(slice(1)).shape[-1] + len(allowed)
+        if width * (len(allowed) - 1) > _MOST_COEFFICIENTS:
+            raise InputError(
+                f"Each visit's model would have over {_MOST_COEFFICIENTS} coefficients. Use fewer covariates."
+            )
+        size = states.size * (width + len(allowed) ** 2) + len(study.visits) * (width * len(allowed)) ** 2
+        blocks = yield from within(0.3, 1, job.in_blocks(partial(_gaps_of, chain, self.iterations), size))
+        values, transitions = map(np.concatenate, zip(*blocks, strict=True))
+        chances = (states[..., None] == np.arange(len(allowed))) * 1.0
+        chances[states < 0] = np.column_stack([np.mean(values == state, axis=0) for state in range(len(allowed))])
+        fit = MarkovFit(study, state_names(study), states, allowed, transitions, chances)
+        return Imputations(
+            study,
+            job.m,
+            {**covariates.cells, **outcome_cells(study, values)},
+            (*_notices(fit), *chain.baseline.dropped, *covariates.notices),
+            modelled=by_visit(study, names),
+            fit=fit,
+        )
+
+
+def _gaps_of(chain: Chain, iterations: int, rng: np.random.Generator, sets: slice) -> Steps[tuple[Floats, Floats]]:
+    paths, transitions = yield from chain.run(iterations, rng, sets)
+    return paths[:, chain.states < 0].astype(float), transitions
+
+
+def _notices(fit: MarkovFit) -> list[str]:
+    sizes = np.bincount(gap_kinds(fit.states)[fit.states < 0], minlength=len(GAP_KINDS))
+    kinds = listing(f"{size:,} {kind}" for kind, size in zip(GAP_KINDS, sizes, strict=True) if size)
+    told = [
+        f"Imputed, as missing at random: {count(int(sizes.sum()), 'gap')} in {fit.study.outcome} ({kinds})."
+        if kinds
+        else f"{fit.study.outcome} has no gaps, so none was imputed."
+    ]
+    odd = fit.study.subjects[contradicting(fit.states, fit.allowed)]
+    if len(odd):
+        told.append(
+            f"The records of {count(len(odd), 'subject')} already hold a forbidden transition: {listing(odd, most=50)}. "
+            "Check them. Their records are kept, that step is left out of the fit, and no imputation adds another."
+        )
+    return told
