@@ -2,11 +2,13 @@
 
 from shiny import Inputs, Outputs, Session
 
+from components.chained_tab import chained_server, chained_ui
 from components.comparators_tab import comparators_server, comparators_ui
 from components.copula_tab import copula_server, copula_ui
 from components.data_tab import data_server, data_ui
 from components.latent_class_tab import latent_class_server, latent_class_ui
 from components.linear_regression_tab import linear_regression_server, linear_regression_ui
+from components.markov_tab import markov_server, markov_ui
 from components.normal_tab import normal_server, normal_ui
 from components.page import page
 from components.plan_loader import plan_loader_server
@@ -22,6 +24,8 @@ app_ui = page(
     ("latent_class", "Latent classes", latent_class_ui("latent")),
     ("copula", "Copula", copula_ui("copula")),
     ("normal", "Normal", normal_ui("normal")),
+    ("chained", "Chained", chained_ui("chained")),
+    ("markov", "Markov", markov_ui("markov")),
     ("comparators", "Comparators", comparators_ui("comparators")),
 )
 
@@ -35,6 +39,8 @@ def server(input: Inputs, output: Outputs, session: Session) -> None:
     latent_class_server("latent", workspace)
     copula_server("copula", workspace)
     normal_server("normal", workspace)
+    chained_server("chained", workspace)
+    markov_server("markov", workspace)
     comparators_server("comparators", workspace)
 
 

@@ -20,6 +20,7 @@ RIVALS: dict[str, dict[str, Method]] = {
         "copula": imputers.Copula(),
         "copula, empirical": imputers.Copula(marginals="empirical"),
     },
+    "pmm": {"chained": imputers.Chained(), "chained, 5 iterations as in mice": imputers.Chained(iterations=5)},
 }
 
 

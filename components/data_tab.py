@@ -13,7 +13,8 @@ from imputers.data.examples import EXAMPLES
 from imputers.data.missingness import counts_by_kind, counts_by_visit
 from imputers.data.study import Study
 from imputers.data.visits import visit_name
-from imputers.messages import count, quote
+from imputers.messages import count, listing, quote
+from imputers.methods.registry import METHODS
 from imputers.plots.missingness import pattern_figure
 from imputers.plots.theme import Figure
 from imputers.plots.trajectories import can_draw, trajectory_figure
@@ -105,7 +106,7 @@ def data_server(input: Inputs, output: Outputs, session: Session, workspace: Wor
     @reactive.effect
     @reactive.event(input.onward)
     def go_on() -> None:
-        workspace.show_tab("linear_regression")
+        workspace.show_tab(_first_method(present(workspace.study())))
 
     @reactive.effect
     def track_what_can_be_drawn() -> None:
@@ -146,7 +147,7 @@ def data_server(input: Inputs, output: Outputs, session: Session, workspace: Wor
         simulated = f"Simulated data. {EXAMPLES[source.example].truth} " if source.example else ""
         return ui.div(
             ui.div(ui.h1(source.name), ui.p(simulated, _described(study)), notice_list(study.notices)),
-            ui.input_action_button("onward", "Next: impute", class_="btn-primary") if study.visits else None,
+            ui.input_action_button("onward", "Next: impute", class_="btn-primary"),
             class_="tf-summary",
         )
 
@@ -212,11 +213,19 @@ def data_server(input: Inputs, output: Outputs, session: Session, workspace: Wor
         )
 
 
+def _first_method(study: Study) -> str:
+    """The tab of the first that applies. A tab has its method's name, but for the comparators'."""
+    fitting = (name for name, method in METHODS.items() if method.obstacle(study) is None and method().proper)
+    return next(fitting, "comparators")
+
+
 def _described(study: Study) -> str:
     gaps = study.rows[study.outcome].isna()
     text = f"{count(len(study.subjects), 'subject')} in {count(len(study.arms), 'arm')}"
     if not study.visits:
-        return f"{text}. {study.outcome} is missing in {int(gaps.sum()):,} of {count(len(gaps), 'row')}."
+        sizes = study.rows[[study.outcome, *study.roles.covariates]].isna().sum()
+        missing = listing(f"{name} in {size:,}" for name, size in sizes.items() if size) or "nothing"
+        return f"{text}. Of {count(len(gaps), 'row')}, missing: {missing}."
     final = gaps.iloc[len(study.visits) - 1 :: len(study.visits)]
     return (
         f"{text}, over {count(len(study.visits), 'visit')}. At the final visit ({study.visits[-1]}), "

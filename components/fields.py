@@ -4,9 +4,10 @@ Shiny's inputs echo their first value whenever they are redrawn, and an echo tha
 loaded file or plan. These send {field, value} to the form's input only when the user acts (static/fields.js).
 """
 
+import json
 from collections.abc import Collection, Mapping, Sequence
 
-from htmltools import Tag, TagChild
+from htmltools import Tag, TagAttrs, TagChild
 from shiny import module, ui
 
 
@@ -26,6 +27,26 @@ def number(field: str, label: str, value: float | None, placeholder: str) -> Tag
         data_field=field, type="number", step="any", placeholder=placeholder, value=shown, class_="form-control"
     )
     return ui.tags.label(ui.span(label), box)
+
+
+def text_area(field: str, label: str, text: str, placeholder: str) -> Tag:
+    box = ui.tags.textarea(
+        text, data_field=field, rows=2, spellcheck="false", placeholder=placeholder, class_="form-control"
+    )
+    return ui.tags.label(ui.span(label), box)
+
+
+def pairs(field: str, label: str, names: Sequence[str], chosen: Collection[tuple[str, str]]) -> Tag:
+    """A grid of from and to. Each ticked box sends its pair as JSON."""
+
+    def box(start: str, end: str) -> Tag:
+        named: TagAttrs = {"aria-label": f"From {start} to {end}", "value": json.dumps([start, end])}
+        return ui.tags.td(ui.tags.input(named, type="checkbox", checked=(start, end) in chosen))
+
+    header = ui.tags.tr(ui.tags.th("From ↓ to →"), *(ui.tags.th(name, scope="col") for name in names))
+    rows = (ui.tags.tr(ui.tags.th(start, scope="row"), *(box(start, end) for end in names)) for start in names)
+    table = ui.tags.table(ui.tags.thead(header), ui.tags.tbody(*rows))
+    return ui.tags.fieldset({"data-field": field}, ui.tags.legend(label), ui.div(table, class_="tf-pairs"))
 
 
 def checklist(field: str, label: str, choices: Sequence[str], chosen: Collection[str]) -> Tag:

@@ -33,9 +33,9 @@ def tab_layout(settings: Sequence[TagChild], *content: TagChild) -> Tag:
     return ui.div(ui.layout_sidebar(sidebar, *content, fillable=False))
 
 
-def side_by_side(*parts: TagChild) -> Tag:
-    """In equal columns, or one under another on a narrow screen."""
-    return ui.div(*parts, class_="tf-columns")
+def side_by_side(*parts: TagChild, least_width: int = 20) -> Tag:
+    """In equal columns of at least this many rem, or one under another on a narrow screen."""
+    return ui.div(*parts, class_="tf-columns", style=f"--tf-least-width: {least_width}rem")
 
 
 def page(*tabs: tuple[str, str, Tag]) -> Tag:

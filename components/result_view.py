@@ -10,6 +10,7 @@ from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 from imputers.data.study import Study
 from imputers.methods.imputations import Imputations
 from imputers.outputs import FILE_NAMES, result_files
+from imputers.plots.means import means_figure
 from imputers.plots.theme import Figure
 from imputers.plots.trajectories import can_draw
 from imputers.run import Result
@@ -17,8 +18,10 @@ from imputers.run import Result
 from . import fields
 from .alerts import alert, notice_list
 from .figure import output_figure, render_figure
+from .headline import effects
+from .page import side_by_side
 from .run_panel import RunState
-from .tables import estimate, interval, p_value, pooled_table, posterior_table
+from .tables import means_table, percent, pooled_table, posterior_table, tests_table
 from .workspace import present
 
 # Shiny 1.8 renamed this; shinylive still has 1.7.
@@ -52,6 +55,17 @@ def result_ui(*own_parts: TagChild) -> Tag:
             *own_parts,
             when("posterior", ui.card(ui.card_header("Posterior"), ui.output_ui("posterior"), class_="tf-posterior")),
             ui.card(ui.card_header("Analysis"), ui.output_ui("pooled")),
+            when(
+                "means",
+                ui.card(
+                    ui.card_header("Adjusted means"),
+                    side_by_side(
+                        output_figure("means_plot", "Adjusted means by arm and visit"),
+                        ui.output_ui("means"),
+                        least_width=28,
+                    ),
+                ),
+            ),
             ui.card(ui.card_header("Download"), ui.output_ui("downloads")),
             class_="tf-result",
         ),
@@ -108,7 +122,7 @@ def result_server(
         latest = present(run.latest())
         source = f"{latest.source_name}{' (simulated data)' if latest.simulated else ''}"
         return ui.card(
-            ui.div(*_effects(latest.result), class_="tf-effects"),
+            ui.div(*effects(latest.result), class_="tf-effects"),
             ui.p(f"{latest.result.heading}. Data: {source}.", class_="tf-hint"),
             notice_list(latest.result.notices),
             class_="tf-headline",
@@ -141,7 +155,30 @@ def result_server(
     @render.ui
     def pooled() -> TagChild:
         how = "Pooled by Rubin's rules." if result().filled.proper else "One data set, not pooled."
-        return ui.TagList(pooled_table(result().tables["pooled"]), ui.p(f"{result().heading}. {how}", class_="tf-hint"))
+        analysis, tables = result().plan.analysis, result().tables
+        scale = " Estimates are on the log scale." if analysis.ratio else ""
+        return ui.TagList(
+            pooled_table(tables["pooled"], analysis.level, analysis.ratio),
+            tests_table(tables["tests"]) if "tests" in tables else None,
+            ui.p(f"{result().heading}. {how}{scale}", class_="tf-hint"),
+        )
+
+    @render_figure
+    def means_plot() -> Figure:
+        study, analysis = result().filled.study, result().plan.analysis
+        what = {"logistic": "Chance of", "lognormal": "Geometric mean of"}.get(analysis.family or "", "Mean")
+        return means_figure(study, present(result().tables.get("means")), f"{what} {analysis.parsed(study).response}")
+
+    @render.ui
+    def means() -> TagChild:
+        tables, level = result().tables, result().plan.analysis.level
+        hint = (
+            "Each is the model's average prediction with every subject set to that arm; differences are from "
+            f"control. The bars are {percent(level)} intervals."
+        )
+        return ui.div(
+            means_table(present(tables.get("means")), tables.get("contrasts"), level), ui.p(hint, class_="tf-hint")
+        )
 
     @render.ui
     def downloads() -> TagChild:
@@ -173,28 +210,3 @@ def result_server(
 
 def _button_id(file_name: str) -> str:
     return "download_" + file_name.partition(".")[0]
-
-
-def _effects(result: Result) -> list[Tag]:
-    """Each arm against control, or the imputed variable's own slope, where no interaction changes its meaning."""
-    study, pooled = result.filled.study, result.tables["pooled"].set_index("term")
-    formula = result.plan.analysis.parsed(study)
-    column = study.roles.arm if study.outcome in formula.response.columns else study.outcome
-    names = {f"{column}[{arm}]": f"{column}: {arm} − {study.arms[0]}" for arm in study.arms[1:]}
-    if column == study.outcome:
-        names = {study.outcome: f"{formula.response}, for a unit of {column}"}
-    using = [term for term in formula.terms if any(column in node.columns for node in term)]
-    if () not in formula.terms or [len(term) for term in using] != [1] or not set(names) <= set(pooled.index):
-        return []
-    return [
-        ui.div(
-            ui.div(name, class_="tf-effect-name"),
-            ui.div(estimate(row.estimate, row.std_error), class_="tf-effect-value"),
-            ui.div(
-                f"95% interval {interval(row.ci_low, row.ci_high, row.std_error)}, "
-                f"p {'< 0.001' if row.p_value < 0.001 else '= ' + p_value(row.p_value)}"
-            ),
-        )
-        for term, name in names.items()
-        for row in [pooled.loc[term]]
-    ]

@@ -11,9 +11,11 @@ from imputers import limits
 from imputers.data.guess import distinct_values, guess_control, guess_visit_columns, guess_visit_order
 from imputers.data.roles import Roles
 from imputers.data.visits import time_order
+from imputers.formula.families import MOST_CATEGORIES
 
 from . import fields
 from .alerts import keeping_the_session
+from .analysis_draft import Draft
 from .workspace import Workspace, present
 
 _LAYOUTS = {
@@ -22,9 +24,11 @@ _LAYOUTS = {
     "irregular": "Long, at irregular times",
     "single": "A row a subject, no visits",
 }
+_LEVELS_OF = "levels of "
 _OUTDATED_BY = {
     "order": ("visit", "visit_columns"),
     "control": ("arm",),
+    "categories": ("levels", "ordered"),
     "covariates": ("subject", "visit", "time", "outcome", "arm"),
 }
 
@@ -37,6 +41,8 @@ def layout_of(roles: Roles) -> str:
 
 def edited(roles: Roles, table: pd.DataFrame, field: str, value: Any) -> Roles:
     """The roles after one change in the form, with whatever depends on it guessed anew."""
+    if field.startswith(_LEVELS_OF):
+        return replace(roles, levels=roles.levels | {field.removeprefix(_LEVELS_OF): value})
     match field:
         case "layout":
             return _in_layout(roles, table, value)
@@ -53,6 +59,8 @@ def edited(roles: Roles, table: pd.DataFrame, field: str, value: Any) -> Roles:
         case "levels":
             levels = {name: roles.levels.get(name) or _levels(roles, table, name) for name in value}
             return replace(roles, levels=levels, ordered=tuple(name for name in roles.ordered if name in value))
+        case "ordered":
+            return replace(roles, ordered=value)
         case "low" | "high":
             low, high = roles.bounds or (None, None)
             bounds = (value, high) if field == "low" else (low, value)
@@ -111,6 +119,8 @@ def roles_server(input: Inputs, output: Outputs, session: Session, workspace: Wo
             if field == "layout" or (field == "outcome" and workspace.roles().bounds):
                 workspace.reset_roles(roles)
             workspace.roles.set(roles)
+            if field == "outcome":
+                workspace.draft.set(Draft())
             for part, causes in _OUTDATED_BY.items():
                 if field in causes:
                     redraws[part].set(redraws[part]() + 1)
@@ -145,6 +155,7 @@ def roles_server(input: Inputs, output: Outputs, session: Session, workspace: Wo
                     list(dict.fromkeys([*names, *roles.levels])),
                     roles.levels,
                 ),
+                ui.output_ui("categories"),
                 fields.number("low", "Lowest possible outcome", low, "No bound"),
                 fields.number("high", "Highest possible outcome", high, "No bound"),
                 open=bool(roles.levels or roles.bounds),
@@ -157,6 +168,16 @@ def roles_server(input: Inputs, output: Outputs, session: Session, workspace: Wo
         roles = roles_now()
         visits = roles.visit_columns or roles.visit_order
         return fields.ordering("order", "Visits, from first to final", visits) if visits else None
+
+    @render.ui
+    def categories() -> TagChild:
+        redraws["categories"]()
+        roles = roles_now()
+        few = {name: levels for name, levels in roles.levels.items() if len(levels) <= MOST_CATEGORIES}
+        return ui.TagList(
+            fields.checklist("ordered", "Whose order matters", list(few), roles.ordered) if few else None,
+            *(fields.ordering(_LEVELS_OF + name, f"{name}, reference first", levels) for name, levels in few.items()),
+        )
 
     @render.ui
     def control() -> TagChild:

@@ -8,20 +8,19 @@ from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
 from imputers import limits
-from imputers.analysis.model import Analysis
 from imputers.background import run_steps
 from imputers.data.examples import EXAMPLES
 from imputers.data.study import Study
-from imputers.formula.terms import parse_formula
 from imputers.messages import InputError
 from imputers.methods.protocol import Method
 from imputers.plan import Plan
 from imputers.run import Dataset, Result, running
 from imputers.steps import Progress
 
-from .alerts import alert, explain, keeping_the_session
+from .alerts import alert, explain
+from .analysis_form import analysis_server, analysis_ui
 from .plain_settings import whole_number
-from .workspace import LoadedPlan, Workspace
+from .workspace import Workspace, present
 
 
 @dataclass(frozen=True)
@@ -56,9 +55,7 @@ def run_settings_ui(draws: bool) -> Tag:
             class_="tf-pair",
             hidden=not draws,
         ),
-        ui.input_text_area("formula", "Analysis, as an R formula", rows=2, spellcheck="false", width="100%"),
-        ui.p("Left empty, the formula shown in grey is used.", class_="tf-hint"),
-        ui.input_select("visit", "Visit analysed", {"": "Final"}, width="100%"),
+        analysis_ui("analysis"),
     )
 
 
@@ -88,29 +85,28 @@ def run_server(
     """`method` reads the tab's own settings; `methods` are those whose plans the tab takes."""
     latest = reactive.value[Run | None](None)
     failure = reactive.value[str | None](None)
-    restored: LoadedPlan | None = None
     # Not reactive, since a worker's thread writes it; the progress bar polls.
     progress_now = [Progress(0.0, "Starting")]
 
-    def default_analysis(study: Study) -> Analysis:
-        """An ANCOVA at the final visit, unless the tab's own example is loaded and has a better one."""
-        source = workspace.source()
-        suggested = EXAMPLES[example].analysis if source and source.example == example else {}
-        return Analysis.from_json(suggested).filled_in(study)
+    analysis_server("analysis", workspace)
+
+    def needs_example() -> bool:
+        """With no data; or with another tab's example, which these methods cannot take."""
+        source, study = workspace.source(), workspace.study()
+        if source is None:
+            return True
+        return bool(source.example not in (None, example) and study and all(one.obstacle(study) for one in methods))
 
     def request() -> Request:
         source, study = workspace.source(), workspace.study()
         if source is None or study is None:
             raise InputError(f"The data are not ready. {workspace.problem()} See the Data tab.")
-        default = default_analysis(study)
-        formula = input.formula().strip() or default.formula or ""
-        parse_formula(formula)
         plan = Plan(
             data=workspace.roles(),
             method=method(study),
             imputations=whole_number(input, "imputations", "imputations"),
             seed=whole_number(input, "seed", "seed"),
-            analysis=Analysis(formula=formula, visit=input.visit() or default.visit),
+            analysis=workspace.draft().analysis(study),
         )
         return Request(plan, source.dataset.sha256)
 
@@ -139,7 +135,7 @@ def run_server(
             return
         ui.notification_remove("plan")
         try:
-            if workspace.source() is None:
+            if needs_example():
                 workspace.load_example(example)
             source, asked = workspace.source(), request()
         except Exception as error:
@@ -166,33 +162,22 @@ def run_server(
     @reactive.effect
     def set_buttons() -> None:
         busy = task.status() == "running"
-        ui.update_action_button(
-            "run", label="Run" if workspace.source() else "Run on a simulated example", disabled=busy
-        )
+        ui.update_action_button("run", label="Run on a simulated example" if needs_example() else "Run", disabled=busy)
         ui.update_action_button("cancel", disabled=not busy)
 
-    @reactive.effect
-    @reactive.event(workspace.study, workspace.loaded_plan, ignore_none=False)
-    def follow_data_and_plan() -> None:
-        nonlocal restored
-        study, loaded = workspace.study(), workspace.loaded_plan()
+    # Before a run that starts at the same moment, whose failure must stay.
+    @reactive.effect(priority=1)
+    @reactive.event(workspace.study, workspace.draft, ignore_none=False)
+    def forget_failure() -> None:
         failure.set(None)
-        if study is None:
-            return
-        with keeping_the_session():
-            default = default_analysis(study)
-            formula, visit = _still_fitting(input.formula(), study), input.visit()
-            if loaded is not restored and loaded and isinstance(loaded.plan.method, methods):
-                plan = loaded.plan
-                ui.update_numeric("imputations", value=plan.imputations)
-                ui.update_numeric("seed", value=plan.seed)
-                asked = plan.analysis.filled_in(study)
-                formula = "" if asked.formula == default.formula else asked.formula or ""
-                visit = "final" if study.visits[-1:] == (asked.visit,) else asked.visit
-            restored = loaded
-            choices = _visit_choices(study, default.visit)
-            ui.update_text_area("formula", value=formula, placeholder=default.formula)
-            ui.update_select("visit", choices=choices, selected=visit if visit in choices else "")
+
+    @reactive.effect
+    @reactive.event(workspace.loaded_plan)
+    def take_plan() -> None:
+        plan = present(workspace.loaded_plan()).plan
+        if isinstance(plan.method, methods):
+            ui.update_numeric("imputations", value=plan.imputations)
+            ui.update_numeric("seed", value=plan.seed)
 
     @render.ui
     def progress() -> TagChild:
@@ -209,10 +194,11 @@ def run_server(
         study = workspace.study()
         if failure():
             return alert("danger", failure())
-        if workspace.source() is None:
+        if needs_example():
             title = EXAMPLES[example].title
+            why = "The loaded example does not suit this method." if workspace.source() else "No data are loaded."
             return ui.p(
-                f"No data are loaded. Upload yours on the Data tab, or try the example ({title}).",
+                f"{why} Upload your data on the Data tab, or try the example ({title}).",
                 class_="tf-hint",
             )
         if study is None:
@@ -224,21 +210,3 @@ def run_server(
         return None
 
     return RunState(latest, stale)
-
-
-def _still_fitting(formula: str, study: Study) -> str:
-    """A formula written for other data gives way to the default; one that is half typed stays."""
-    try:
-        response = parse_formula(formula).response.columns
-    except InputError:
-        return formula
-    return formula if all(name in study.rows for name in response) else ""
-
-
-def _visit_choices(study: Study, default: str) -> dict[str, str]:
-    """The default has the value "", so that it can follow the data."""
-    if not study.visits:
-        return {"": "Every row"}
-    earlier = {visit: visit for visit in study.visits[:-1]}
-    choices = {"final": f"Final ({study.visits[-1]})", **earlier, "all": "All visits"}
-    return {"" if value == default else value: text for value, text in choices.items()}

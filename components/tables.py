@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import pandas as pd
 from htmltools import Tag, TagChild
@@ -44,7 +45,7 @@ def rounded(value: float, precision: float, digits: int = 3) -> str:
 
 def estimate(value: float, std_error: float) -> str:
     """To two or three digits of its standard error."""
-    return rounded(value, 3 * std_error)
+    return rounded(value, abs(value) if math.isnan(std_error) else 3 * std_error)
 
 
 def p_value(value: float) -> str:
@@ -52,16 +53,35 @@ def p_value(value: float) -> str:
 
 
 def interval(low: float, high: float, std_error: float) -> str:
-    return f"{estimate(low, std_error)} to {estimate(high, std_error)}"
+    return "–" if math.isnan(low) else f"{estimate(low, std_error)} to {estimate(high, std_error)}"
 
 
-def pooled_table(pooled: pd.DataFrame) -> Tag:
+def percent(level: float) -> str:
+    return f"{100 * level:g}%"
+
+
+def ratio_and_interval(row: Any) -> list[str]:
+    """Three digits, or more where the interval is narrow."""
+    precision = row.ratio * min(1, 10 * row.std_error)
+    value, low, high = (rounded(one, min(precision, 10 * one)) for one in (row.ratio, row.ratio_low, row.ratio_high))
+    return [value, f"{low} to {high}"]
+
+
+def pooled_table(pooled: pd.DataFrame, level: float, ratio_name: str | None) -> Tag:
+    """With a ratio, the interval is the ratio's."""
+
+    def limits(row: Any) -> list[str]:
+        if not ratio_name:
+            return [interval(row.ci_low, row.ci_high, row.std_error)]
+        return ["", ""] if math.isnan(row.ratio) else ratio_and_interval(row)
+
     header: list[TagChild] = [
         "Term",
         "Estimate",
         explained("SE", "Standard error"),
         explained("df", "Degrees of freedom"),
-        "95% interval",
+        *([ratio_name] if ratio_name else []),
+        f"{percent(level)} interval",
         "p",
         explained("Missing information", "The fraction of the information on this term that the gaps cost"),
         explained("Monte Carlo error", "How much the estimate would vary from one seed to another"),
@@ -71,8 +91,8 @@ def pooled_table(pooled: pd.DataFrame) -> Tag:
             row.term,
             estimate(row.estimate, row.std_error),
             estimate(row.std_error, row.std_error),
-            rounded(row.df, 10),
-            interval(row.ci_low, row.ci_high, row.std_error),
+            _df(row.df),
+            *limits(row),
             p_value(row.p_value),
             "–" if math.isnan(row.fmi) else f"{row.fmi:.0%}",
             "–" if math.isnan(row.fmi) else significant(row.mc_error, 2),
@@ -80,6 +100,44 @@ def pooled_table(pooled: pd.DataFrame) -> Tag:
         for row in pooled.itertuples()
     )
     return html_table(header, rows, "Pooled result")
+
+
+def _df(value: float) -> str:
+    return ">9999" if 9999 < value < math.inf else rounded(value, max(value, 10))
+
+
+def tests_table(tests: pd.DataFrame) -> Tag:
+    rows = (
+        [row.term, rounded(row.statistic, 1), f"{row.df_term} and {_df(row.df)}", p_value(row.p_value)]
+        for row in tests.itertuples()
+    )
+    return html_table(["Wald test of a whole term", "F", "df", "p"], rows, "Wald tests")
+
+
+def means_table(means: pd.DataFrame, contrasts: pd.DataFrame | None, level: float) -> Tag:
+    """The control arm's rows have no difference."""
+    against = {} if contrasts is None else {(row.visit, row.arm): row for row in contrasts.itertuples()}
+
+    def difference(row: Any) -> list[str]:
+        if row is None:
+            return ["", "", ""]
+        return [
+            estimate(row.estimate, row.std_error),
+            interval(row.ci_low, row.ci_high, row.std_error),
+            p_value(row.p_value),
+        ]
+
+    rows = (
+        [
+            row.visit,
+            row.arm,
+            f"{estimate(row.estimate, row.std_error)} ({estimate(row.std_error, row.std_error)})",
+            *difference(against.get((row.visit, row.arm))),
+        ]
+        for row in means.itertuples()
+    )
+    header = ["Visit", "Arm", "Mean (SE)", "Difference", f"{percent(level)} interval", "p"]
+    return html_table(header, rows, "Adjusted means")
 
 
 def posterior_table(posterior: pd.DataFrame) -> Tag:

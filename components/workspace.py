@@ -15,6 +15,7 @@ from imputers.plan import Plan
 from imputers.run import Dataset, planned_study
 
 from .alerts import explain
+from .analysis_draft import Draft
 
 T = TypeVar("T")
 
@@ -50,6 +51,7 @@ class Workspace:
         self.roles = reactive.value(Roles())
         # Counts the changes of roles that did not come from the form, which must then be redrawn.
         self.role_resets = reactive.value(0)
+        self.draft = reactive.value(Draft())
         self.loaded_plan = reactive.value[LoadedPlan | None](None)
         self.waiting_plan = reactive.value[Plan | None](None)
         self.why_waiting = reactive.value("")
@@ -90,6 +92,10 @@ class Workspace:
         # A corrected copy of the same file keeps the roles that the user chose.
         same_columns = before is not None and list(before.dataset.table) == list(table)
         self.reset_roles(self.roles() if same_columns and self._suit(source) else _first_roles(source))
+        if source.example:
+            self.draft.set(Draft(**EXAMPLES[source.example].analysis))
+        elif not (same_columns or self.draft().fits(list(table))):
+            self.draft.set(Draft())
         self.source.set(source)
         if plan := self.waiting_plan():
             self.load_plan(plan)
@@ -116,6 +122,7 @@ class Workspace:
             return
         self.waiting_plan.set(None)
         self.reset_roles(study.source_roles)
+        self.draft.set(Draft.of(plan.analysis, study))
         self.loaded_plan.set(LoadedPlan(plan, study))
         if plan.data_sha256 in (None, source.dataset.sha256):
             ui.notification_show("The plan's settings are restored. Press Run.", id="plan")
@@ -128,7 +135,7 @@ class Workspace:
         try:
             study = planned_study(plan, source.dataset.table)
             plan.method.check(study)
-            plan.analysis.visits(study)
+            plan.analysis.filled_in(study).visits(study)
         except InputError as error:
             raise InputError(f"It does not fit {quote(source.name)}. {error}") from None
         return study

@@ -3,7 +3,7 @@
   let lastUsed = null;
 
   function valueOf(field) {
-    if (field.matches("select")) return field.value;
+    if (field.matches("select, textarea")) return field.value;
     if (field.matches("input")) return field.value === "" ? null : field.valueAsNumber;
     if (field.querySelector("ol")) return [...field.querySelectorAll("li")].map((item) => item.dataset.item);
     return [...field.querySelectorAll("input:checked")].map((box) => box.value);
@@ -18,7 +18,21 @@
     Shiny.setInputValue(form.dataset.form, change, { priority: "event" });
   }
 
-  document.addEventListener("change", (event) => send(event.target));
+  // Text is sent at a pause in the typing, or else on leaving the box. Sending it twice would redraw under a click.
+  let pause = null;
+  function sendText(box) {
+    if (pause === null) return;
+    clearTimeout(pause);
+    pause = null;
+    send(box);
+  }
+
+  document.addEventListener("input", ({ target }) => {
+    if (!target.matches("textarea[data-field]")) return;
+    clearTimeout(pause);
+    pause = setTimeout(() => sendText(target), 400);
+  });
+  document.addEventListener("change", ({ target }) => (target.matches("textarea") ? sendText : send)(target));
 
   document.addEventListener("click", (event) => {
     const button = event.target.closest("[data-move]");
@@ -38,7 +52,8 @@
     const { form, name } = lastUsed;
     const redrawn = form.querySelector(`[data-field="${CSS.escape(name)}"]`);
     if (!redrawn) return;
-    if (document.activeElement === document.body) redrawn.focus({ preventScroll: true });
+    const box = [...redrawn.querySelectorAll("input")].find((input) => input.value === lastUsed.control.value);
+    if (document.activeElement === document.body) (box ?? redrawn).focus({ preventScroll: true });
     lastUsed = null;
   }).observe(document.documentElement, { childList: true, subtree: true });
 })();

@@ -85,8 +85,8 @@ def analysing(filled: Imputations, analysis: Analysis, with_means: bool = True) 
 def _pooled_table(fitted: Fitted, analysis: Analysis) -> pd.DataFrame:
     estimates = np.where(fitted.unbounded, np.nan, fitted.estimates)
     rows = [
-        {"term": name, **asdict(pool_any(q, u, fitted.df, analysis.level))}
-        for name, q, u in zip(fitted.names, estimates.T, fitted.variances.T, strict=True)
+        {"term": name, **asdict(pool_any(q, u, df, analysis.level))}
+        for name, q, u, df in zip(fitted.names, estimates.T, fitted.variances.T, fitted.df, strict=True)
     ]
     table = pd.DataFrame(rows, columns=POOLED_COLUMNS)
     if analysis.ratio:
@@ -108,6 +108,7 @@ def _means_by_visit(
     means: Means, fitted: Fitted, others: list[str], remarks: list[str]
 ) -> Steps[dict[str, pd.DataFrame]]:
     frame, (rows, contrasts), left_out = means.frame, means.tables(fitted), []
+    separated = means.visits if fitted.arm_separates else []
     for done, visit in enumerate(others):
         try:
             there = Means.of(Frame.of(frame.filled, replace(frame.analysis, visit=visit)))
@@ -119,9 +120,14 @@ def _means_by_visit(
         if refitted is None or len(refitted.failed):
             left_out.append(visit)
             continue
+        separated = separated + [visit] * refitted.arm_separates
         for table, more in zip((rows, contrasts), there.tables(refitted), strict=True):
             table += more
     if left_out:
         remarks.append(f"There are no adjusted means at visit {listing(left_out)}, where the model cannot be fitted.")
+    if separated:
+        remarks.append(f"At visit {listing(separated)} the model separates, so the adjusted means have no intervals.")
+    if frame.formula.offset and frame.family == "poisson":
+        remarks.append("The adjusted means are rates for one unit of exposure: the offset is set to 0.")
     order = (*frame.filled.study.visits, "all")
     return as_tables(*(sorted(table, key=lambda row: order.index(str(row["visit"]))) for table in (rows, contrasts)))

@@ -10,7 +10,7 @@ from imputers.analysis.frame import Frame
 from imputers.analysis.models import library, mixed_glm
 from imputers.analysis.models.data import Data, Fit, Fits
 from imputers.analysis.models.linear import fit_linear
-from imputers.analysis.models.mixed_linear import fit_mixed_linear
+from imputers.analysis.models.mixed_linear import containment_df, fit_mixed_linear
 from imputers.analysis.models.one_by_one import fit_one
 from imputers.analysis.models.weibull import fit_weibull
 from imputers.arrays import Flags, Floats, Integers
@@ -43,10 +43,15 @@ class Fitted:
     variances: Floats
     unbounded: Flags
     within: Floats  # the mean covariance
-    df: float
+    df: Floats  # of each parameter, in complete data
+    of_arm: Flags  # the parameters whose term has the arm
     spreads: Floats  # the random effects' mean SDs
     failed: Integers
     derived: tuple[Floats, Floats]
+
+    @property
+    def arm_separates(self) -> bool:
+        return bool(self.unbounded[:, self.of_arm].any())
 
 
 def no_fit_reason(frame: Frame) -> str | None:
@@ -68,7 +73,8 @@ def fitting(frame: Frame, derive: Derive | None = None) -> Steps[Fitted]:
     if reason := no_fit_reason(frame):
         raise InputError(reason)
     m, (names, terms) = frame.filled.m, _parameters(frame)
-    least_squares = frame.family in ("linear", "lognormal") and not frame.formula.random
+    is_normal, arm = frame.family in ("linear", "lognormal"), frame.filled.study.roles.arm
+    least_squares = is_normal and not frame.formula.random
     at_once = max(1, _CELLS_AT_ONCE // frame.first.matrix[0].size) if least_squares else 1
     shown, within = slice(len(names)), np.zeros((len(names), len(names)))
     parts, derived, failed = [], [], []
@@ -91,12 +97,13 @@ def fitting(frame: Frame, derive: Derive | None = None) -> Steps[Fitted]:
     values, their_variances = map(np.concatenate, zip(*derived, strict=True))
     return Fitted(
         names,
-        terms,
+        [term_name(term) or None for term in terms],
         estimates,
         variances,
         unbounded,
         within / len(estimates),
-        float(df),
+        containment_df(frame.data(slice(1)).one(0)) if is_normal and frame.formula.random else np.full(len(names), df),
+        np.array([any(arm in node.columns for node in term) for term in terms]),
         spreads.mean(axis=0),
         np.array(failed, dtype=int),
         (values, their_variances),
@@ -107,7 +114,8 @@ def _require_most(failed: list[int], m: int) -> None:
     if 2 * len(failed) >= m:
         where = f"{count(len(failed), 'imputation')} of {m:,}" if m > 1 else "these data"
         raise InputError(
-            f"The model could not be fitted to {where}: it did not converge, or a category was empty. "
+            f"The model could not be fitted to {where}: it did not converge, a fitted mean left its range, or a "
+            "category was empty. "
             "Use fewer terms or the family's usual link, or merge rare categories."
         )
 
@@ -147,7 +155,7 @@ def _model(frame: Frame) -> Callable[[Data], Fit]:
     return (mixed if frame.formula.random else plain)[frame.family]
 
 
-def _parameters(frame: Frame) -> tuple[list[str], list[str | None]]:
+def _parameters(frame: Frame) -> tuple[list[str], list[Term]]:
     columns: list[tuple[str, Term]] = [
         (name, term) for name, term, kept in zip(frame.first.names, frame.first.terms, frame.kept, strict=True) if kept
     ]
@@ -158,4 +166,4 @@ def _parameters(frame: Frame) -> tuple[list[str], list[str | None]]:
         ]
     further = [f"cutpoint[{k}]" for k in range(1, len(levels))] if frame.family == "ordinal" else []
     columns += [(name, ()) for name in (*further, *_FURTHER.get(frame.family, ()))]
-    return [name for name, _ in columns], [term_name(term) or None for _, term in columns]
+    return [name for name, _ in columns], [term for _, term in columns]

@@ -105,7 +105,7 @@ class Frame:
             design.matrix[..., self.kept],
             np.log(response.values) if self.family == "lognormal" else response.values,
             zeros + (numbers(formula.offset, variables) if formula.offset else 0),
-            zeros if response.event is None else response.event,
+            zeros + (0 if response.event is None else response.event),
             design_matrix(formula.random.terms, variables, size).matrix if formula.random else zeros[..., None],
             self.groups,
         )

@@ -99,8 +99,13 @@ class Means:
         targets = [(means, arm) for arm in self.arms] + [(contrasts, arm) for arm in self.arms[1:]]
         places = [(table, visit, arm) for visit in self.visits for table, arm in targets]
         for (table, visit, arm), values, variances in zip(places, *(one.T for one in fitted.derived), strict=True):
-            pooled = asdict(pool_any(values, variances, fitted.df, self.frame.analysis.level))
-            table.append({"visit": visit, "arm": arm} | pooled | (self._limits(pooled) if table is means else {}))
+            df = fitted.df.min() if table is means else fitted.df[fitted.of_arm].min(initial=fitted.df.max())
+            pooled = asdict(pool_any(values, variances, df, self.frame.analysis.level))
+            if fitted.arm_separates:
+                pooled = {"estimate": round(values.mean(), 6)}
+            elif table is means:
+                pooled |= self._limits(pooled)
+            table.append({"visit": visit, "arm": arm} | pooled)
         return means, contrasts
 
     def _limits(self, pooled: dict[str, float]) -> dict[str, float]:

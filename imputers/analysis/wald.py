@@ -18,7 +18,9 @@ def tests_table(fitted: Fitted) -> pd.DataFrame:
     for term in dict.fromkeys(filter(None, fitted.terms)):
         own = np.flatnonzero([other == term for other in fitted.terms])
         if len(own) > 1 and not fitted.unbounded[:, own].any():
-            rows.append([term, *wald_test(fitted.estimates[:, own], fitted.within[np.ix_(own, own)], fitted.df)])
+            rows.append(
+                [term, *wald_test(fitted.estimates[:, own], fitted.within[np.ix_(own, own)], fitted.df[own].min())]
+            )
     return pd.DataFrame(rows, columns=TEST_COLUMNS)
 
 

@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
 from imputers.arrays import Floats
+
+_EXERCISE, _SMOKING = ("low", "medium", "high"), ("never", "former", "current")
 
 
 def simulate_visits(
@@ -101,6 +104,54 @@ def _medication() -> pd.DataFrame:
     )
 
 
+def _cohort() -> pd.DataFrame:
+    """One row a subject. Older subjects more often lack a weight, and those with high pressure their habits."""
+    rng, size = np.random.default_rng(4), 400
+    age, sex = rng.normal(55, 11, size).round(), rng.choice(["F", "M"], size)
+    exercise = np.digitize(-0.04 * (age - 55) + rng.logistic(size=size), [-0.7, 0.9])
+    bmi = (27 + 0.04 * (age - 55) - 1.2 * (exercise - 1) + rng.gamma(9, 1.3, size) - 11.7).round(1)
+    smoker = rng.random(size) < expit(-1 + 0.5 * (sex == "M") - 0.4 * (exercise - 1))
+    work = (np.outer(age - 55, [0, 0, 0.15]) + rng.gumbel([0.5, 0, 0], size=(size, 3))).argmax(axis=1)
+    sbp = (128 + 0.5 * (age - 55) + 4 * (sex == "M") + (bmi - 27) + 5 * smoker + rng.normal(0, 10, size)).round()
+
+    def with_gaps(values: np.ndarray, log_odds: Floats | float) -> pd.Series:
+        return pd.Series(values).mask(rng.random(size) < expit(log_odds))
+
+    return pd.DataFrame(
+        {
+            "id": np.arange(1, size + 1),
+            "sbp": sbp,
+            "age": age,
+            "sex": sex,
+            "bmi": with_gaps(bmi, -1.3 + 0.05 * (age - 55)),
+            "smoker": with_gaps(np.where(smoker, "yes", "no"), -1.6 + 0.05 * (sbp - 130)),
+            "exercise": with_gaps(np.array(_EXERCISE)[exercise], -1.8 + 0.03 * (sbp - 130)),
+            "work": with_gaps(np.array(["office", "manual", "retired"])[work], -2.2),
+        }
+    )
+
+
+def _smoking() -> pd.DataFrame:
+    """A registry in which smoking is recorded in about 6 of 10 years, more often in a year with a cough."""
+    rng, size, years = np.random.default_rng(5), 500, np.arange(2019, 2023)
+    onward = np.cumsum([[0.93, 0.01, 0.06], [0, 0.88, 0.12], [0, 0.2, 0.8]], axis=1)
+    states = np.tile(rng.choice(3, (size, 1), p=[0.45, 0.25, 0.3]), len(years))
+    for year in range(1, len(years)):
+        states[:, year] = np.sum(rng.random((size, 1)) > onward[states[:, year - 1], :2], axis=1)
+    age = rng.normal(55, 10, size).round()
+    cough = rng.random(states.shape) < expit(-1.4 + np.log([1, 1.5, 3])[states] + 0.02 * (age[:, None] - 55))
+    recorded = rng.random(states.shape) < np.where(cough, 0.75, 0.5)
+    return pd.DataFrame(
+        {
+            "patient": np.repeat([f"R{number:03}" for number in range(1, size + 1)], len(years)),
+            "age": np.repeat(age, len(years)),
+            "year": np.tile(years, size),
+            "smoking": pd.Series(np.array(_SMOKING)[states].ravel()).where(recorded.ravel()),
+            "cough": cough.ravel().astype(int),
+        }
+    )
+
+
 @dataclass(frozen=True)
 class Example:
     title: str
@@ -108,7 +159,7 @@ class Example:
     simulate: Callable[[], pd.DataFrame]
     # Where the guessed roles and the default analysis would miss its point: as in a plan.
     roles: Mapping[str, object] = field(default_factory=dict)
-    analysis: Mapping[str, object] = field(default_factory=dict)
+    analysis: Mapping[str, Any] = field(default_factory=dict)
 
     def content(self) -> bytes:
         """As a CSV file, so that an example takes the same path as an upload."""
@@ -128,5 +179,23 @@ EXAMPLES = {
         _medication,
         roles={"outcome": "use_index", "covariates": ["activity", "damage"], "bounds": [0, 100]},
         analysis={"formula": "damage ~ use_index + month + activity", "visit": "all"},
+    ),
+    "cohort": Example(
+        "Cohort: gaps in covariates",
+        "Smoking truly adds 5 mmHg to sbp, and each unit of bmi adds 1.",
+        _cohort,
+        roles={
+            "outcome": "sbp",
+            "covariates": ["age", "sex", "bmi", "smoker", "exercise", "work"],
+            "levels": {"exercise": _EXERCISE},
+            "ordered": ["exercise"],
+        },
+    ),
+    "smoking": Example(
+        "Smoking: categories over years",
+        "The true odds ratios for a cough are 1.5 (former) and 3 (current), and nobody returns to never.",
+        _smoking,
+        roles={"outcome": "smoking", "covariates": ["age", "cough"], "levels": {"smoking": _SMOKING}},
+        analysis={"family": "logistic", "formula": "cough ~ smoking + age", "visit": "all"},
     ),
 }

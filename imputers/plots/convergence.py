@@ -3,11 +3,11 @@
 import numpy as np
 
 from imputers.arrays import Floats
-from imputers.plots.theme import INK, Figure, faded, new_figure
+from imputers.plots.theme import INK, MEAN_COLOUR, Figure, faded, new_figure
 from imputers.sampling.diagnostics import autocovariance
 
 _CHAIN_COLOURS = (INK, "#7B8794", "#B5651D", "#5B8FB9")
-_MOST_POINTS, _LAGS = 1000, 40
+_MOST_POINTS, _LAGS, _MOST_CHAINS = 1000, 40, 8
 
 
 def _colour(chain: int) -> str:
@@ -29,3 +29,12 @@ def autocorrelation_figure(chains: Floats) -> Figure:
         line = {"color": _colour(at), "width": 1.5}
         figure.add_scatter(y=covariances / (covariances[0] or np.nan), mode="lines", line=line, name=f"Chain {at + 1}")
     return figure.update_yaxes(zeroline=True, zerolinecolor=INK, zerolinewidth=1)
+
+
+def iterations_figure(chains: Floats, title: str) -> Figure:
+    """A few of many short chains, and the mean of all."""
+    figure = new_figure("Iteration", title, height=280)
+    for at, chain in enumerate(chains[:_MOST_CHAINS]):
+        line = {"color": faded(INK, 0.3), "width": 1}
+        figure.add_scatter(y=chain, mode="lines", line=line, name="Chains", legendgroup="chains", showlegend=not at)
+    return figure.add_scatter(y=chains.mean(axis=0), mode="lines", line={"color": MEAN_COLOUR, "width": 3}, name="All")

@@ -41,7 +41,7 @@ class RowSummary:
 
 
 def can_draw(study: Study) -> bool:
-    return study.shape != "single" and study.roles.outcome is not None and not study.levels(study.outcome)
+    return study.shape != "single" and study.roles.outcome is not None and study.outcome_type == "numeric"
 
 
 def summarise_rows(study: Study, filled: Imputations | None) -> RowSummary:

@@ -11,8 +11,7 @@ import numpy as np
 from scipy.special import expit
 
 from imputers.arrays import Floats
-from imputers.sampling.gaussian import draw_from_precision
-from imputers.sampling.metropolis import steps_about_mode
+from imputers.sampling.metropolis import glide_about_mode
 from imputers.sampling.multinomial import log_softmax
 
 _TINY = 1e-300
@@ -22,7 +21,11 @@ class Logit(Protocol):
     def log_probabilities(self, parameters: Floats, x: Floats) -> Floats:
         """Chains x categories x rows."""
 
-    def gradient_and_information(self, parameters: Floats, x: Floats, chosen: Floats) -> tuple[Floats, Floats]: ...
+    def likelihood(self, parameters: Floats, x: Floats, chosen: Floats) -> tuple[Floats, Floats]:
+        """Its log, and the gradient of that."""
+
+    def information(self, parameters: Floats, x: Floats, chosen: Floats) -> Floats:
+        """Fisher's."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,15 +40,20 @@ class Multinomial:
         scores[:, 1:] = coefficients @ x.swapaxes(1, 2)
         return log_softmax(scores + self.offsets)
 
-    def gradient_and_information(self, parameters: Floats, x: Floats, chosen: Floats) -> tuple[Floats, Floats]:
-        used, width = chosen.sum(axis=1, keepdims=True), x.shape[-1]
+    def likelihood(self, parameters: Floats, x: Floats, chosen: Floats) -> tuple[Floats, Floats]:
+        logs = self.log_probabilities(parameters, x)
+        residuals = chosen[:, 1:] - chosen.sum(axis=1, keepdims=True) * np.exp(logs[:, 1:])
+        return np.sum(logs * chosen, axis=(1, 2)), (residuals @ x).reshape(parameters.shape)
+
+    def information(self, parameters: Floats, x: Floats, chosen: Floats) -> Floats:
+        used, width = chosen.sum(axis=1), x.shape[-1]
         chances = np.exp(self.log_probabilities(parameters, x))[:, 1:]
         information = np.empty((*parameters.shape, parameters.shape[1]))
         for one, other in zip(*np.tril_indices(chances.shape[1]), strict=True):
-            weights = used[:, 0] * chances[:, one] * ((one == other) - chances[:, other])
+            weights = used * chances[:, one] * ((one == other) - chances[:, other])
             first, second = (slice(at * width, (at + 1) * width) for at in (one, other))
             information[:, first, second] = information[:, second, first] = x.swapaxes(1, 2) * weights[:, None] @ x
-        return ((chosen[:, 1:] - used * chances) @ x).reshape(parameters.shape), information
+        return information
 
 
 class Cumulative:
@@ -61,21 +69,32 @@ class Cumulative:
         cutpoints = np.pad(cutpoints, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
         return expit(cutpoints[..., None] - parameters[:, None, :width] @ x.swapaxes(1, 2))
 
-    def gradient_and_information(self, parameters: Floats, x: Floats, chosen: Floats) -> tuple[Floats, Floats]:
-        """Fisher's information. F_k = P(y ≤ k) moves by F_k·(1 − F_k) times the change in cutpoint_k − x'β."""
-        up_to, width = self._up_to(parameters, x), x.shape[-1]
+    def likelihood(self, parameters: Floats, x: Floats, chosen: Floats) -> tuple[Floats, Floats]:
+        """F_k = P(y ≤ k) moves by F_k·(1 − F_k) times the change in cutpoint_k − x'β."""
+        up_to = self._up_to(parameters, x)
+        chances = np.maximum(np.diff(up_to, axis=1), _TINY)
+        by_cutpoint = -np.diff(chosen / chances, axis=1) * (up_to * (1 - up_to))[:, 1:-1]
+        slopes = -by_cutpoint.sum(axis=1, keepdims=True) @ x
+        cuts = by_cutpoint.sum(axis=2)[:, None] @ self._cutpoint_slopes(parameters, x)
+        return np.sum(np.log(chances) * chosen, axis=(1, 2)), np.concatenate([slopes, cuts], axis=-1)[:, 0]
+
+    def information(self, parameters: Floats, x: Floats, chosen: Floats) -> Floats:
+        up_to = self._up_to(parameters, x)
         chances, density = np.maximum(np.diff(up_to, axis=1), 1e-12), up_to * (1 - up_to)
-        steps = np.column_stack([np.ones(len(parameters)), np.exp(parameters[:, width + 1 :])])
-        cuts = np.pad(np.tri(steps.shape[1]) * steps[:, None, :], ((0, 0), (1, 1), (0, 0)))
-        gradient, information = np.zeros(parameters.shape), np.zeros((*parameters.shape, parameters.shape[1]))
+        cuts = np.pad(self._cutpoint_slopes(parameters, x), ((0, 0), (1, 1), (0, 0)))
+        information = np.zeros((*parameters.shape, parameters.shape[1]))
         for k in range(chances.shape[1]):
             upper, lower = density[:, k + 1, :, None], density[:, k, :, None]
             slopes = np.concatenate(
                 [(lower - upper) * x, upper * cuts[:, None, k + 1] - lower * cuts[:, None, k]], axis=-1
             )
-            gradient += ((chosen[:, k] / chances[:, k])[:, None] @ slopes)[:, 0]
             information += slopes.swapaxes(1, 2) * (chosen.sum(axis=1) / chances[:, k])[:, None] @ slopes
-        return gradient, information
+        return information
+
+    def _cutpoint_slopes(self, parameters: Floats, x: Floats) -> Floats:
+        """Chains x cutpoints x their parameters."""
+        steps = np.column_stack([np.ones(len(parameters)), np.exp(parameters[:, x.shape[-1] + 1 :])])
+        return np.tri(steps.shape[1]) * steps[:, None, :]
 
 
 @dataclass(frozen=True)
@@ -93,25 +112,25 @@ def draw_logit(
     before: Drawn | None,
     restart: bool = False,
 ) -> Drawn:
-    """Finds the mode, then takes Metropolis-Hastings steps about it. `prior` is the means (chains x d) and the SDs.
+    """Finds the mode, then moves about it. `prior` is the means (chains x d) and the SDs.
 
-    The steps start from the draw before; at first, or on a `restart`, from the normal approximation.
+    The move starts from the draw before; at first, or on a `restart`, from the mode.
     """
     mean, precision = prior[0], np.broadcast_to(prior[1] ** -2.0, prior[0].shape)
 
-    def log_density(parameters: Floats) -> Floats:
-        likelihood = np.einsum("ckn,ckn->c", model.log_probabilities(parameters, x), np.broadcast_to(chosen, shape))
-        return likelihood - 0.5 * np.sum(precision * (parameters - mean) ** 2, axis=1)
+    def evaluate(parameters: Floats) -> tuple[Floats, Floats]:
+        value, gradient = model.likelihood(parameters, x, chosen)
+        pull = precision * (parameters - mean)
+        return value - 0.5 * np.sum(pull * (parameters - mean), axis=1), gradient - pull
 
-    shape, mode = (len(mean), *chosen.shape[1:]), before.mode if before else mean
+    mode = before.mode if before else mean
     for _ in range(50):
-        gradient, curvature = model.gradient_and_information(mode, x, chosen)
-        gradient -= precision * (mode - mean)
-        curvature += precision[..., None] * np.eye(mean.shape[1])
+        gradient = evaluate(mode)[1]
+        curvature = model.information(mode, x, chosen) + precision[..., None] * np.eye(mean.shape[1])
         step = np.linalg.solve(curvature, gradient[..., None])[..., 0]
         mode = mode + step / np.maximum(np.abs(step).max(axis=1, keepdims=True), 1)
         # Newton's steps converge quadratically, so one of half an SD leaves little of the start.
         if np.mean(gradient * step, axis=1).max() < 0.25:
             break
-    current = before.parameters if before and not restart else mode + draw_from_precision(rng, curvature, 0 * mode)
-    return Drawn(steps_about_mode(rng, current, mode, curvature, log_density), mode)
+    current = before.parameters if before and not restart else mode
+    return Drawn(glide_about_mode(rng, current, mode, curvature, evaluate), mode)

@@ -28,3 +28,42 @@ def steps_about_mode(
         accepted = weight - rng.standard_exponential(len(current)) < proposed_weight
         current, weight = np.where(accepted[:, None], proposed, current), np.where(accepted, proposed_weight, weight)
     return current
+
+
+def glide_about_mode(
+    rng: np.random.Generator,
+    current: Floats,
+    mode: Floats,
+    curvature: Floats,
+    evaluate: Callable[[Floats], tuple[Floats, Floats]],
+    steps: int = 3,
+) -> Floats:
+    """A Hamiltonian move (Shahbaba et al. 2014), for where the normal approximation is only rough.
+
+    `evaluate` gives the log density and its gradient. The approximation's own motion, a rotation, is exact; only the
+    remainder is stepped. A quarter turn is an independent draw; some turns are shorter, to get out of corners.
+    """
+    root = np.linalg.cholesky(curvature).swapaxes(1, 2)
+    inverse = np.linalg.inv(root)
+
+    def at(position: Floats) -> tuple[Floats, Floats, Floats]:
+        point = mode + (inverse @ position[..., None])[..., 0]
+        value, gradient = evaluate(point)
+        return point, value, (gradient[:, None] @ inverse)[:, 0] + position
+
+    angle = np.pi / 2 / steps * np.minimum(1, rng.uniform(0.1, 2.5, (len(current), 1)))
+    position, momentum = (root @ (current - mode)[..., None])[..., 0], rng.standard_normal(current.shape)
+    # A path that flies off ends as infinity or NaN, and is refused.
+    with np.errstate(all="ignore"):
+        point, value, force = at(position)
+        before = value - 0.5 * np.sum(momentum**2, axis=1)
+        for _ in range(steps):
+            momentum = momentum + angle / 2 * force
+            position, momentum = (
+                position * np.cos(angle) + momentum * np.sin(angle),
+                momentum * np.cos(angle) - position * np.sin(angle),
+            )
+            point, value, force = at(position)
+            momentum = momentum + angle / 2 * force
+        accepted = before - rng.standard_exponential(len(current)) < value - 0.5 * np.sum(momentum**2, axis=1)
+    return np.where(accepted[:, None], point, current)

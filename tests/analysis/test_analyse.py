@@ -64,7 +64,7 @@ def test_one_arm_has_no_arm_term():
 def test_a_subject_who_lacks_a_covariate_is_named():
     table = trial().assign(base=lambda rows: rows["base"].where(rows["id"] != "P7"))
     with pytest.warns(UserWarning, match=r"leaves out 1 of 60 subjects, for lack of 'base' \(subject P7\)"):
-        analyse(filled_trial(table))
+        analyse(impute(study_of(table), LOCF()))
 
 
 def test_a_formula_that_ignores_the_imputed_column_gets_a_caution():

@@ -15,7 +15,8 @@ from imputers.steps import finish
 from tests.trials import study_of, trial
 
 # Short chains keep the promises as well as long ones.
-QUICK = {"latent_class": {"classes": 2, "sweeps": 40, "burn_in": 10, "starts": 2, "levels": 3}}
+QUICK = {"markov": {"iterations": 10}, "chained": {"iterations": 3}}
+QUICK |= {"latent_class": {"classes": 2, "sweeps": 40, "burn_in": 10, "starts": 2, "levels": 3}}
 CASES = {name: method(**QUICK.get(name, {})) for name, method in METHODS.items()}
 CASES["latent_class, every option"] = replace(
     CASES["latent_class"], classes="auto", draw="paper", trend="free", random_slope=True
@@ -23,7 +24,15 @@ CASES["latent_class, every option"] = replace(
 CASES["normal, every option"] = replace(CASES["normal"], covariance="per_arm")
 CASES["copula, empirical"] = replace(CASES["copula"], correlation="compound", marginals="empirical")
 CASES["copula, single"] = replace(CASES["copula"], imputation="single", rho="spearman")
+CASES["chained, normal"] = replace(CASES["chained"], numeric="normal")
 pytestmark = pytest.mark.parametrize("method", CASES.values(), ids=CASES)
+
+
+def suited(method, table, **roles):
+    """With the outcome cut in two for a method that takes no numbers."""
+    if "numeric" not in method.outcome_types:
+        table = table.assign(y=(table["y"] > 15).astype(float).where(table["y"].notna()))
+    return study_of(table, **roles)
 
 
 def outcomes(filled):
@@ -31,7 +40,7 @@ def outcomes(filled):
 
 
 def test_observed_values_are_untouched(method):
-    filled = impute(study_of(trial()), method, m=3)
+    filled = impute(suited(method, trial()), method, m=3)
     observed = filled.study.rows["y"].notna()
     for number in range(filled.m + 1):
         pd.testing.assert_frame_equal(filled.completed(number)[observed], filled.study.rows[observed])
@@ -39,11 +48,11 @@ def test_observed_values_are_untouched(method):
 
 def test_the_seed_alone_decides_the_result(method):
     table, m = trial(), BLOCK_SIZE + 5
-    expected = outcomes(impute(study_of(table), method, m, seed=7))
-    shuffled = study_of(table.dropna().sample(frac=1, random_state=1))
+    expected = outcomes(impute(suited(method, table), method, m, seed=7))
+    shuffled = suited(method, table.dropna().sample(frac=1, random_state=1))
     with ThreadPoolExecutor(2) as workers:
         np.testing.assert_array_equal(outcomes(finish(imputing(shuffled, method, Job(m, 7, workers)))), expected)
-    other = outcomes(impute(study_of(table), method, m, seed=8))
+    other = outcomes(impute(suited(method, table), method, m, seed=8))
     assert np.array_equal(other, expected, equal_nan=True) != method.proper
 
 
@@ -51,10 +60,11 @@ def test_the_seed_alone_decides_the_result(method):
 def test_a_change_of_units_changes_only_the_units(method, scale, shift):
     table = trial()
     table.loc[table["id"] == "P3", "y"] = np.nan
-    converted = impute(study_of(table.assign(y=table["y"] * scale + shift)), method, m=5)
-    np.testing.assert_allclose(
-        (outcomes(converted) - shift) / scale, outcomes(impute(study_of(table), method, m=5)), atol=1e-6
-    )
+    original = outcomes(impute(suited(method, table), method, m=5))
+    # Categories have no units, so there it is the covariate's that change.
+    name = "y" if "numeric" in method.outcome_types else "base"
+    converted = outcomes(impute(suited(method, table.assign(**{name: table[name] * scale + shift})), method, m=5))
+    np.testing.assert_allclose((converted - shift) / scale if name == "y" else converted, original, atol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -63,7 +73,7 @@ def test_a_change_of_units_changes_only_the_units(method, scale, shift):
     ids=["usual", "one visit", "three arms", "one arm", "no gaps"],
 )
 def test_every_promised_cell_is_filled(method, table):
-    filled = impute(study_of(table), method, m=3)
+    filled = impute(suited(method, table), method, m=3)
     grid = outcomes(filled).reshape(-1, len(filled.study.visits))
     promised = np.isin(filled.study.visits, filled.visits or filled.study.visits) & bool(filled.cells)
     assert np.isfinite(grid[:, promised]).all()
@@ -72,8 +82,17 @@ def test_every_promised_cell_is_filled(method, table):
 
 def test_no_imputed_value_is_outside_the_bounds(method):
     table = trial().assign(y=lambda rows: rows["y"].clip(13, 17))
-    values = outcomes(impute(study_of(table, bounds=[13, 17]), method, m=20))
-    assert (np.nanmin(values), np.nanmax(values)) == (13, 17)
+    bounds = (13, 17) if "numeric" in method.outcome_types else (0, 1)
+    values = outcomes(impute(suited(method, table, bounds=bounds), method, m=20))
+    assert (np.nanmin(values), np.nanmax(values)) == bounds
+
+
+def test_a_missing_baseline_costs_no_subject(method):
+    table = trial().assign(base=lambda rows: rows["base"].where(~rows["id"].isin(["P1", "P2"])))
+    filled = impute(suited(method, table), method, m=3)
+    by_subject = filled.completed(1).groupby("id")["base"]
+    assert by_subject.count().min() == (3 if method.proper else 0)
+    assert by_subject.nunique().max() == 1
 
 
 def test_it_runs_or_says_why_it_does_not_apply(method):
@@ -92,6 +111,6 @@ def test_it_runs_or_says_why_it_does_not_apply(method):
 
 def test_it_yields_progress_and_survives_a_plan(method):
     fractions = []
-    finish(imputing(study_of(trial()), method, Job(2, 1)), lambda progress: fractions.append(progress.fraction))
+    finish(imputing(suited(method, trial()), method, Job(2, 1)), lambda progress: fractions.append(progress.fraction))
     assert fractions and fractions == sorted(fractions) and 0 <= fractions[0] <= fractions[-1] <= 1
     assert method_from_json(method.to_json()) == method

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from imputers.analysis.models.data import Data, Fit, FitFailed
-from imputers.analysis.models.newton import inverse_information, maximise
+from imputers.analysis.models.data import Data, Fit
+from imputers.analysis.models.newton import maximise
 from imputers.arrays import Floats
+
+_SIGNED_LINKS = ("Identity", "InversePower")
 
 
 def fit_glm(family: str, link: str, data: Data) -> Fit:
@@ -15,14 +17,25 @@ def fit_glm(family: str, link: str, data: Data) -> Fit:
     from statsmodels.genmod import families
     from statsmodels.genmod.generalized_linear_model import GLM
 
-    model = GLM(data.y, data.x, getattr(families, family)(getattr(families.links, link)()), offset=data.offset)
-    result = model.fit(tol=1e-10)
-    if not result.converged:
-        raise FitFailed
-    weights = model.family.weights(result.fittedvalues) / result.scale
-    covariance = inverse_information(data.x.T * weights @ data.x)
-    scores = model.score_obs(result.params, scale=result.scale) if data.groups is not None else None
-    return Fit(result.params, covariance, result.df_resid if family == "Gamma" else np.inf, scores)
+    distribution = getattr(families, family)(getattr(families.links, link)())
+    # So that coefficients are of size 1 under every link.
+    unit = {"Identity": data.y.mean(), "InversePower": 1 / data.y.mean()}.get(link, 1.0)
+    model = GLM(data.y, data.x * unit, distribution, offset=data.offset)
+
+    def objective(at: Floats) -> tuple[float, Floats, Floats]:
+        """Statsmodels' own iterations would step to a risk above 1 or a mean below 0, and stay there."""
+        eta = model.exog @ at + data.offset
+        mean = distribution.fitted(eta)
+        if (eta.max() >= 0 and (family, link) == ("Binomial", "Log")) or (eta.min() <= 0 and link in _SIGNED_LINKS):
+            return -np.inf, at, at
+        information = model.exog.T * distribution.weights(mean) @ model.exog
+        return -distribution.deviance(data.y, mean) / 2, model.score(at, scale=1.0), information
+
+    fit = maximise(objective, np.linalg.lstsq(model.exog, distribution.link(data.y.mean()) - data.offset)[0])
+    scale = model.estimate_scale(model.predict(fit.estimates))
+    scores = None if data.groups is None else model.score_obs(fit.estimates, scale=scale) / unit
+    df = len(data.y) - data.x.shape[1] if family == "Gamma" else np.inf
+    return Fit(unit * fit.estimates, unit**2 * scale * fit.covariance, df, scores)
 
 
 def fit_beta(link: str, data: Data) -> Fit:

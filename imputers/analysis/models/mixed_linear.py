@@ -44,12 +44,16 @@ def fit_mixed_linear(data: Data) -> Fit:
     _, _, beta, covariance, between = profile(found.x)
     back = np.linalg.inv(to_z)
     spreads = unit * np.sqrt(np.diag(back @ between @ back.T))
-    return Fit(rough + unit * beta, unit**2 * covariance, _between_df(data), spreads=spreads)
+    return Fit(rough + unit * beta, unit**2 * covariance, spreads=spreads)
 
 
-def _between_df(data: Data) -> float:
-    """Groups less the terms that are constant within them. For a term that varies within groups it is cautious."""
+def containment_df(data: Data) -> Floats:
+    """For each coefficient. One that the random effects could stand in for is judged between groups; others within."""
     assert data.groups is not None
-    sizes = np.bincount(data.groups)
-    within = data.x - (by_group(data.x, data.groups) / sizes[:, None])[data.groups]
-    return float(max(len(sizes) - data.x.shape[1] + np.linalg.matrix_rank(within, tol=1e-7), 1))
+    z = np.linalg.qr(data.z)[0]
+    zz, zx = (by_group(z[:, :, None] * other[:, None, :], data.groups) for other in (z, data.x))
+    left = data.x - np.einsum("nq,nqp->np", z, (np.linalg.pinv(zz, rcond=1e-10) @ zx)[data.groups])
+    between = np.linalg.norm(left, axis=0) <= 1e-6 * np.linalg.norm(data.x, axis=0)
+    within_df = len(z) - np.linalg.matrix_rank(zz, rtol=1e-10).sum() - np.sum(~between)
+    between_df = len(zz) - np.ceil(between.sum() / z.shape[1])
+    return np.maximum(np.where(between, between_df, max(within_df, between_df)), 1.0)

@@ -24,7 +24,7 @@ def fit_one(
         # What went wrong is judged from the result, and told in our own words.
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
             found = fit(Data(basis * np.sqrt(len(data.y)), data.y, data.offset, data.event, data.z, data.groups))
-    except (FitFailed, np.linalg.LinAlgError, FloatingPointError):
+    except (FitFailed, np.linalg.LinAlgError):
         return None
     if not (np.isfinite(found.estimates).all() and np.isfinite(found.covariance).all()):
         return None
@@ -37,6 +37,7 @@ def fit_one(
         influence, df = by_group(found.scores, data.groups) @ covariance, float(data.groups.max())
         covariance = influence.T @ influence * (df + 1) / df
     covariance = back @ covariance @ back.T
+    unbounded |= np.diag(covariance) <= 0
     return Fits((back @ found.estimates)[None], covariance[None], df, unbounded[None], found.spreads[None])
 
 

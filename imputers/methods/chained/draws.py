@@ -8,8 +8,7 @@ from imputers.sampling.multinomial import draw_categories
 
 _DONORS = 5
 _RIDGE = 1e-7  # a subject: for predictors that are collinear in some imputations only
-# For a standardised number or an indicator. Wide for any real effect, yet a separated one stays finite.
-_SLOPE_SD, _INTERCEPT_SD = 3.0, 5.0
+_INTERCEPT_SD, _WIDEST_SD = 5.0, 4.0
 
 
 def least_squares(x: Floats, y: Floats) -> tuple[Floats, Floats]:
@@ -57,16 +56,22 @@ def match(rng: np.random.Generator, fitted: Floats, wanted: Floats) -> np.ndarra
 def draw_category(
     rng: np.random.Generator, x: Floats, chosen: Floats, x_gaps: Floats, ordinal: bool, before: Drawn | None
 ) -> tuple[np.ndarray, Drawn]:
-    """Positions among the categories. The first predictor is the intercept."""
-    others, slopes = chosen.shape[1] - 1, np.full(x.shape[-1] - 1, _SLOPE_SD)
+    """Positions among the categories, the first being the reference. The first predictor is the intercept."""
+    sizes = chosen[0].sum(axis=1)
     if ordinal:
-        x, x_gaps, spreads = (
-            x[..., 1:],
-            x_gaps[..., 1:],
-            np.concatenate([slopes, [_INTERCEPT_SD], np.full(others - 1, 2.0)]),
-        )
+        slopes, steps = _slope_spreads(x, sizes.sum() - sizes.max()), np.full(len(sizes) - 2, 2.0)
+        x, x_gaps, spreads = x[..., 1:], x_gaps[..., 1:], np.concatenate([slopes, [_INTERCEPT_SD], steps])
     else:
-        spreads = np.tile(np.append(_INTERCEPT_SD, slopes), others)
+        spreads = np.concatenate([np.append(_INTERCEPT_SD, _slope_spreads(x, size)) for size in sizes[1:]])
     model = Cumulative() if ordinal else Multinomial()
     drawn = draw_logit(rng, model, x, chosen, (np.zeros((len(x), len(spreads))), spreads), before)
     return draw_categories(rng, np.exp(model.log_probabilities(drawn.parameters, x_gaps))), drawn
+
+
+def _slope_spreads(x: Floats, events: float) -> Floats:
+    """The priors' SDs: wide for any real effect, yet a separated one stays finite.
+
+    They narrow below 8 events a predictor, where the fitted noise would make a rare category far too common.
+    """
+    per_sd = max(events / max(x.shape[-1] - 1, 1) / 2, 0.25)
+    return np.minimum(per_sd / np.maximum(x[0, :, 1:].std(axis=0), 0.5), _WIDEST_SD)

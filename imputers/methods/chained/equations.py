@@ -8,6 +8,7 @@ import numpy as np
 from imputers.arrays import Floats, Integers
 from imputers.formula.design import estimable
 from imputers.methods.chained import draws
+from imputers.methods.chained.relations import Relation
 from imputers.methods.chained.wide import Column, Wide
 from imputers.sampling.logits import Drawn
 from imputers.steps import Progress, Steps
@@ -20,8 +21,7 @@ _MOST_PARAMETERS = 200
 class Equation:
     target: int  # among the wide columns
     predictors: Integers  # positions in the coded matrix, the intercept first
-    # The column is a function of those before it, such as a change score or a constant. It then tells nothing more.
-    derived: bool = False
+    relation: Relation | None = None  # if it follows exactly from columns before it, and so tells nothing more
     redundant: tuple[str, ...] = ()  # predictors dropped as constant or collinear
     surplus: tuple[str, ...] = ()  # and for lack of subjects
 
@@ -48,14 +48,17 @@ class Completed:
         every = self.coded[:, equation.predictors]
         x, x_gaps = (every.compress(rows, axis=2).swapaxes(1, 2) for rows in (~column.missing, column.missing))
         known = self.values[at][:, ~column.missing]
-        if equation.derived or len(column.distinct) == 1:
-            values = _follow(column, x, known, x_gaps)
+        if equation.relation:
+            values = column.decoded(x_gaps @ equation.relation.coefficients)
         elif column.kind == "numeric":
             values = self._number(rng, column, x, known, x_gaps)
         else:
-            chosen, ordinal = (known[:, None] == column.distinct[:, None]) * 1.0, column.kind == "ordinal"
+            ordinal, order = column.kind == "ordinal", column.distinct
+            if not ordinal:  # the commonest category is the reference
+                order = order[np.argsort(-np.sum(column.first[:, None] == order, axis=0), kind="stable")]
+            chosen = (known[:, None] == order[:, None]) * 1.0
             positions, self.logits[at] = draws.draw_category(rng, x, chosen, x_gaps, ordinal, self.logits.get(at))
-            values = column.distinct[positions]
+            values = order[positions]
         self.coded[:, self.wide.starts[at] : self.wide.starts[at + 1], column.missing] = column.coded(values).swapaxes(
             1, 2
         )
@@ -69,35 +72,23 @@ class Completed:
         return column.units[0] + column.units[1] * (means + sigma[:, None] * rng.standard_normal(means.shape))
 
 
-def _follow(column: Column, x: Floats, known: Floats, x_gaps: Floats) -> Floats:
-    if len(column.distinct) == 1:
-        return np.full(x_gaps.shape[:2], column.distinct[0])
-    targets = known[..., None] if column.kind == "numeric" else (known[..., None] == column.distinct) * 1.0
-    predicted = x_gaps @ (np.linalg.pinv(x) @ targets)
-    if column.kind != "numeric":
-        return column.distinct[predicted.argmax(axis=-1)]
-    # Whole numbers stay whole, free of the fit's rounding.
-    return np.where(np.abs(predicted - predicted.round()) < 1e-9 * column.units[1], predicted.round(), predicted)[
-        ..., 0
-    ]
-
-
-def plan_equations(wide: Wide, numeric: Numeric) -> Steps[list[Equation]]:
+def plan_equations(wide: Wide, relations: dict[int, Relation], numeric: Numeric) -> Steps[list[Equation]]:
     """Decided once, on a trial imputation with a stream of its own, so that every seed gets the same equations."""
     trial, rng = Completed(wide, slice(0, 1), numeric), np.random.default_rng(0)
     targets = [at for at, column in enumerate(wide.columns) if column.missing.any()]
-    derived: dict[int, Equation] = {}
+
+    def equation(at: int, among: int) -> Equation:
+        if at in relations:
+            return Equation(at, relations[at].predictors, relations[at])
+        return _choose(wide, trial.coded[0], at, [one for one in range(among) if one != at and one not in relations])
+
     for at in targets:
         yield Progress(0.0, "Choosing predictors")
-        equation = _choose(wide, trial.coded[0], at, [other for other in range(at) if other not in derived])
-        if _is_exact(wide, trial.coded[0], equation):
-            equation = derived[at] = Equation(at, equation.predictors, derived=True)
-        trial.draw(rng, equation)
+        trial.draw(rng, equation(at, at))
     equations = []
     for at in targets:
         yield Progress(0.0, "Choosing predictors")
-        others = [other for other in range(len(wide.columns)) if other != at and other not in derived]
-        equations.append(derived.get(at) or _choose(wide, trial.coded[0], at, others))
+        equations.append(equation(at, len(wide.columns)))
     return equations
 
 
@@ -106,7 +97,7 @@ def _choose(wide: Wide, coded: Floats, at: int, others: list[int]) -> Equation:
     target = wide.columns[at]
     others = sorted(others, key=lambda other: _remoteness(wide, target, wide.columns[other]))
     owners = np.array([-1, *(other for other in others for _ in range(wide.columns[other].width))])
-    positions = np.array([0, *(one for other in others for one in range(*wide.starts[other : other + 2]))])
+    positions = wide.positions(others)
     useful = estimable(coded[positions][:, ~target.missing].T, 1e-6)
     room = min(int(np.sum(~target.missing)) // 2, _MOST_PARAMETERS // (target.width if target.kind == "nominal" else 1))
     fits = np.cumsum(useful) <= max(room, 1)
@@ -126,12 +117,3 @@ def _remoteness(wide: Wide, target: Column, other: Column) -> float:
     if target.visit is None:
         return 1 + elsewhere + min(other.visit + 0.1, len(wide.given.study.visits) - 1 - other.visit)
     return abs(other.visit - target.visit) + elsewhere
-
-
-def _is_exact(wide: Wide, coded: Floats, equation: Equation) -> bool:
-    column = wide.columns[equation.target]
-    x = coded[equation.predictors][:, ~column.missing].T
-    y = coded[slice(*wide.starts[equation.target : equation.target + 2])][:, ~column.missing].T
-    exact = np.abs(y - x @ np.linalg.lstsq(x, y)[0]).max() < 1e-7
-    # Among few subjects, categories can agree by chance.
-    return bool(exact) and len(x) - x.shape[1] >= (3 if column.kind == "numeric" else 30)

@@ -10,6 +10,7 @@ import pandas as pd
 from imputers.arrays import Floats
 from imputers.messages import count, listing
 from imputers.methods.chained.equations import Completed, Equation, Numeric, plan_equations
+from imputers.methods.chained.relations import find_relations
 from imputers.methods.chained.wide import Column, Wide
 from imputers.methods.imputations import Cells
 from imputers.sampling.job import Job
@@ -36,15 +37,19 @@ class ChainedFit:
     def cells(self, names: Collection[str]) -> dict[str, Cells]:
         """A subject-level value goes into each of the subject's rows."""
         study, found = self.wide.given.study, {}
+        filled = [(column, column.missing, drawn) for column, drawn in zip(self.targets, self.values, strict=True)]
+        for column in self.wide.columns:
+            if column.solved.any():
+                filled.append((column, column.solved, np.tile(column.first[column.solved], (len(self.traces), 1))))
         for name in names:
             rows, values = [], []
-            for column, drawn in zip(self.targets, self.values, strict=True):
+            for column, gaps, drawn in filled:
                 if column.name == name and column.visit is not None:
-                    rows.append(column.rows[column.missing])
+                    rows.append(column.rows[gaps])
                     values.append(drawn)
                 elif column.name == name:
                     place = np.full(len(study.subjects), -1)
-                    place[self.wide.subjects[column.missing]] = np.arange(drawn.shape[1])
+                    place[self.wide.subjects[gaps]] = np.arange(drawn.shape[1])
                     rows.append(np.flatnonzero(place[study.subject_of_row] >= 0))
                     values.append(drawn[:, place[study.subject_of_row[rows[-1]]]])
             if rows:
@@ -60,7 +65,7 @@ class ChainedFit:
             if column.name in names
         ]
         told = []
-        if derived := [column.label for column, equation in own if equation.derived]:
+        if derived := [column.label for column, equation in own if equation.relation]:
             told.append(
                 f"Constant, or an exact function of other columns: {listing(derived)}. Gaps there get the value that "
                 "follows, and such a column predicts no other."
@@ -95,7 +100,8 @@ class ChainedFit:
 
 def run_chains(wide: Wide, numeric: Numeric, iterations: int, job: Job) -> Steps[ChainedFit]:
     job.require_room(sum(int(column.missing.sum()) for column in wide.columns) + 2 * iterations * len(wide.columns))
-    equations = yield from plan_equations(wide, numeric)
+    wide, relations = find_relations(wide)
+    equations = yield from plan_equations(wide, relations, numeric)
     # Alone, a column has nothing to converge to; only a logit's own sampler needs the further steps.
     if len(equations) == 1 and wide.columns[equations[0].target].kind == "numeric":
         iterations = 1

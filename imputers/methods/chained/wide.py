@@ -15,6 +15,7 @@ from imputers.methods.imputations import Imputations
 Kind = Literal["numeric", "binary", "ordinal", "nominal"]
 MOST_CATEGORIES = 50
 _MOST_WIDTH = 1_000
+_ROUNDING = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,32 +26,34 @@ class Column:
     kind: Kind
     rows: Integers  # the study's row for each subject
     first: Floats  # its values in the first data set, with NaN for the gaps to fill
+    in_file: Flags  # observed, as against filled by another method or solved
+    solved: Flags  # gaps that other columns settle exactly
+    distinct: Floats  # the variable's values, at any visit
+    units: tuple[Floats, float]  # the centre and the scale of its coding
     # For a summary of irregular times: subjects' rows are weighted by these and summed.
-    weights: Floats | None = None
+    weights: Floats | None
 
     @cached_property
     def missing(self) -> Flags:
         return np.isnan(self.first)
 
-    @cached_property
-    def distinct(self) -> Floats:
-        return np.unique(self.first[~self.missing])
-
     @property
     def width(self) -> int:
         return 1 if self.kind == "numeric" else max(len(self.distinct) - 1, 1)
 
-    @cached_property
-    def units(self) -> tuple[float, float]:
-        known = self.first[~self.missing]
-        return float(known.mean()), float(known.std()) if len(self.distinct) > 1 else 1.0
-
     def coded(self, values: Floats) -> Floats:
         """With a further axis of predictors: a number standardised, or a centred indicator for each later category."""
-        if self.kind == "numeric":
-            return ((values - self.units[0]) / self.units[1])[..., None]
-        later = self.distinct[-self.width :]
-        return (values[..., None] == later) - np.mean(self.first[~self.missing, None] == later, axis=0)
+        plain = values[..., None] if self.kind == "numeric" else values[..., None] == self.distinct[-self.width :]
+        return (plain - self.units[0]) / self.units[1]
+
+    def decoded(self, coded: Floats) -> Floats:
+        """The nearest category; or the number, free of rounding if it is one that was observed."""
+        plain = coded * self.units[1] + self.units[0]
+        if self.kind != "numeric":
+            indicators = np.concatenate([1 - plain.sum(axis=-1, keepdims=True), plain], axis=-1)
+            return self.distinct[np.minimum(indicators.argmax(axis=-1), len(self.distinct) - 1)]
+        nearest = self.distinct[np.searchsorted((self.distinct[1:] + self.distinct[:-1]) / 2, plain[..., 0])]
+        return np.where(np.abs(plain[..., 0] - nearest) < _ROUNDING * self.units[1], nearest, plain[..., 0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +85,12 @@ class Wide:
 
     def values(self, column: Column, sets: slice) -> Floats:
         """Data sets x subjects, or 1 x subjects."""
-        return _values(self.given, column.name, column.rows, column.weights, self.subjects, sets)
+        values = _values(self.given, column.name, column.rows, column.weights, self.subjects, sets)
+        return np.where(column.solved, column.first, values)
+
+    def positions(self, columns: Sequence[int]) -> Integers:
+        """In the coded matrix: the intercept's, then these columns'."""
+        return np.array([0, *(one for column in columns for one in range(*self.starts[column : column + 2]))])
 
 
 def _values(
@@ -107,11 +115,18 @@ def _columns(given: Imputations, name: str, subjects: Integers) -> list[Column]:
             (None, f"{what} of {name}", np.arange(len(study.rows)), weights)
             for what, weights in _summaries(given).items()
         ]
-    kind = _kind(given, name)
-    return [
-        Column(name, visit, label, kind, rows, _values(given, name, rows, weights, subjects, slice(1))[0], weights)
-        for visit, label, rows, weights in places
-    ]
+    kind, whole, columns = _kind(given, name), study.values(name), []
+    distinct = np.unique(whole[~np.isnan(whole)])
+    for visit, label, rows, weights in places:
+        first = _values(given, name, rows, weights, subjects, slice(1))[0]
+        known, none = first[~np.isnan(first)], np.zeros(len(first), dtype=bool)
+        if kind == "numeric" and len(known):
+            units = known.mean(keepdims=True), float(known.std()) if np.ptp(known) else 1.0
+        else:
+            units = np.sum(known[:, None] == distinct[min(1, len(distinct) - 1) :], axis=0) / max(len(known), 1), 1.0
+        in_file = ~np.isnan(whole[rows]) if weights is None else none
+        columns.append(Column(name, visit, label, kind, rows, first, in_file, none, distinct, units, weights))
+    return columns
 
 
 def _summaries(given: Imputations) -> dict[str, Floats]:

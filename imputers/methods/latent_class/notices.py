@@ -76,7 +76,7 @@ def about_design(study: Study, design: Design, gaps: Integers) -> list[str]:
             f"{listing(design.dropped)}."
         )
     for name in study.roles.covariates:
-        if missing := int(study.rows[name].isna().sum()):
+        if name not in study.baseline_covariates and (missing := int(study.rows[name].isna().sum())):
             notices.append(
                 f"{quote(name)} is missing in {count(missing, 'row')}. To impute the outcome, its value there was "
                 "estimated from the arm, the time and the subject's other rows. The covariate itself is not imputed."

@@ -74,9 +74,7 @@ class Markov(Method):
         )
         width = chain.covariates(slice(1)).shape[-1] + len(allowed)
         if width * (len(allowed) - 1) > _MOST_COEFFICIENTS:
-            raise InputError(
-                f"Each visit's model would have over {_MOST_COEFFICIENTS} coefficients. Use fewer covariates."
-            )
+            raise InputError(f"A visit would have over {_MOST_COEFFICIENTS} coefficients. Use fewer covariates.")
         size = states.size * (width + len(allowed) ** 2) + len(study.visits) * (width * len(allowed)) ** 2
         blocks = yield from within(0.3, 1, job.in_blocks(partial(_gaps_of, chain, self.iterations), size))
         values, transitions = map(np.concatenate, zip(*blocks, strict=True))
@@ -109,7 +107,7 @@ def _notices(fit: MarkovFit) -> list[str]:
     odd = fit.study.subjects[contradicting(fit.states, fit.allowed)]
     if len(odd):
         told.append(
-            f"The records of {count(len(odd), 'subject')} already hold a forbidden transition: {listing(odd, most=50)}. "
+            f"The records of {count(len(odd), 'subject')} hold a forbidden transition: {listing(odd, most=50)}. "
             "Check them. Their records are kept, that step is left out of the fit, and no imputation adds another."
         )
     return told

@@ -31,8 +31,8 @@ class Chain:
     def covariates(self, sets: slice) -> Floats:
         """Lanes x visits x subjects x predictors, or 1 x ....
 
-        A time-varying covariate enters with its value at the visit, the one before, the next, and its later mean.
-        If it is the analysis's response, its later values tell of the present state too.
+        A time-varying covariate enters with its value at the visit, those on either side, and its means beyond.
+        If it is the analysis's response, its other values tell of the present state too.
         """
         filled, (subjects, visits) = self.baseline.covariates, self.states.shape
         study, steady = filled.study, self.baseline.matrix(sets)
@@ -44,7 +44,9 @@ class Chain:
         ]
         columns = [column[:, None] for column in columns]
         later = np.triu(np.ones((visits, visits)), 2)
-        shifts = [np.eye(visits, k=k) for k in (0, -1, 1)] + [later / np.maximum(later.sum(axis=1, keepdims=True), 1)]
+        shifts = [np.eye(visits, k=k) for k in (0, -1, 1)] + [
+            far / np.maximum(far.sum(axis=1, keepdims=True), 1) for far in (later, later.T)
+        ]
         for name in self.varying:
             values, known = filled.stacked(name, np.arange(len(study.rows)), sets), study.rows[name].nunique()
             values = values.reshape(-1, subjects, visits).swapaxes(1, 2)

@@ -1,0 +1,144 @@
+"""The analysis as the user has set it so far, and what each menu does to its formula."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from imputers.analysis.model import Analysis, default_formula
+from imputers.data.study import Study
+from imputers.formula.families import FAMILIES
+from imputers.formula.syntax import COMPARISONS, Node, as_written, parse_tree
+from imputers.formula.terms import Formula, Random, Term, parse_formula
+from imputers.messages import InputError
+
+
+@dataclass(frozen=True)
+class Draft:
+    """What is empty follows the data. The formula may be half typed."""
+
+    family: str = ""
+    link: str = ""
+    formula: str = ""
+    visit: str = "final"
+    level: float = 0.95
+
+    @classmethod
+    def of(cls, analysis: Analysis, study: Study) -> "Draft":
+        asked = analysis.filled_in(study)
+        formula = "" if asked.formula == default_formula(study) else asked.formula
+        visit = "final" if study.visits[-1:] == (asked.visit,) else asked.visit
+        return cls(asked.family or "", asked.link or "", formula or "", visit, asked.level)
+
+    def parsed(self, study: Study) -> Formula:
+        return parse_formula(self.formula.strip() or default_formula(study))
+
+    def analysis(self, study: Study) -> Analysis:
+        response = self.parsed(study).response
+        is_binary = responder(response) or (response.value == study.outcome and study.outcome_type == "binary")
+        settings = {
+            "family": self.family or ("logistic" if is_binary else None),
+            "link": self.link or None,
+            "formula": self.formula.strip() or None,
+            "visit": self.visit if self.visit in ("all", *study.visits) else "final",
+            "level": self.level,
+        }
+        return Analysis.from_json(settings).filled_in(study)
+
+    def fits(self, columns: list[str]) -> bool:
+        """Whether it was written for data like these. One that is half typed is given the benefit of the doubt."""
+        try:
+            return all(name in columns for name in parse_formula(self.formula).columns)
+        except InputError:
+            return bool(self.formula)
+
+    def edited(self, study: Study, field: str, value: Any) -> "Draft":
+        match field:
+            case "formula" | "link" | "visit":
+                return replace(self, **{field: value})
+            case "level":
+                return replace(self, level=float(value))
+            case "family":
+                return self._with_family(study, value)
+        formula = _edited(self.parsed(study), study, field, value)
+        changed = replace(self, formula="" if formula.text() == default_formula(study) else formula.text())
+        return replace(changed, family="", link="") if field in ("response", "responder") else changed
+
+    def _with_family(self, study: Study, family: str) -> "Draft":
+        changed = replace(self, family=family, link="")
+        try:
+            formula = self.parsed(study)
+        except InputError:
+            return changed
+        if (FAMILIES[family].kind == "survival") == formula.response.calls("Surv"):
+            return changed
+        time = formula.response.columns[0]
+        event = next((name for name in study.rows if set(study.rows[name].dropna()) == {0, 1}), time)
+        parts = (_name(time), _name(event))
+        response = parts[0] if formula.response.calls("Surv") else Node("call", "Surv", parts)
+        return replace(changed, formula=_with_response(formula, response).text())
+
+
+def responder(response: Node) -> tuple[str, float] | None:
+    """The comparison and the threshold, of a response such as I(change <= -8)."""
+    match response:
+        case Node("call", "I", (Node("operator", comparison, (Node("name"), threshold)),)) if comparison in COMPARISONS:
+            try:
+                return comparison, float(str(threshold))
+            except ValueError:
+                return None
+    return None
+
+
+def crossed_with_arm(formula: Formula, arm: str | None) -> list[str]:
+    pairs = (_columns(term) for term in formula.terms if len(term) == 2)
+    return [name for names in pairs if arm in names for name in names if name != arm]
+
+
+def _edited(formula: Formula, study: Study, field: str, value: Any) -> Formula:
+    response, arm = formula.response, study.roles.arm or ""
+    column = response.columns[0]
+    match field:
+        case "response":
+            return _with_response(formula, _name(value))
+        case "time" | "event":
+            parts = (_name(value), response.parts[1]) if field == "time" else (response.parts[0], _name(value))
+            return _with_response(formula, Node("call", "Surv", parts))
+        case "responder" | "threshold":
+            comparison, threshold = responder(response) or ("<=", _round_median(study, column))
+            comparison, threshold = (value, threshold) if field == "responder" else (comparison, value or 0)
+            test = f"I({as_written(column)} {comparison} {threshold:.12g})"
+            return replace(formula, response=parse_tree(test) if comparison else _name(column))
+        case "predictors":
+            kept = [term for term in formula.terms if set(_columns(term)) <= set(value)]
+            added = [(_predictor(study, name),) for name in value if not any(name in _columns(term) for term in kept)]
+            return replace(formula, terms=tuple(sorted([*kept, *added], key=len)) or ((),))
+        case "crossed":
+            gone = set(crossed_with_arm(formula, arm)) - set(value)
+            kept = [term for term in formula.terms if not (arm in _columns(term) and gone & set(_columns(term)))]
+            mains = {_columns(term)[0]: term[0] for term in reversed(kept) if len(term) == 1}
+            new = [name for name in value if name not in crossed_with_arm(formula, arm)]
+            return replace(formula, terms=(*kept, *((_name(arm), mains.get(name, _name(name))) for name in new)))
+    terms: tuple[Term, ...] = ((),) if value == "intercept" else ((), (_name(study.clock),))
+    return replace(formula, random=Random(terms, study.roles.subject or "") if value else None)
+
+
+def _with_response(formula: Formula, response: Node) -> Formula:
+    terms = tuple(term for term in formula.terms if not set(_columns(term)) & set(response.columns))
+    return replace(formula, response=response, terms=terms or ((),))
+
+
+def _predictor(study: Study, name: str) -> Node:
+    """Numbered visits get a mean each, as a trial report wants."""
+    is_numbered_visit = name == study.roles.visit and not study.levels(name)
+    return Node("call", "factor", (_name(name),)) if is_numbered_visit else _name(name)
+
+
+def _round_median(study: Study, name: str) -> float:
+    return float(f"{study.including([name]).rows[name].astype(float).median():.2g}")
+
+
+def _name(column: str) -> Node:
+    return Node("name", column)
+
+
+def _columns(term: Term) -> list[str]:
+    return [name for node in term for name in node.columns]

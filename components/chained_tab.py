@@ -1,0 +1,111 @@
+"""The tab for chained equations."""
+
+from htmltools import Tag, TagChild
+from shiny import Inputs, Outputs, Session, module, reactive, render, ui
+
+from imputers.data.study import Study
+from imputers.methods.chained.method import Chained
+from imputers.methods.chained.sampler import ChainedFit
+from imputers.plots.convergence import iterations_figure
+from imputers.plots.distributions import distribution_figure
+from imputers.plots.theme import Figure
+
+from . import fields
+from .figure import output_figure, render_figure
+from .method_tab import method_tab_server, method_tab_ui
+from .page import side_by_side
+from .plain_settings import PlainSettings
+from .tables import html_table
+from .workspace import Workspace, present
+
+_SETTINGS = PlainSettings(
+    Chained(),
+    {"numeric": ("Numbers are drawn by", {"pmm": "Predictive mean matching", "normal": "Linear regression"})},
+    {"iterations": "Iterations"},
+)
+
+
+@module.ui
+def chained_ui() -> Tag:
+    return method_tab_ui(
+        "Chained equations",
+        "Each column with gaps, whether outcome or covariate, is drawn in turn from a regression on all the others, "
+        "as mice does. Values must be missing at random, and the regressions have no interactions or curves.",
+        [_SETTINGS.select("numeric"), _SETTINGS.number("iterations")],
+        own_parts=[
+            ui.card(
+                ui.card_header("Each imputed column", fields.form("column", ui.output_ui("column_choice"))),
+                side_by_side(
+                    output_figure("distribution", "Observed against imputed values"),
+                    output_figure("means", "The mean of the imputed values by iteration"),
+                    output_figure("spreads", "The SD of the imputed values by iteration"),
+                    least_width=15,
+                ),
+                ui.p(
+                    "Imputed values may differ from observed ones if those with gaps differ, but should be plausible. "
+                    "Each thin line is one imputation's chain: they should mingle, with no trend.",
+                    class_="tf-hint",
+                ),
+                ui.output_ui("equations"),
+            )
+        ],
+    )
+
+
+@module.server
+def chained_server(input: Inputs, output: Outputs, session: Session, workspace: Workspace) -> None:
+    chosen = reactive.value("")
+
+    def restore(loaded: Chained, study: Study) -> None:
+        _SETTINGS.restore(loaded)
+
+    tab = method_tab_server(
+        workspace, "chained", (Chained,), lambda study: Chained(**_SETTINGS.values(input)), restore, "cohort"
+    )
+
+    @reactive.effect
+    @reactive.event(input.column)
+    def take_column() -> None:
+        chosen.set(input.column()["value"])
+
+    def shown() -> int:
+        """At first, the column with most gaps."""
+        targets = present(tab.fit(ChainedFit).targets or None)
+        return max(range(len(targets)), key=lambda at: (targets[at].label == chosen(), targets[at].missing.sum()))
+
+    @render.ui
+    def column_choice() -> TagChild:
+        labels = [column.label for column in tab.fit(ChainedFit).targets]
+        with reactive.isolate():
+            return fields.select("column", "Column", {label: label for label in labels}, labels[shown()])
+
+    @render_figure
+    def distribution() -> Figure:
+        fit = tab.fit(ChainedFit)
+        column = fit.targets[shown()]
+        levels = fit.wide.given.study.levels(column.name)
+        return distribution_figure(column.label, column.first[~column.missing], fit.values[shown()], levels)
+
+    @render_figure
+    def means() -> Figure:
+        return iterations_figure(tab.fit(ChainedFit).traces[:, shown(), :, 0], "Mean of imputed values")
+
+    @render_figure
+    def spreads() -> Figure:
+        return iterations_figure(tab.fit(ChainedFit).traces[:, shown(), :, 1], "SD of imputed values")
+
+    @render.ui
+    def equations() -> TagChild:
+        fit, method = tab.fit(ChainedFit), tab.result().plan.method
+        assert isinstance(method, Chained)
+        rows = [
+            [
+                column.label,
+                f"{column.missing.sum():,}",
+                "follows from others" if equation.relation else method.model_of(column),
+                str(len(equation.predictors) - 1),
+            ]
+            for column, equation in zip(fit.targets, fit.equations, strict=True)
+        ]
+        table = html_table(["Column, in the order drawn", "Gaps", "Drawn by", "Predictors"], rows, "Equations")
+        return table if rows else ui.p("No column has a gap.")

@@ -1,0 +1,59 @@
+"""The few numbers at the top of a result."""
+
+import math
+
+import pandas as pd
+from htmltools import Tag
+from shiny import ui
+
+from imputers.run import Result
+
+from .tables import estimate, interval, p_value, percent, ratio_and_interval
+
+
+def effects(result: Result) -> list[Tag]:
+    """Each arm against control, or the imputed variable's own effect, where no interaction changes its meaning."""
+    analysis, pooled = result.plan.analysis, result.tables["pooled"].set_index("term")
+    study, formula = result.filled.study, analysis.parsed(result.filled.study)
+    is_predictor = study.roles.outcome in formula.predictors and study.roles.outcome not in formula.response.columns
+    column = (study.roles.outcome if is_predictor else study.roles.arm) or ""
+    using = [term for term in formula.terms if any(column in node.columns for node in term)]
+    if () not in formula.terms or [len(term) for term in using] != [1]:
+        return _differences(result)
+    levels = study.including([column]).levels(column)
+    joiner = "against" if analysis.ratio else "−"
+    names = {f"{column}[{level}]": f"{column}: {level} {joiner} {levels[0]}" for level in levels[1:]}
+    names = names or {column: f"{formula.response}, for a unit of {column}"}
+    if not set(names) <= set(pooled.index):
+        return _differences(result)
+    shown = [_effect(name, pooled.loc[term], analysis.level, analysis.ratio) for term, name in names.items()]
+    return shown + (_differences(result) if analysis.family == "logistic" and not is_predictor else [])
+
+
+def _differences(result: Result) -> list[Tag]:
+    """Adjusted differences from control at the last visit analysed."""
+    if "contrasts" not in result.tables:
+        return []
+    study, analysis, contrasts = result.filled.study, result.plan.analysis, result.tables["contrasts"]
+    visits = analysis.visits(study)
+    where = f", at {study.clock} {visits[-1]}" if len(visits) > 1 else ""
+    what = "Risk difference" if analysis.family == "logistic" else "Adjusted difference"
+    return [
+        _effect(f"{what}: {row['arm']} − {study.arms[0]}{where}", row, analysis.level, None)
+        for _, row in contrasts[contrasts["visit"] == (visits or ["all"])[-1]].iterrows()
+    ]
+
+
+def _effect(name: str, row: pd.Series, level: float, ratio_name: str | None) -> Tag:
+    value, limits = estimate(row.estimate, row.std_error), interval(row.ci_low, row.ci_high, row.std_error)
+    if ratio_name:
+        name = f"{ratio_name}, {name}"
+        value, limits = ratio_and_interval(row)
+    detail = (
+        f"{percent(level)} interval {limits}, p {'< 0.001' if row.p_value < 0.001 else '= ' + p_value(row.p_value)}"
+    )
+    return ui.div(
+        ui.div(name, class_="tf-effect-name"),
+        ui.div(value, class_="tf-effect-value"),
+        ui.div("No interval: see below." if math.isnan(row.std_error) else detail),
+    )
