@@ -40,7 +40,7 @@ def one_study(repeated: bool, seed: int) -> dict[str, float]:
     study = imputers.Study.from_long(table, subject="id", visit="visit", outcome="state", covariates=["age", "event"])
     filled = imputers.impute(study, imputers.Markov(), 20, seed)
     pooled = imputers.analyse(filled, "event ~ state + age", family="logistic", visit="all" if repeated else "final")
-    found = {}
+    found: dict[str, float] = {}
     for row, truth in zip(pooled[1:3].itertuples(), LOG_ODDS[1:], strict=True):
         found |= {f"{row.term}: bias": row.estimate - truth, f"{row.term}: coverage": row.ci_low < truth < row.ci_high}
     return found

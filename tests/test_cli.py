@@ -17,6 +17,7 @@ from tests.trials import ROLES, ROOT, study_of, trial
 
 # Python's own parser reads every digit, in any version of pandas.
 EXACT = dict.fromkeys(["y", *POOLED_COLUMNS[1:]], lambda text: float(text.replace("NA", "nan")))
+EVERY_RUN = ("pooled.csv", "means.csv", "contrasts.csv", "imputed.csv", "plan.json")
 
 
 @pytest.fixture
@@ -30,6 +31,8 @@ def run(tmp_path):
     return run
 
 
+
+
 def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
@@ -37,7 +40,7 @@ def contents(folder):
 def test_the_command_writes_what_python_gives(run, tmp_path, capsys):
     assert run(imputations=4, seed=3) == 0
     assert "arm[drug]" in capsys.readouterr().out
-    assert set(contents(tmp_path / "out")) == {"pooled.csv", "imputed.csv", "posterior.csv", "plan.json"}
+    assert set(contents(tmp_path / "out")) == {*EVERY_RUN, "posterior.csv"}
     filled = imputers.impute(study_of(trial()), imputers.LinearRegression(), m=4, seed=3)
     pooled = pd.read_csv(tmp_path / "out" / "pooled.csv", converters=EXACT)
     pd.testing.assert_frame_equal(pooled, imputers.analyse(filled), check_exact=True)
@@ -58,7 +61,7 @@ def test_a_rerun_replaces_our_files_and_keeps_the_users(run, tmp_path):
     run()
     (tmp_path / "out" / "notes.txt").write_text("mine")
     run(method={"name": "locf"})
-    assert set(contents(tmp_path / "out")) == {"pooled.csv", "imputed.csv", "plan.json", "notes.txt"}
+    assert set(contents(tmp_path / "out")) == {*EVERY_RUN, "notes.txt"}
 
 
 @pytest.mark.parametrize("plan", [{"sead": 1}, {"imputations": 1}, {"analysis": {"formula": "y ~ age"}}, {"data": {}}])

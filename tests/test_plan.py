@@ -34,7 +34,13 @@ def test_a_saved_plan_of_each_released_format_opens_whole_and_runs(path):
 def test_the_written_plan_has_its_defaults_and_repeats_the_result():
     first = run({"data": ROLES})
     written = first.plan.to_json()
-    assert written["analysis"] == {"family": "linear", "formula": "y ~ arm + base", "visit": "final"}
+    assert written["analysis"] == {
+        "family": "linear",
+        "link": "identity",
+        "formula": "y ~ arm + base",
+        "visit": "final",
+        "level": 0.95,
+    }
     assert written["method"] == {"name": "linear_regression", "instances": "per_arm", "prior": "weak"}
     again = run(written)
     pd.testing.assert_frame_equal(again.tables["pooled"], first.tables["pooled"], check_exact=True)

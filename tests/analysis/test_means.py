@@ -14,7 +14,7 @@ from imputers.analysis.wald import wald_test
 from tests.trials import study_of, trial
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-ARMS = ("placebo", "low", "high")
+ARMS = ("placebo", "high", "low")
 FILLED = impute(study_of(trial(size=150, arms=ARMS)), Normal(), m=4)
 
 
