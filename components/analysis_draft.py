@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from imputers.analysis.model import Analysis, default_formula
 from imputers.data.study import Study
 from imputers.formula.families import FAMILIES
+from imputers.formula.model import Analysis, default_formula
 from imputers.formula.syntax import COMPARISONS, Node, as_written, parse_tree
 from imputers.formula.terms import Formula, Random, Term, parse_formula
 from imputers.messages import InputError

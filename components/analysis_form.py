@@ -3,10 +3,10 @@
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
-from imputers.analysis.model import default_formula
 from imputers.data.columns import is_numeric
 from imputers.data.study import Study
 from imputers.formula.families import FAMILIES
+from imputers.formula.model import default_formula
 from imputers.formula.terms import Formula
 from imputers.messages import InputError
 

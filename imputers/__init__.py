@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from imputers.methods.chained.method import Chained
     from imputers.methods.comparators import LOCF, ObservedOnly
     from imputers.methods.copula.method import Copula
+    from imputers.methods.joint.method import Joint
     from imputers.methods.latent_class.method import LatentClass
     from imputers.methods.linear_prediction import LinearPrediction
     from imputers.methods.linear_regression.method import LinearRegression
@@ -29,6 +30,7 @@ __all__ = [
     "Chained",
     "Copula",
     "InputError",
+    "Joint",
     "LatentClass",
     "LinearPrediction",
     "LinearRegression",
@@ -48,6 +50,7 @@ _HOMES = {
     "Chained": "methods.chained.method",
     "Copula": "methods.copula.method",
     "InputError": "messages",
+    "Joint": "methods.joint.method",
     "LOCF": "methods.comparators",
     "LatentClass": "methods.latent_class.method",
     "LinearPrediction": "methods.linear_prediction",

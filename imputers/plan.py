@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, PlainValidator
 
 from imputers import limits
-from imputers.analysis.model import Analysis
 from imputers.data.read import decode
 from imputers.data.roles import Roles
+from imputers.formula.model import Analysis
 from imputers.messages import InputError, quote
 from imputers.methods.linear_regression.method import LinearRegression
 from imputers.methods.protocol import ImputationCount, Method, Seed

@@ -53,6 +53,7 @@ class Result:
         """What was done, to stand above the pooled table wherever it shows."""
         filled, analysis = self.filled, self.plan.analysis
         kind = count(filled.m, "imputation") if filled.proper else "single imputation"
+        kind = "posterior, not pooled" if self.analysed.fitted is None else kind if filled.cells else "no imputation"
         visits = analysis.visits(filled.study)
         where = (
             f" at {visit_name(visits[0])}"
@@ -65,7 +66,7 @@ class Result:
         if analysis.link != FAMILIES[analysis.family or "linear"].links[0]:
             model += f"({analysis.link} link) "
         return (
-            f"{self.plan.method.title} ({kind if filled.cells else 'no imputation'}): "
+            f"{self.plan.method.title} ({kind}): "
             f"{model}{analysis.formula}{where}, {count(self.analysed.subjects, 'subject')}"
         )
 
@@ -78,7 +79,7 @@ def running(plan: Plan, dataset: Dataset, executor: Executor | None = None) -> S
     analysis = plan.analysis.filled_in(study)
     analysis.visits(study)  # a wrong visit is refused before the long part
     job = Job(plan.imputations, plan.seed, executor)
-    filled = yield from within(0.0, 0.8, imputing(study, plan.method, job))
+    filled = yield from within(0.0, 0.8, imputing(study, plan.method.for_analysis(analysis), job))
     analysed = yield from within(0.8, 0.95, analysing(filled, analysis))
     yield Progress(0.95, "Summarising")
     versions = _versions()
@@ -99,7 +100,7 @@ def planned_study(plan: Plan, table: pd.DataFrame) -> Study:
     if roles.outcome is None and not roles.visit_columns:
         raise InputError("The plan names no outcome. Give 'outcome' under 'data', or a formula under 'analysis'.")
     study = build_study(table, roles)
-    return study.including(plan.analysis.parsed(study).columns)
+    return study.including(plan.analysis.columns(study))
 
 
 def _versions() -> dict[str, str]:

@@ -31,8 +31,6 @@ def run(tmp_path):
     return run
 
 
-
-
 def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 

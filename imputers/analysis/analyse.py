@@ -1,5 +1,6 @@
 """Fit the analysis to every completed data set, and pool."""
 
+import re
 import warnings
 from dataclasses import asdict, dataclass, replace
 
@@ -7,14 +8,15 @@ import numpy as np
 import pandas as pd
 
 from imputers.analysis import notices
-from imputers.analysis.fitting import Fitted, fitting
+from imputers.analysis.fitting import Fitted, fitting, no_fit_reason
 from imputers.analysis.frame import Frame
 from imputers.analysis.means import Means, as_tables, has_means
-from imputers.analysis.model import Analysis
 from imputers.analysis.pooling import ONE_IMPUTATION, pool_any
+from imputers.analysis.posterior import posterior_rows
 from imputers.analysis.wald import tests_table
+from imputers.formula.model import Analysis
 from imputers.messages import InputError, listing, quote, suggestion
-from imputers.methods.imputations import Imputations
+from imputers.methods.imputations import Imputations, OwnAnalysis
 from imputers.steps import Steps, finish, within
 
 POOLED_COLUMNS = ["term", "estimate", "std_error", "df", "ci_low", "ci_high", "p_value", "riv", "fmi", "mc_error"]
@@ -24,7 +26,7 @@ TABLES = ("pooled", "means", "contrasts", "tests")
 @dataclass(frozen=True, eq=False)
 class Analysed:
     tables: dict[str, pd.DataFrame]  # those of TABLES that have rows
-    fitted: Fitted
+    fitted: Fitted | None  # None where a posterior is the result
     subjects: int
     cautions: tuple[str, ...]
     remarks: tuple[str, ...]
@@ -42,6 +44,7 @@ def analyse(
 ) -> pd.DataFrame:
     """The pooled table, a row a term; or the table of "means", "contrasts" or "tests".
 
+    After the joint model, no formula means that model's own analysis.
     Its `attrs["notices"]` holds all that a reader should be told. Rows or terms that were left out, and a result that
     is not a multiple imputation, also raise a warning.
     """
@@ -50,6 +53,8 @@ def analyse(
     if table not in TABLES:
         raise InputError(f"There is no table {quote(table)}. {suggestion(table, TABLES)}")
     analysis = Analysis.from_json({"family": family, "formula": formula, "visit": visit, "link": link, "level": level})
+    if filled.own and formula is None:
+        analysis = replace(filled.own.analysis, level=level)
     analysed = finish(analysing(filled, analysis, with_means=table in ("means", "contrasts")))
     if table not in analysed.tables:
         needs = (
@@ -65,6 +70,12 @@ def analyse(
 def analysing(filled: Imputations, analysis: Analysis, with_means: bool = True) -> Steps[Analysed]:
     if filled.proper and filled.m < 2:
         raise InputError(ONE_IMPUTATION)
+    filled = replace(filled, study=filled.study.including(analysis.columns(filled.study)))
+    analysis = analysis.filled_in(filled.study)
+    if reason := no_fit_reason(filled.study, analysis):
+        if filled.own is None or replace(filled.own.analysis, level=analysis.level) != analysis:
+            raise InputError(reason)
+        return _from_posterior(filled, filled.own, analysis)
     frame = Frame.of(filled, analysis)
     means = Means.of(frame) if with_means and has_means(frame) else None
     others = _other_visits(frame) if means else []
@@ -88,11 +99,26 @@ def _pooled_table(fitted: Fitted, analysis: Analysis) -> pd.DataFrame:
         {"term": name, **asdict(pool_any(q, u, df, analysis.level))}
         for name, q, u, df in zip(fitted.names, estimates.T, fitted.variances.T, fitted.df, strict=True)
     ]
-    table = pd.DataFrame(rows, columns=POOLED_COLUMNS)
+    return _with_ratios(pd.DataFrame(rows, columns=POOLED_COLUMNS), analysis, [bool(term) for term in fitted.terms])
+
+
+def _from_posterior(filled: Imputations, own: OwnAnalysis, analysis: Analysis) -> Analysed:
+    table = posterior_rows(own.coefficients, analysis.level).reindex(columns=POOLED_COLUMNS)
+    has_ratio = [not re.search(r"\(Intercept\)$|^cutpoint\[|^longitudinal[|\[]", term) for term in own.coefficients]
+    remark = (
+        "This model has no complete-data fit to pool, so the result is the joint model's posterior: its mean, "
+        "its SD and a credible interval."
+    )
+    return Analysed(
+        {"pooled": _with_ratios(table, analysis, has_ratio)}, None, len(filled.study.subjects), (), (remark,)
+    )
+
+
+def _with_ratios(table: pd.DataFrame, analysis: Analysis, has_ratio: list[bool]) -> pd.DataFrame:
     if analysis.ratio:
         with np.errstate(over="ignore"):
             ratios = np.exp(table[["estimate", "ci_low", "ci_high"]].to_numpy())
-        table[["ratio", "ratio_low", "ratio_high"]] = np.where([[bool(term)] for term in fitted.terms], ratios, np.nan)
+        table[["ratio", "ratio_low", "ratio_high"]] = np.where(np.array(has_ratio)[:, None], ratios, np.nan)
     return table
 
 

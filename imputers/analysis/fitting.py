@@ -14,8 +14,10 @@ from imputers.analysis.models.mixed_linear import containment_df, fit_mixed_line
 from imputers.analysis.models.one_by_one import fit_one
 from imputers.analysis.models.weibull import fit_weibull
 from imputers.arrays import Flags, Floats, Integers
+from imputers.data.study import Study
+from imputers.formula.model import Analysis
 from imputers.formula.terms import Term, term_name
-from imputers.messages import InputError, count
+from imputers.messages import InputError, count, listing, quote
 from imputers.steps import Progress, Steps
 
 _CELLS_AT_ONCE = 1_000_000
@@ -54,24 +56,30 @@ class Fitted:
         return bool(self.unbounded[:, self.of_arm].any())
 
 
-def no_fit_reason(frame: Frame) -> str | None:
-    """Why there is no complete-data fit of this model, if there is none."""
-    formula, family = frame.formula, frame.family
+def no_fit_reason(study: Study, analysis: Analysis) -> str | None:
+    """Why there is no complete-data fit of this model, if there is none. `analysis` is filled in."""
+    formula, family = analysis.parsed(study), analysis.family
+    if formula.response.calls("Surv") and len(analysis.rows(study)) > len(study.subjects):
+        varying = [name for name in formula.columns if name != study.roles.subject and study.is_time_varying(name)]
+        if varying:
+            return (
+                f"A survival model has one row a subject, but {listing(map(quote, varying))} changes over time. "
+                "Analyse one visit, use baseline values, or use the joint model."
+            )
     if formula.offset and family in ("beta", "multinomial"):
         return f"The {family} family takes no offset(). Remove it."
     if formula.random is None or family in ("linear", "lognormal"):
         return None
-    if (family, frame.analysis.link) in (("logistic", "logit"), ("poisson", "log")) and formula.random.terms == ((),):
+    if (family, analysis.link) in (("logistic", "logit"), ("poisson", "log")) and formula.random.terms == ((),):
         return None
     return (
         "Random effects are fitted for the linear and log-normal families, and a random intercept alone for the "
-        "logistic and Poisson ones with their usual links. Remove the random term to get errors clustered by subject."
+        "logistic and Poisson ones with their usual links. The joint model fits the others; with no random term, "
+        "errors are clustered by subject."
     )
 
 
 def fitting(frame: Frame, derive: Derive | None = None) -> Steps[Fitted]:
-    if reason := no_fit_reason(frame):
-        raise InputError(reason)
     m, (names, terms) = frame.filled.m, _parameters(frame)
     is_normal, arm = frame.family in ("linear", "lognormal"), frame.filled.study.roles.arm
     least_squares = is_normal and not frame.formula.random

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from imputers.analysis.model import Analysis
 from imputers.analysis.models.data import Data
 from imputers.arrays import Flags, Integers
 from imputers.formula.design import Design, design_matrix, estimable
 from imputers.formula.families import Response, response_of
+from imputers.formula.model import Analysis
 from imputers.formula.terms import Formula, Term
 from imputers.formula.variables import Variable, numbers
 from imputers.messages import InputError, count, listing, quote
@@ -28,9 +28,8 @@ class Frame:
 
     @classmethod
     def of(cls, filled: Imputations, analysis: Analysis) -> "Frame":
-        formula = analysis.parsed(filled.study)
-        filled = replace(filled, study=filled.study.including(formula.columns))
-        study, analysis = filled.study, analysis.filled_in(filled.study)
+        """`analysis` is filled in, and the study has its columns."""
+        study, formula = filled.study, analysis.parsed(filled.study)
         _require_imputed_visits(filled, formula, analysis.visits(study))
         rows, cautions = _complete_rows(filled, formula, _asked_rows(filled, formula, analysis))
         groups = _groups(filled, formula, rows)
@@ -129,14 +128,7 @@ class Frame:
 
 def _asked_rows(filled: Imputations, formula: Formula, analysis: Analysis) -> Integers:
     study, rows = filled.study, analysis.rows(filled.study)
-    if not formula.response.calls("Surv") or len(rows) == len(study.subjects):
-        return rows
-    if varying := [name for name in formula.columns if study.is_time_varying(name)]:
-        raise InputError(
-            f"A survival model has one row a subject, but {listing(map(quote, varying))} changes over time. "
-            "Analyse one visit, or use baseline values."
-        )
-    return study.first_rows
+    return study.first_rows if formula.response.calls("Surv") and len(rows) > len(study.subjects) else rows
 
 
 def _groups(filled: Imputations, formula: Formula, rows: Integers) -> Integers | None:

@@ -18,14 +18,18 @@ from imputers.messages import InputError
 class Design(NamedTuple):
     names: list[str]
     matrix: Floats  # data sets x rows x coefficients; 1 x ... if no predictor was imputed
-    terms: list[Term]  # of each coefficient
+    factors: list[list[tuple[Node, int | None]]]  # what each column is the product of: variables, or their levels
+
+    @property
+    def terms(self) -> list[Term]:
+        return [tuple(node for node, _ in factors) for factors in self.factors]
 
 
 def design_matrix(terms: tuple[Term, ...], data: Mapping[str, Variable], rows: int) -> Design:
     variables = {node: evaluate(node, data) for term in terms for node in term}
     names: list[str] = []
     columns: list[Floats] = []
-    owners: list[Term] = []
+    factors = []
     # Without an intercept, the first categorical variable keeps all its levels.
     spans_constant = () in terms
     for position, term in enumerate(terms):
@@ -48,8 +52,8 @@ def design_matrix(terms: tuple[Term, ...], data: Mapping[str, Variable], rows: i
                 values = variables[node].values
                 column = column * (values if level is None else values == level)
             columns.append(column)
-            owners.append(term)
-    return Design(names, np.stack(np.broadcast_arrays(*columns), axis=-1), owners)
+            factors.append(parts)
+    return Design(names, np.stack(np.broadcast_arrays(*columns), axis=-1), factors)
 
 
 def estimable(design: Floats, tolerance: float = 1e-10) -> Flags:

@@ -42,33 +42,44 @@ class Variable:
 
 
 def evaluate(node: Node, data: Mapping[str, Variable]) -> Variable:
+    variable = compute(node, data)
+    if not np.isfinite(variable.values).all():
+        raise InputError(
+            f"{quote(node)} is undefined for some observed or imputed values, as the log of zero or a "
+            "division by zero is. Change the formula, or give the outcome bounds that rule them out."
+        )
+    return variable
+
+
+def compute(node: Node, data: Mapping[str, Variable]) -> Variable:
+    """With NaN wherever a part is undefined."""
     match node.kind, node.value, node.parts:
         case "name", name, _:
             return data[name]
         case "number", number, _:
             return Variable(np.array([[float(number)]]))
         case ("brackets", _, (inner,)) | ("call", "I", (inner,)) | ("operator", "+", (inner,)):
-            return evaluate(inner, data)
+            return compute(inner, data)
         case "call", "factor", (inner,):
             return _factor(node, evaluate(inner, data))
         case "operator", "-", (inner,):
-            return Variable(-numbers(inner, data))
+            return Variable(-_as_numbers(inner, compute(inner, data)))
         case "operator", "==" | "!=", (left, right) if _is_category_test(left, right, data):
-            return _category_test(node, evaluate(left, data), right.value)
+            return _category_test(node, compute(left, data), right.value)
         case "operator" | "call", operation, parts if operation in _OPERATIONS:
+            given = [_as_numbers(part, compute(part, data)) for part in parts]
             with np.errstate(all="ignore"):
-                values = _OPERATIONS[operation](*(numbers(part, data) for part in parts))
-            if not np.isfinite(values).all():
-                raise InputError(
-                    f"{quote(node)} is undefined for some observed or imputed values, as the log of zero or a "
-                    "division by zero is. Change the formula, or give the outcome bounds that rule them out."
-                )
-            return Variable(values.astype(float), LOGICAL if operation in COMPARISONS else ())
+                values = _OPERATIONS[operation](*given)
+                values = np.where(np.isfinite(sum(given, values)), values, np.nan)
+            return Variable(values, LOGICAL if operation in COMPARISONS else ())
     raise InputError(f"{quote(node)} cannot be computed. Use numbers, columns and + - * / ^ there.")
 
 
 def numbers(node: Node, data: Mapping[str, Variable]) -> Floats:
-    variable = evaluate(node, data)
+    return _as_numbers(node, evaluate(node, data))
+
+
+def _as_numbers(node: Node, variable: Variable) -> Floats:
     if variable.levels not in ((), LOGICAL):
         raise InputError(
             f"{quote(node)} holds categories, but the formula needs numbers there. Use a numeric column, "
@@ -78,7 +89,7 @@ def numbers(node: Node, data: Mapping[str, Variable]) -> Floats:
 
 
 def _is_category_test(left: Node, right: Node, data: Mapping[str, Variable]) -> bool:
-    return right.kind in ("text", "number") and evaluate(left, data).levels not in ((), LOGICAL)
+    return right.kind in ("text", "number") and compute(left, data).levels not in ((), LOGICAL)
 
 
 def _category_test(node: Node, variable: Variable, level: str) -> Variable:

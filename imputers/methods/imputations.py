@@ -9,6 +9,7 @@ import pandas as pd
 
 from imputers.arrays import Floats, Integers
 from imputers.data.study import Study
+from imputers.formula.model import Analysis
 from imputers.messages import InputError, count, listing
 
 
@@ -27,6 +28,14 @@ class Fit(Protocol):
     def tables(self) -> Mapping[str, pd.DataFrame]: ...
 
 
+@dataclass(frozen=True, eq=False)
+class OwnAnalysis:
+    """For a method whose model is the analysis."""
+
+    analysis: Analysis
+    coefficients: dict[str, Floats]  # their posterior: chains x sweeps
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Imputations:
     study: Study
@@ -40,6 +49,7 @@ class Imputations:
     # The scheduled visits whose gaps the method set out to fill. None for all.
     visits: tuple[str, ...] | None = None
     fit: Fit | None = None
+    own: OwnAnalysis | None = None
 
     def __repr__(self) -> str:
         gaps = sum(len(cells.rows) for cells in self.cells.values())

@@ -8,6 +8,7 @@ from pydantic import Field, TypeAdapter
 
 from imputers import limits
 from imputers.data.study import OutcomeType, Shape, Study
+from imputers.formula.model import Analysis
 from imputers.messages import InputError, quote
 from imputers.methods.imputations import Imputations
 from imputers.sampling.job import Job
@@ -66,6 +67,12 @@ class Method(Settings, ABC):
         if obstacle := self.obstacle(study):
             raise InputError(obstacle)
 
+    def for_analysis(self, analysis: Analysis) -> "Method":
+        """The method as a plan with this analysis runs it."""
+        if analysis.longitudinal:
+            raise InputError("Only the joint model has longitudinal sub-models. Use that method, or remove them.")
+        return self
+
     def to_json(self) -> dict[str, Any]:
         return {"name": self.name, **super().to_json()}
 
@@ -73,7 +80,7 @@ class Method(Settings, ABC):
 def imputing(study: Study, method: Method, job: Job) -> Steps[Imputations]:
     method.check(study)
     filled = yield from method.run(study, job)
-    return replace(filled, notices=study.notices + filled.notices, proper=method.proper)
+    return replace(filled, notices=filled.study.notices + filled.notices, proper=method.proper)
 
 
 def impute(study: Study, method: Method, m: int = 100, seed: int = 1) -> Imputations:

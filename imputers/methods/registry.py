@@ -6,6 +6,7 @@ from imputers.messages import InputError, quote, suggestion
 from imputers.methods.chained.method import Chained
 from imputers.methods.comparators import LOCF, ObservedOnly
 from imputers.methods.copula.method import Copula
+from imputers.methods.joint.method import Joint
 from imputers.methods.latent_class.method import LatentClass
 from imputers.methods.linear_prediction import LinearPrediction
 from imputers.methods.linear_regression.method import LinearRegression
@@ -20,6 +21,7 @@ _ALL: tuple[type[Method], ...] = (
     Normal,
     Chained,
     Markov,
+    Joint,
     LOCF,
     LinearPrediction,
     ObservedOnly,

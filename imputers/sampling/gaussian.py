@@ -1,6 +1,7 @@
 """Normal draws for many chains or subjects at once."""
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -24,31 +25,43 @@ def draw_truncated(rng: np.random.Generator, mean: Floats, sd: Floats | float, l
 
 
 class TinyCholesky:
-    """M = L·L' for very many matrices of one or two rows, given entry by entry: M[a][b] is an array, for b ≤ a.
+    """M = L·L' for very many matrices of a few rows, given entry by entry: M[a][b] is an array, for b ≤ a.
 
     LAPACK would be called once for each matrix, which is far slower at this size.
     """
 
     def __init__(self, matrix: Sequence[Sequence[Floats]]) -> None:
-        self._first = np.sqrt(matrix[0][0])
-        self._is_pair = len(matrix) == 2
-        if self._is_pair:
-            self._below = matrix[1][0] / self._first
+        self._rows: list[list[Floats]] = []
+        for at, given in enumerate(matrix):
+            row = self.solve(given)
             # Rounding can leave nothing of a nearly singular matrix.
-            self._second = np.sqrt(np.maximum(matrix[1][1] - self._below**2, 1e-14 * matrix[1][1]))
+            left = np.maximum(given[at] - sum(entry**2 for entry in row), 1e-14 * given[at]) if at else given[at]
+            self._rows.append([*row, np.sqrt(left)])
+
+    def take(self, which: np.ndarray) -> "TinyCholesky":
+        """Some of the matrices, by their last axis."""
+        some = TinyCholesky([])
+        some._rows = [[entry[..., which] for entry in row] for row in self._rows]
+        return some
 
     def log_determinant(self) -> Floats:
         """Of L: half that of M."""
-        return np.log(self._first * self._second if self._is_pair else self._first)
+        return np.log(reduce(np.multiply, (row[-1] for row in self._rows)))
 
     def solve(self, vector: Sequence[Floats] | Floats) -> list[Floats]:
         """L⁻¹·vector."""
-        first = vector[0] / self._first
-        return [first, (vector[1] - self._below * first) / self._second] if self._is_pair else [first]
+        found: list[Floats] = []
+        for row, value in zip(self._rows, vector, strict=False):
+            for entry, earlier in zip(row, found, strict=False):
+                value = value - entry * earlier
+            found.append(value / row[-1])
+        return found
 
     def solve_transposed(self, vector: Sequence[Floats] | Floats) -> list[Floats]:
         """L'⁻¹·vector."""
-        if not self._is_pair:
-            return [vector[0] / self._first]
-        second = vector[1] / self._second
-        return [(vector[0] - self._below * second) / self._first, second]
+        found = list(vector)
+        for at, row in reversed(list(enumerate(self._rows))):
+            found[at] = found[at] / row[at]
+            for earlier in range(at):
+                found[earlier] = found[earlier] - row[earlier] * found[at]
+        return found

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import expit
 
 from imputers.arrays import Floats
-from imputers.sampling.metropolis import glide_about_mode
+from imputers.sampling.metropolis import Approximation, glide
 from imputers.sampling.multinomial import log_softmax
 
 _TINY = 1e-300
@@ -133,4 +133,4 @@ def draw_logit(
         if np.mean(gradient * step, axis=1).max() < 0.25:
             break
     current = before.parameters if before and not restart else mode
-    return Drawn(glide_about_mode(rng, current, mode, curvature, evaluate), mode)
+    return Drawn(glide(rng, current, Approximation(mode, curvature), evaluate)[0], mode)

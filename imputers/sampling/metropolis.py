@@ -4,7 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from imputers.arrays import Floats
+from imputers.arrays import Flags, Floats
+
+_STEPS = 3
 
 
 def steps_about_mode(
@@ -30,34 +32,40 @@ def steps_about_mode(
     return current
 
 
-def glide_about_mode(
+class Approximation:
+    """N(mode, curvature⁻¹), for each chain or for all."""
+
+    def __init__(self, mode: Floats, curvature: Floats) -> None:
+        self.mode, self.root = mode, np.linalg.cholesky(curvature).swapaxes(1, 2)
+        self.inverse = np.linalg.inv(self.root)
+
+
+def glide(
     rng: np.random.Generator,
     current: Floats,
-    mode: Floats,
-    curvature: Floats,
+    near: Approximation,
     evaluate: Callable[[Floats], tuple[Floats, Floats]],
-    steps: int = 3,
-) -> Floats:
-    """A Hamiltonian move (Shahbaba et al. 2014), for where the normal approximation is only rough.
+    turn: float = 1.0,
+) -> tuple[Floats, Flags]:
+    """A Hamiltonian move (Shahbaba et al. 2014), for where the normal approximation is only rough; and who moved.
 
     `evaluate` gives the log density and its gradient. The approximation's own motion, a rotation, is exact; only the
     remainder is stepped. A quarter turn is an independent draw; some turns are shorter, to get out of corners.
     """
-    root = np.linalg.cholesky(curvature).swapaxes(1, 2)
-    inverse = np.linalg.inv(root)
+    mode, root, inverse = near.mode, near.root, near.inverse
 
     def at(position: Floats) -> tuple[Floats, Floats, Floats]:
         point = mode + (inverse @ position[..., None])[..., 0]
         value, gradient = evaluate(point)
         return point, value, (gradient[:, None] @ inverse)[:, 0] + position
 
-    angle = np.pi / 2 / steps * np.minimum(1, rng.uniform(0.1, 2.5, (len(current), 1)))
+    angle = turn * np.pi / 2 / _STEPS * np.minimum(1, rng.uniform(0.1, 2.5, (len(current), 1)))
     position, momentum = (root @ (current - mode)[..., None])[..., 0], rng.standard_normal(current.shape)
     # A path that flies off ends as infinity or NaN, and is refused.
     with np.errstate(all="ignore"):
         point, value, force = at(position)
         before = value - 0.5 * np.sum(momentum**2, axis=1)
-        for _ in range(steps):
+        for _ in range(_STEPS):
             momentum = momentum + angle / 2 * force
             position, momentum = (
                 position * np.cos(angle) + momentum * np.sin(angle),
@@ -66,4 +74,4 @@ def glide_about_mode(
             point, value, force = at(position)
             momentum = momentum + angle / 2 * force
         accepted = before - rng.standard_exponential(len(current)) < value - 0.5 * np.sum(momentum**2, axis=1)
-    return np.where(accepted[:, None], point, current)
+    return np.where(accepted[:, None], point, current), accepted

@@ -9,8 +9,8 @@ from statsmodels.tools.numdiff import approx_fprime
 from imputers import LinearRegression, Normal, ObservedOnly, analyse, impute, pool
 from imputers.analysis.fitting import _fit
 from imputers.analysis.frame import Frame
-from imputers.analysis.model import Analysis
 from imputers.analysis.wald import wald_test
+from imputers.formula.model import Analysis
 from tests.trials import study_of, trial
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -86,7 +86,7 @@ def test_a_cell_with_nobody_has_no_mean():
 def test_a_mixed_models_risk_is_averaged_over_the_random_intercept():
     filled = impute(study_of(trial(size=150)), ObservedOnly())
     settings = {"formula": "I(y <= 15) ~ arm + (1 | id)", "family": "logistic"}
-    frame = Frame.of(filled, Analysis(**settings))
+    frame = Frame.of(filled, Analysis(**settings).filled_in(filled.study))
     fit = _fit(frame, frame.data(slice(1)).one(0))
 
     def risk(at):

@@ -1,7 +1,7 @@
 """The complete-data model that is asked for: the `analysis` section of a plan."""
 
 from dataclasses import dataclass, replace
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import AfterValidator, Field
@@ -26,13 +26,34 @@ def _readable(formula: str) -> str:
     return formula
 
 
+FamilyName = Annotated[str, AfterValidator(_known_family)]
+FormulaText = Annotated[str, AfterValidator(_readable)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Marker(Settings):
+    """The model of a time-varying predictor of survival."""
+
+    family: FamilyName | None = None
+    link: Link | None = None
+    formula: FormulaText
+
+
 @dataclass(frozen=True, kw_only=True)
 class Analysis(Settings):
-    family: Annotated[str, AfterValidator(_known_family)] | None = None
+    family: FamilyName | None = None
     link: Link | None = None
-    formula: Annotated[str, AfterValidator(_readable)] | None = None
+    formula: FormulaText | None = None
     visit: Label = "final"
     level: Annotated[Number, Field(ge=0.5, lt=1)] = 0.95
+    longitudinal: tuple[Marker, ...] = ()
+
+    def to_json(self) -> dict[str, Any]:
+        return {key: value for key, value in super().to_json().items() if value != []}
+
+    def columns(self, study: Study) -> list[str]:
+        formulas = [self.parsed(study), *(parse_formula(marker.formula) for marker in self.longitudinal)]
+        return [name for formula in formulas for name in formula.columns]
 
     def filled_in(self, study: Study) -> "Analysis":
         formula = self.parsed(study)
@@ -41,7 +62,7 @@ class Analysis(Settings):
         if self.link not in (None, *links):
             raise InputError(f"The {family} family has no {self.link} link. It has {listing(links)}.")
         repeated = study.shape == "irregular" or (formula.random and formula.random.group == study.roles.subject)
-        visit = "all" if repeated and self.visit == "final" else self.visit
+        visit = "all" if (repeated or self.longitudinal) and self.visit == "final" else self.visit
         text = self.formula or default_formula(study)
         return replace(self, family=family, link=self.link or links[0], formula=text, visit=visit)
 

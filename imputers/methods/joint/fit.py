@@ -1,0 +1,21 @@
+"""What the joint model learned."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from imputers.arrays import Floats
+from imputers.methods.joint.sequence import Sequence
+from imputers.sampling.diagnostics import posterior_table
+
+
+@dataclass(frozen=True, eq=False)
+class JointFit:
+    sequence: Sequence
+    coefficients: dict[str, Floats]  # chains x sweeps
+    others: dict[str, Floats]
+
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"posterior": posterior_table(self.coefficients | self.others)}

@@ -1,0 +1,122 @@
+"""Draw a variable's missing values from their full conditional: its own model times every model that it predicts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from imputers.arrays import Floats, Integers
+from imputers.methods.joint.submodel import Submodel
+
+_CANDIDATES = 5
+_OFTEN_ENOUGH = 0.55
+
+
+@dataclass(frozen=True, eq=False)
+class _Reach:
+    """The rows of a dependent model that the gaps touch, gap by gap."""
+
+    model: Submodel
+    rows: Integers
+    gap_of_row: Integers
+    gaps: Integers  # those that have rows here
+    starts: Integers
+    # The subjects' groups, if their random effects move along with a subject-level value.
+    groups: Integers | None
+
+    def by_gap(self, values: Floats) -> Floats:
+        return values if len(self.rows) == len(self.gaps) else np.add.reduceat(values, self.starts, axis=-1)
+
+
+class GapSampler:
+    """All chains and all of one variable's gaps at once. Each gap chooses among candidates, the current value included.
+
+    The candidates are every category; or draws from the variable's own model, and where those are seldom taken, also
+    an even comb in which the current value has a random place.
+    """
+
+    def __init__(self, own: Submodel, gaps: Integers, dependents: list[Submodel], by_subject: bool) -> None:
+        """`gaps` are rows of `own`. A hazard comes after its markers among the dependents."""
+        self.own, self.gaps, self.name = own, gaps, own.spec.response
+        keys = (own.subjects if by_subject else own.rows)[gaps]
+        reaches = (_reach(model, keys, by_subject) for model in dependents)
+        self.reaches = [reach for reach in reaches if len(reach.rows)]
+        self.taken, self.spacing = 1.0, 0.3 * float(own.y.std())
+
+    def update(self, rng: np.random.Generator, tuning: bool) -> None:
+        own, density = self.own, self.own.density
+        current = own.y[:, self.gaps]
+        if density.categories:
+            self._choose(rng, np.arange(density.categories)[:, None, None] + 0 * current, weigh_own=True)
+            return
+        eta = own.eta[..., self.gaps]
+        fresh = density.draw(rng, np.broadcast_to(eta, (_CANDIDATES - 1, *eta.shape)), own.phi)
+        chosen = self._choose(rng, np.concatenate([current[None], fresh]), weigh_own=False)
+        if tuning:
+            self.taken += 0.3 * (np.mean(chosen > 0) - self.taken)
+        if density.is_continuous and self.taken < _OFTEN_ENOUGH:
+            place = rng.integers(_CANDIDATES, size=current.shape)
+            steps = (
+                (np.arange(_CANDIDATES)[:, None, None] - place)
+                * self.spacing
+                * np.exp(rng.normal(0, 0.5, current.shape))
+            )
+            chosen = self._choose(rng, own.y[:, self.gaps] + steps, weigh_own=True)
+            if tuning:
+                self.spacing *= np.exp(np.mean(chosen != place) - 0.5)
+
+    def _choose(self, rng: np.random.Generator, candidates: Floats, weigh_own: bool) -> Integers:
+        """`candidates` is candidates x chains x gaps, on the own model's scale."""
+        own, values = self.own, self.own.scale.from_model(candidates)
+        weights = rng.gumbel(size=candidates.shape)
+        if weigh_own:
+            weights += own.evaluate(own.eta[..., self.gaps], rows=self.gaps, y=candidates)[0]
+        markers: dict[str, Floats] = {}
+        moved = []
+        for reach in self.reaches:
+            model, given = reach.model, {self.name: values[..., reach.gap_of_row]}
+            eta = model.eta_with(given if model.nodes.any() else given | markers, reach.rows)
+            if model.effects and reach.groups is not None:
+                change = _absorbed(reach, eta - model.eta[..., reach.rows])
+                eta = eta + model.effects.on_rows(change, reach.rows, np.searchsorted(reach.gaps, reach.gap_of_row))
+                moved.append(
+                    (
+                        model.effects,
+                        reach,
+                        model.effects.b[:, None, :, reach.groups].reshape(change[:, :1].shape) + change,
+                    )
+                )
+                weights[..., reach.gaps] += model.effects.log_prior(moved[-1][2])
+            if model.hazard:
+                markers |= model.as_marker(eta, reach.rows)
+            # A term that is undefined rules its candidate out, also in a row that the likelihood does not use.
+            weights[..., reach.gaps] += reach.by_gap(model.evaluate(eta, rows=reach.rows)[0] + 0 * eta[..., 0, :])
+        chosen = np.argmax(np.where(weights < np.inf, weights, -np.inf), axis=0)
+        own.y[:, self.gaps] = np.take_along_axis(candidates, chosen[None], axis=0)[0]
+        values = own.scale.from_model(own.y[:, self.gaps])
+        for effects, reach, b in moved:
+            effects.b[..., reach.groups] = np.take_along_axis(b, chosen[None, None][..., reach.gaps], axis=1)[:, 0]
+        for reach in self.reaches:
+            reach.model.assign({self.name: values[:, reach.gap_of_row]}, reach.rows)
+            reach.model.refresh()
+        return chosen
+
+
+def _absorbed(reach: _Reach, change: Floats) -> Floats:
+    """−P⁻¹·Z'·weights·Δη: effects x candidates x chains x the reach's gaps."""
+    effects = reach.model.effects
+    assert effects and reach.groups is not None
+    weighted = effects.weighted[..., reach.rows]
+    totals = [reach.by_gap(change[..., k, :] * z) * effects.factor for k, terms in enumerate(weighted) for z in terms]
+    root = effects.root.take(reach.groups)
+    return -np.array(root.solve_transposed(root.solve(totals)))
+
+
+def _reach(model: Submodel, keys: Integers, by_subject: bool) -> _Reach:
+    theirs, order = model.subjects if by_subject else model.rows, np.argsort(keys)
+    rows = np.flatnonzero(np.isin(theirs, keys))
+    gap_of_row = order[np.searchsorted(keys, theirs[rows], sorter=order)]
+    by_gap = np.argsort(gap_of_row, kind="stable")
+    rows, gap_of_row = rows[by_gap], gap_of_row[by_gap]
+    gaps, starts = np.unique(gap_of_row, return_index=True)
+    shifts = by_subject and model.effects and np.array_equal(model.effects.groups, model.subjects)
+    return _Reach(model, rows, gap_of_row, gaps, starts, model.subjects[rows[starts]] if shifts else None)

@@ -1,0 +1,101 @@
+"""A model's standardised design matrix, whose columns follow the imputed values that they are made of."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from imputers.arrays import Flags, Floats, Integers
+from imputers.formula.design import design_matrix, estimable
+from imputers.formula.syntax import Node
+from imputers.formula.terms import Term
+from imputers.formula.variables import Variable, compute, evaluate
+from imputers.messages import InputError, quote
+
+Rows = Integers | slice
+
+
+class Predictor:
+    """`x` is chains x columns x rows, or 1 x ... if nothing in it changes.
+
+    A `basis` (columns x rows) comes first, as it is. It, or cutpoints, can stand in for the intercept.
+    """
+
+    def __init__(
+        self,
+        terms: tuple[Term, ...],
+        data: Mapping[str, Variable],
+        changing: Collection[str],
+        used: Flags,
+        keep_intercept: bool,
+        basis: Floats | None = None,
+    ) -> None:
+        _refuse_changing_factors(terms, changing)
+        terms = terms if keep_intercept else tuple(dict.fromkeys(((), *terms)))
+        design = design_matrix(terms, data, len(used))
+        independent = estimable(design.matrix[0, used])
+        self.dropped = [name for name, keep in zip(design.names, independent, strict=True) if not keep]
+        kept = np.flatnonzero(independent & np.array([keep_intercept or bool(term) for term in design.terms]))
+        raw, self.first = design.matrix[..., kept].swapaxes(1, 2), 0 if basis is None else len(basis)
+        self.names = [design.names[at] for at in kept]
+        self.has_intercept = keep_intercept and () in terms
+        varies = np.ptp(raw[0][:, used], axis=1) > 0
+        self.centres = raw[0][:, used].mean(axis=1) * varies * (() in terms)
+        self.spreads = np.where(varies, raw[0][:, used].std(axis=1), 1.0)
+        self.x = (raw - self.centres[:, None]) / self.spreads[:, None]
+        if basis is not None:
+            self.x = np.concatenate([np.broadcast_to(basis, (len(raw), *basis.shape)), self.x], axis=1)
+        self.x = np.ascontiguousarray(self.x)
+        self.data = {name: Variable(variable.values.copy(), variable.levels) for name, variable in data.items()}
+        # For each column that changes: the product of its fixed factors, and the others.
+        self._parts: dict[int, tuple[Floats, list[tuple[Node, int | None]]]] = {}
+        self.columns_of: dict[str, list[int]] = {name: [] for name in data if name in changing}
+        for column, factors in enumerate(design.factors[at] for at in kept):
+            moving = [(node, level) for node, level in factors if any(name in changing for name in node.columns)]
+            fixed = np.ones(len(used))
+            for node, level in (factor for factor in factors if factor not in moving):
+                fixed = fixed * _coded(evaluate(node, data), level)[0]
+            if moving:
+                self._parts[column] = (fixed / self.spreads[column], moving)
+            for name in {name for node, _ in moving for name in node.columns if name in changing}:
+                self.columns_of[name].append(column)
+
+    @property
+    def changing_columns(self) -> list[int]:
+        return [self.first + column for column in self._parts]
+
+    def columns_with(self, values: Mapping[str, Floats], rows: Rows) -> dict[int, Floats]:
+        """The columns of `x` that these values alter, at these rows. Where a term is undefined it is NaN."""
+        found = {}
+        for column in {column for name in values for column in self.columns_of.get(name, ())}:
+            product, moving = self._parts[column][0][rows], self._parts[column][1]
+            for node, level in moving:
+                data = {
+                    name: Variable(
+                        values[name] if name in values else self.data[name].values[:, rows], self.data[name].levels
+                    )
+                    for name in node.columns
+                }
+                product = product * _coded(compute(node, data), level)
+            found[self.first + column] = product - self.centres[column] / self.spreads[column]
+        return dict(sorted(found.items()))
+
+    def assign(self, values: Mapping[str, Floats], rows: Rows) -> None:
+        for column, found in self.columns_with(values, rows).items():
+            self.x[:, column, rows] = found
+        for name in values.keys() & self.columns_of.keys():
+            self.data[name].values[:, rows] = values[name]
+
+    def to_raw(self, coefficients: Floats) -> tuple[Floats, Floats]:
+        """From ... x columns: the named columns' coefficients in their own units, and the constant left over."""
+        raw = coefficients[..., self.first :] / self.spreads
+        return raw, -raw @ self.centres
+
+
+def _coded(variable: Variable, level: int | None) -> Floats:
+    return variable.values if level is None else (variable.values == level) + 0 * variable.values
+
+
+def _refuse_changing_factors(terms: tuple[Term, ...], changing: Collection[str]) -> None:
+    for node in (node for term in terms for node in term):
+        if "factor(" in str(node) and any(name in changing for name in node.columns):
+            raise InputError(f"{quote(node)} has gaps. Mark that column as categorical, and remove factor().")

@@ -1,0 +1,126 @@
+"""Run the chains until they have converged, keeping well-spaced completed data sets on the way."""
+
+from dataclasses import dataclass
+from math import ceil
+
+import numpy as np
+
+from imputers.arrays import Floats, Integers
+from imputers.data.study import Study
+from imputers.messages import InputError
+from imputers.methods.joint.build import Network
+from imputers.methods.joint.submodel import Submodel
+from imputers.methods.joint.summary import all_draws, state_of
+from imputers.methods.joint.updates import Updater
+from imputers.sampling.diagnostics import ess_and_rhat
+from imputers.sampling.job import Job
+from imputers.steps import Progress, Steps
+
+_SETTLING, _WARM_UP, _FIRST_CHECK = 5, 40, 100
+_ADAPT_AT = (5, 12, 22, 32)
+_LOST = 1.15  # an R-hat that means the warm-up was not over
+
+
+@dataclass(frozen=True)
+class Goal:
+    rhat: float
+    ess: float
+    most_sweeps: int
+
+
+@dataclass(frozen=True, eq=False)
+class Sampled:
+    coefficients: dict[str, Floats]  # chains x sweeps
+    others: dict[str, Floats]
+    values: list[Floats]  # for each model: imputations x the rows that it fills
+    sweeps: int  # in all, for each chain
+    ess: float  # the coefficients' worst
+    rhat: float
+    spaced: bool  # whether the imputations are an autocorrelation time apart
+
+
+def rows_to_fill(study: Study, model: Submodel) -> Integers:
+    if not model.spec.response:
+        return np.empty(0, dtype=np.intp)
+    return np.flatnonzero(np.isnan(study.values(model.spec.response)[model.rows]) & ~model.nodes)
+
+
+class _Snapshots:
+    """Evenly spaced however long the chains run: once there are twice too many, every other one goes."""
+
+    def __init__(self, study: Study, models: list[Submodel], needed: int, rng: np.random.Generator) -> None:
+        self.gaps = [(model, rows_to_fill(study, model)) for model in models]
+        self.needed, self.rng, self.stride = needed, rng, 1
+        self.kept: list[list[Floats]] = []
+
+    def offer(self, sweep: int) -> None:
+        if sweep % self.stride == 0:
+            self.kept.append([self._values(model, rows) for model, rows in self.gaps])
+            if len(self.kept) == 4 * self.needed:
+                self.kept, self.stride = self.kept[1::2], 2 * self.stride
+
+    def _values(self, model: Submodel, rows: Integers) -> Floats:
+        if not len(rows):
+            return np.empty((len(model.phi), 0))
+        in_chain = model.used[rows[0]]
+        return model.scale.from_model(
+            model.y[:, rows] if in_chain else model.density.draw(self.rng, model.eta[..., rows], model.phi)
+        )
+
+    def values(self, m: int) -> list[Floats]:
+        chosen = [self.kept[at] for at in np.linspace(len(self.kept) - 1, 0, self.needed).round().astype(int)]
+        return [np.concatenate(part)[:m] for part in zip(*chosen, strict=True)]
+
+
+def sample(study: Study, network: Network, goal: Goal, job: Job) -> Steps[Sampled]:
+    rng, chains = job.stream(1), len(network.models[0].phi)
+    reported = [model for model in network.models if model.spec.role in ("analysis", "marker")]
+    with np.errstate(all="ignore"):
+        updaters = [Updater(model) for model in reversed(network.models)]
+    needed, done, warm_up, fraction = ceil(job.m / chains), 0, _WARM_UP, 0.0
+    while True:
+        for sweep in range(warm_up):
+            yield Progress(fraction, "Warming up")
+            _sweep(rng, network, updaters, done + sweep < _SETTLING, True, sweep * _WARM_UP / warm_up in _ADAPT_AT)
+        done += warm_up
+        history: list[list[list[Floats]]] = []
+        snapshots = _Snapshots(study, network.models, needed, job.stream(2, done))
+        length = max(min(_FIRST_CHECK, goal.most_sweeps - done), needed)
+        while True:
+            while len(history) < length:
+                fraction = max(fraction, 0.95 * len(history) / (len(history) + 0.5 * length))
+                yield Progress(fraction, f"Sampling: sweep {done + len(history):,}")
+                _sweep(rng, network, updaters, False, False, False)
+                history.append([state_of(model) for model in reported])
+                snapshots.offer(len(history))
+            coefficients, others = all_draws(study, reported, history)
+            if not all(np.isfinite(draws).all() for draws in coefficients.values()):
+                raise InputError("The sampler broke down. Use the family's usual link, or fewer terms.")
+            sizes, rhats = np.array([ess_and_rhat(draws) for draws in (coefficients or others).values()]).T
+            ess, rhat = float(sizes.min()), float(rhats.max())
+            shortfall = max(goal.ess / ess, (rhat - 1) / (goal.rhat - 1), job.m / ess if length > needed else 0)
+            left = goal.most_sweeps - done - length
+            if shortfall < 1 or left <= 0:
+                return Sampled(coefficients, others, snapshots.values(job.m), done + length, ess, rhat, ess >= job.m)
+            if rhat > _LOST and length >= 4 * warm_up and left > 4 * length:
+                done, warm_up = done + length, 4 * warm_up
+                break
+            length += min(ceil(length * np.clip(1.1 * shortfall - 1, 0.25, 2)), left)
+
+
+def _sweep(
+    rng: np.random.Generator, network: Network, updaters: list[Updater], settling: bool, tuning: bool, adapt: bool
+) -> None:
+    # Proposals outside a model's range give NaN or infinity, and are refused.
+    with np.errstate(all="ignore"):
+        try:
+            for updater in updaters:
+                if adapt:
+                    updater.adapt()
+                updater.update(rng, settling, tuning)
+            for sampler in network.samplers:
+                sampler.update(rng, tuning)
+        except np.linalg.LinAlgError:
+            raise InputError(
+                "The sampler met a singular matrix. Check that no variable is a copy of another."
+            ) from None
