@@ -6,6 +6,7 @@ from components.chained_tab import chained_server, chained_ui
 from components.comparators_tab import comparators_server, comparators_ui
 from components.copula_tab import copula_server, copula_ui
 from components.data_tab import data_server, data_ui
+from components.joint_tab import joint_server, joint_ui
 from components.latent_class_tab import latent_class_server, latent_class_ui
 from components.linear_regression_tab import linear_regression_server, linear_regression_ui
 from components.markov_tab import markov_server, markov_ui
@@ -26,6 +27,7 @@ app_ui = page(
     ("normal", "Normal", normal_ui("normal")),
     ("chained", "Chained", chained_ui("chained")),
     ("markov", "Markov", markov_ui("markov")),
+    ("joint", "Joint", joint_ui("joint")),
     ("comparators", "Comparators", comparators_ui("comparators")),
 )
 
@@ -41,6 +43,7 @@ def server(input: Inputs, output: Outputs, session: Session) -> None:
     normal_server("normal", workspace)
     chained_server("chained", workspace)
     markov_server("markov", workspace)
+    joint_server("joint", workspace)
     comparators_server("comparators", workspace)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from imputers.data.study import Study
 from imputers.formula.families import FAMILIES
-from imputers.formula.model import Analysis, default_formula
+from imputers.formula.model import Analysis, Marker, default_formula
 from imputers.formula.syntax import COMPARISONS, Node, as_written, parse_tree
 from imputers.formula.terms import Formula, Random, Term, parse_formula
 from imputers.messages import InputError
@@ -20,19 +20,21 @@ class Draft:
     formula: str = ""
     visit: str = "final"
     level: float = 0.95
+    longitudinal: tuple[Marker, ...] = ()
 
     @classmethod
     def of(cls, analysis: Analysis, study: Study) -> "Draft":
         asked = analysis.filled_in(study)
         formula = "" if asked.formula == default_formula(study) else asked.formula
         visit = "final" if study.visits[-1:] == (asked.visit,) else asked.visit
-        return cls(asked.family or "", asked.link or "", formula or "", visit, asked.level)
+        return cls(asked.family or "", asked.link or "", formula or "", visit, asked.level, asked.longitudinal)
 
     def parsed(self, study: Study) -> Formula:
         return parse_formula(self.formula.strip() or default_formula(study))
 
     def analysis(self, study: Study) -> Analysis:
-        response = self.parsed(study).response
+        formula = self.parsed(study)
+        response, survival = formula.response, formula.predictors if formula.response.calls("Surv") else ()
         is_binary = responder(response) or (response.value == study.outcome and study.outcome_type == "binary")
         settings = {
             "family": self.family or ("logistic" if is_binary else None),
@@ -40,6 +42,9 @@ class Draft:
             "formula": self.formula.strip() or None,
             "visit": self.visit if self.visit in ("all", *study.visits) else "final",
             "level": self.level,
+            "longitudinal": [
+                marker for marker in self.longitudinal if parse_formula(marker.formula).response.value in survival
+            ],
         }
         return Analysis.from_json(settings).filled_in(study)
 

@@ -106,7 +106,9 @@ def data_server(input: Inputs, output: Outputs, session: Session, workspace: Wor
     @reactive.effect
     @reactive.event(input.onward)
     def go_on() -> None:
-        workspace.show_tab(_first_method(present(workspace.study())))
+        study = present(workspace.study())
+        needs_joint = "Surv(" in workspace.draft().formula and study.shape != "single"
+        workspace.show_tab("joint" if needs_joint else _first_method(study))
 
     @reactive.effect
     def track_what_can_be_drawn() -> None:

@@ -29,6 +29,12 @@ def number(field: str, label: str, value: float | None, placeholder: str) -> Tag
     return ui.tags.label(ui.span(label), box)
 
 
+def text(field: str, label: str, value: str) -> Tag:
+    """Sent on Enter, or on leaving it."""
+    box = ui.tags.input(data_field=field, type="text", value=value, spellcheck="false", class_="form-control")
+    return ui.tags.label(ui.span(label), box)
+
+
 def text_area(field: str, label: str, text: str, placeholder: str) -> Tag:
     box = ui.tags.textarea(
         text, data_field=field, rows=2, spellcheck="false", placeholder=placeholder, class_="form-control"

@@ -13,21 +13,28 @@ from .tables import estimate, interval, p_value, percent, ratio_and_interval
 
 def effects(result: Result) -> list[Tag]:
     """Each arm against control, or the imputed variable's own effect, where no interaction changes its meaning."""
-    analysis, pooled = result.plan.analysis, result.tables["pooled"].set_index("term")
-    study, formula = result.filled.study, analysis.parsed(result.filled.study)
-    is_predictor = study.roles.outcome in formula.predictors and study.roles.outcome not in formula.response.columns
-    column = (study.roles.outcome if is_predictor else study.roles.arm) or ""
+    study, analysis = result.filled.study, result.plan.analysis
+    formula, arm, outcome = analysis.parsed(study), study.roles.arm, study.roles.outcome
+    of_arm = _main_effects(result, arm) if arm else []
+    of_outcome = _main_effects(result, outcome) if outcome and outcome not in formula.response.columns else []
+    return [*of_arm, *(_differences(result) if analysis.family == "logistic" or not of_arm else []), *of_outcome]
+
+
+def _main_effects(result: Result, column: str) -> list[Tag]:
+    study, analysis = result.filled.study, result.plan.analysis
+    formula = analysis.parsed(study)
     using = [term for term in formula.terms if any(column in node.columns for node in term)]
     if () not in formula.terms or [len(term) for term in using] != [1]:
-        return _differences(result)
-    levels = study.including([column]).levels(column)
-    joiner = "against" if analysis.ratio else "−"
+        return []
+    levels, joiner = study.levels(column), "against" if analysis.ratio else "−"
     names = {f"{column}[{level}]": f"{column}: {level} {joiner} {levels[0]}" for level in levels[1:]}
-    names = names or {column: f"{formula.response}, for a unit of {column}"}
+    names = names or {
+        column: f"for a unit of {column}" if analysis.ratio else f"{formula.response}, for a unit of {column}"
+    }
+    pooled = result.tables["pooled"].set_index("term").rename(index=lambda term: term.removeprefix("survival|"))
     if not set(names) <= set(pooled.index):
-        return _differences(result)
-    shown = [_effect(name, pooled.loc[term], analysis.level, analysis.ratio) for term, name in names.items()]
-    return shown + (_differences(result) if analysis.family == "logistic" and not is_predictor else [])
+        return []
+    return [_effect(name, pooled.loc[term], analysis.level, analysis.ratio) for term, name in names.items()]
 
 
 def _differences(result: Result) -> list[Tag]:
@@ -49,9 +56,9 @@ def _effect(name: str, row: pd.Series, level: float, ratio_name: str | None) -> 
     if ratio_name:
         name = f"{ratio_name}, {name}"
         value, limits = ratio_and_interval(row)
-    detail = (
-        f"{percent(level)} interval {limits}, p {'< 0.001' if row.p_value < 0.001 else '= ' + p_value(row.p_value)}"
-    )
+    detail = f"{percent(level)} interval {limits}"
+    if not math.isnan(row.p_value):
+        detail += f", p {'< 0.001' if row.p_value < 0.001 else '= ' + p_value(row.p_value)}"
     return ui.div(
         ui.div(name, class_="tf-effect-name"),
         ui.div(value, class_="tf-effect-value"),

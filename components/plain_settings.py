@@ -1,4 +1,4 @@
-"""A method's settings that are a fixed choice or a whole number: their inputs, their values, and restoring them."""
+"""A method's settings that are a fixed choice or a number: their inputs, their values, and restoring them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -11,9 +11,9 @@ from imputers.messages import InputError
 from imputers.methods.protocol import Method
 
 
-def whole_number(input: Inputs, name: str, label: str) -> Any:
+def filled_box(input: Inputs, name: str, label: str) -> Any:
     if input[name]() is None:
-        raise InputError(f"The box for the {label.lower()} is empty. Type a whole number in it.")
+        raise InputError(f"The box for the {label.lower()} is empty. Type a number in it.")
     return input[name]()
 
 
@@ -29,11 +29,11 @@ class PlainSettings:
         label, choices = self.choices[name]
         return ui.input_select(name, label, dict(choices), selected=str(getattr(self.defaults, name)), width="100%")
 
-    def number(self, name: str, least: int = 1, step: int = 1) -> Tag:
+    def number(self, name: str, least: int = 1, step: float = 1) -> Tag:
         return ui.input_numeric(name, self.numbers[name], getattr(self.defaults, name), min=least, step=step)
 
     def values(self, input: Inputs) -> dict[str, Any]:
-        numbers = {name: whole_number(input, name, label) for name, label in self.numbers.items()}
+        numbers = {name: filled_box(input, name, label) for name, label in self.numbers.items()}
         return {name: input[name]() for name in self.choices} | numbers
 
     def restore(self, method: Method) -> None:

@@ -155,8 +155,9 @@ def result_server(
     @render.ui
     def pooled() -> TagChild:
         how = "Pooled by Rubin's rules." if result().filled.proper else "One data set, not pooled."
+        how = how if result().analysed.fitted else "Posterior means and SDs, with credible intervals."
         analysis, tables = result().plan.analysis, result().tables
-        scale = " Estimates are on the log scale." if analysis.ratio else ""
+        scale = " Beside a ratio, the estimate is its log." if analysis.ratio else ""
         return ui.TagList(
             pooled_table(tables["pooled"], analysis.level, analysis.ratio),
             tests_table(tables["tests"]) if "tests" in tables else None,

@@ -19,7 +19,7 @@ from imputers.steps import Progress
 
 from .alerts import alert, explain
 from .analysis_form import analysis_server, analysis_ui
-from .plain_settings import whole_number
+from .plain_settings import filled_box
 from .workspace import Workspace, present
 
 
@@ -104,8 +104,8 @@ def run_server(
         plan = Plan(
             data=workspace.roles(),
             method=method(study),
-            imputations=whole_number(input, "imputations", "imputations"),
-            seed=whole_number(input, "seed", "seed"),
+            imputations=filled_box(input, "imputations", "imputations"),
+            seed=filled_box(input, "seed", "seed"),
             analysis=workspace.draft().analysis(study),
         )
         return Request(plan, source.dataset.sha256)

@@ -95,7 +95,7 @@ def pooled_table(pooled: pd.DataFrame, level: float, ratio_name: str | None) -> 
             *limits(row),
             p_value(row.p_value),
             "–" if math.isnan(row.fmi) else f"{row.fmi:.0%}",
-            "–" if math.isnan(row.fmi) else significant(row.mc_error, 2),
+            significant(row.mc_error, 2) if row.mc_error or row.riv == 0 else "–",
         ]
         for row in pooled.itertuples()
     )

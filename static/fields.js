@@ -3,7 +3,7 @@
   let lastUsed = null;
 
   function valueOf(field) {
-    if (field.matches("select, textarea")) return field.value;
+    if (field.matches("select, textarea, [type=text]")) return field.value;
     if (field.matches("input")) return field.value === "" ? null : field.valueAsNumber;
     if (field.querySelector("ol")) return [...field.querySelectorAll("li")].map((item) => item.dataset.item);
     return [...field.querySelectorAll("input:checked")].map((box) => box.value);

@@ -152,6 +152,32 @@ def _smoking() -> pd.DataFrame:
     )
 
 
+def _survival() -> pd.DataFrame:
+    """A marker rises at each subject's own rate, is measured with error about once a year, and drives the hazard."""
+    rng, size, grid = np.random.default_rng(6), 200, np.arange(0, 6, 0.01)
+    active, age = np.arange(size) % 2, rng.normal(60, 8, size).round()
+    albumin = rng.normal(38 - 0.1 * (age - 60), 4).round()
+    level, rate = rng.normal(1, 0.7, (size, 1)), rng.normal(0.2, 0.15, (size, 1))
+    steady = -3 - 0.5 * active + 0.03 * (age - 60) - 0.06 * (albumin - 38)
+    accrued = 0.01 * np.cumsum(np.exp(steady[:, None] + 0.8 * (level + rate * grid)), axis=1)
+    death = 0.01 * (1 + np.sum(accrued < rng.standard_exponential((size, 1)), axis=1))
+    end = np.minimum(death, rng.uniform(3, 6, size)).round(2)
+    years = (np.arange(6) + np.append(0, np.ones(5)) * rng.uniform(-0.2, 0.2, (size, 6))).round(2)
+    subjects = pd.DataFrame(
+        {
+            "patient": np.arange(1, size + 1),
+            "arm": np.array(["Placebo", "Active"])[active],
+            "age": age,
+            "albumin": np.where(rng.random(size) < expit(-1.4 + 0.06 * (age - 60)), np.nan, albumin),
+            "followed": end,
+            "died": (death <= end + 0.005) * 1,
+        }
+    )
+    marker = level + rate * years + rng.normal(0, 0.3, years.shape)
+    table = subjects.loc[subjects.index.repeat(6)].assign(year=years.ravel(), biomarker=marker.round(2).ravel())
+    return table[table["year"] < table["followed"]]
+
+
 @dataclass(frozen=True)
 class Example:
     title: str
@@ -197,5 +223,12 @@ EXAMPLES = {
         _smoking,
         roles={"outcome": "smoking", "covariates": ["age", "cough"], "levels": {"smoking": _SMOKING}},
         analysis={"family": "logistic", "formula": "cough ~ smoking + age", "visit": "all"},
+    ),
+    "survival": Example(
+        "Survival, with a repeated marker",
+        "The true hazard ratios are 0.61 for Active and 2.2 for a unit of biomarker. It needs the joint model.",
+        _survival,
+        roles={"outcome": "biomarker", "covariates": ["age", "albumin"]},
+        analysis={"formula": "Surv(followed, died) ~ arm + age + albumin + biomarker"},
     ),
 }

@@ -38,3 +38,17 @@ def iterations_figure(chains: Floats, title: str) -> Figure:
         line = {"color": faded(INK, 0.3), "width": 1}
         figure.add_scatter(y=chain, mode="lines", line=line, name="Chains", legendgroup="chains", showlegend=not at)
     return figure.add_scatter(y=chains.mean(axis=0), mode="lines", line={"color": MEAN_COLOUR, "width": 3}, name="All")
+
+
+def density_figure(chains: Floats, term: str) -> Figure:
+    """Each chain's kernel density."""
+    figure, width = new_figure(term, "Density", height=280), chains.std() * chains.shape[1] ** -0.2 or 1.0
+    low, high = np.quantile(chains, [0.001, 0.999])
+    grid = np.linspace(low - 2 * width, high + 2 * width, 120)
+    for at, chain in enumerate(chains):
+        kernels = np.exp(-0.5 * ((grid[:, None] - chain[:: 1 + len(chain) // _MOST_POINTS]) / width) ** 2)
+        line = {"color": _colour(at), "width": 1.2}
+        figure.add_scatter(
+            x=grid, y=kernels.mean(axis=1) / width / np.sqrt(2 * np.pi), mode="lines", line=line, name=f"Chain {at + 1}"
+        )
+    return figure.update_layout(showlegend=False)

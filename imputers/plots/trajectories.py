@@ -130,7 +130,7 @@ def add_legend(figure: Figure, filled: Imputations | None, means: bool) -> None:
     figure.add_trace(legend_entry("Observed", mode="lines+markers", line=thin, marker={"size": 5}))
     if means:
         figure.add_trace(legend_entry("Mean of observed", mode="lines", line={"color": INK, "width": 3}))
-    if filled and any(len(cells.rows) for cells in filled.cells.values()):
+    if filled and (cells := filled.cells.get(filled.study.outcome)) and len(cells.rows):
         name = "Imputed: mean and 95% interval" if filled.proper else "Imputed"
         entry = legend_entry(name, mode="markers", marker={"symbol": IMPUTED_SYMBOL, "color": INK, "size": 8})
         figure.add_trace(entry.update(legendgroup="Imputed"))

@@ -15,7 +15,7 @@ from imputers.steps import finish
 from tests.trials import study_of, trial
 
 # Short chains keep the promises as well as long ones.
-QUICK = {"markov": {"iterations": 10}, "chained": {"iterations": 3}}
+QUICK = {"joint": {"sweeps": 60, "chains": 4}, "markov": {"iterations": 10}, "chained": {"iterations": 3}}
 QUICK |= {"latent_class": {"classes": 2, "sweeps": 40, "burn_in": 10, "starts": 2, "levels": 3}}
 CASES = {name: method(**QUICK.get(name, {})) for name, method in METHODS.items()}
 CASES["latent_class, every option"] = replace(
@@ -25,6 +25,7 @@ CASES["normal, every option"] = replace(CASES["normal"], covariance="per_arm")
 CASES["copula, empirical"] = replace(CASES["copula"], correlation="compound", marginals="empirical")
 CASES["copula, single"] = replace(CASES["copula"], imputation="single", rho="spearman")
 CASES["chained, normal"] = replace(CASES["chained"], numeric="normal")
+CASES["joint, mixed"] = replace(CASES["joint"], analysis={"formula": "y ~ arm + base", "visit": "all"})
 pytestmark = pytest.mark.parametrize("method", CASES.values(), ids=CASES)
 
 

@@ -16,6 +16,10 @@ class JointFit:
     coefficients: dict[str, Floats]  # chains x sweeps
     others: dict[str, Floats]
 
+    @property
+    def draws(self) -> dict[str, Floats]:
+        return self.coefficients | self.others
+
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {"posterior": posterior_table(self.coefficients | self.others)}
+        return {"posterior": posterior_table(self.draws)}

@@ -74,7 +74,7 @@ class _Snapshots:
 
 def sample(study: Study, network: Network, goal: Goal, job: Job) -> Steps[Sampled]:
     rng, chains = job.stream(1), len(network.models[0].phi)
-    reported = [model for model in network.models if model.spec.role in ("analysis", "marker")]
+    reported = [model for model in network.models if not model.spec.is_covariate]
     with np.errstate(all="ignore"):
         updaters = [Updater(model) for model in reversed(network.models)]
     needed, done, warm_up, fraction = ceil(job.m / chains), 0, _WARM_UP, 0.0

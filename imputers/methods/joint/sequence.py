@@ -24,6 +24,10 @@ class Spec:
     formula: Formula
 
     @property
+    def is_covariate(self) -> bool:
+        return self.role in ("time-varying", "baseline")
+
+    @property
     def response(self) -> str:
         """The column that it imputes; empty if its left side is not a plain column."""
         return self.formula.response.value if self.formula.response.kind == "name" else ""

@@ -1,0 +1,125 @@
+"""The joint model's own cards."""
+
+import numpy as np
+from htmltools import Tag, TagChild
+from shiny import Inputs, Outputs, Session, module, reactive, render, ui
+
+from imputers.formula.families import FAMILIES
+from imputers.methods.joint.fit import JointFit
+from imputers.methods.joint.sequence import Sequence
+from imputers.plots.convergence import density_figure, trace_figure
+from imputers.plots.distributions import distribution_figure
+from imputers.plots.forest import forest_figure
+from imputers.plots.theme import Figure
+
+from . import fields
+from .figure import output_figure, render_figure
+from .method_tab import MethodTab
+from .page import side_by_side
+from .tables import html_table
+from .workspace import present
+
+_ROLES = {"analysis": "Analysis", "marker": "Marker", "time-varying": "Time-varying", "baseline": "Baseline"}
+
+
+def sequence_table(sequence: Sequence, description: str) -> Tag:
+    rows = ([_ROLES[spec.role], FAMILIES[spec.family].title, spec.link, spec.formula.text()] for spec in sequence.specs)
+    return ui.div(html_table(["Part", "Family", "Link", "Formula"], rows, description), class_="tf-text-table")
+
+
+@module.ui
+def joint_view_ui() -> TagChild:
+    return ui.TagList(
+        ui.card(
+            ui.card_header("The sequence of models"),
+            ui.output_ui("sequence"),
+            ui.p(
+                "Their product is the joint distribution. Complete baseline covariates need no model.", class_="tf-hint"
+            ),
+        ),
+        side_by_side(
+            ui.card(ui.card_header("Coefficients"), output_figure("forest", "Posterior means and 95% intervals")),
+            ui.card(
+                ui.card_header("Imputed values", fields.form("variable", ui.output_ui("variable_choice"))),
+                output_figure("distribution", "Observed against imputed values"),
+            ),
+        ),
+        ui.card(
+            ui.card_header("Chains", fields.form("term", ui.output_ui("term_choice"))),
+            side_by_side(
+                output_figure("trace", "Each chain's draws by sweep"), output_figure("density", "Each chain's density")
+            ),
+            ui.p("Each line is a chain. They should overlap, with no trend.", class_="tf-hint"),
+        ),
+    )
+
+
+@module.server
+def joint_view_server(input: Inputs, output: Outputs, session: Session, tab: MethodTab) -> None:
+    chosen_term, chosen_variable = reactive.value(""), reactive.value("")
+
+    @reactive.effect
+    @reactive.event(input.term)
+    def take_term() -> None:
+        chosen_term.set(input.term()["value"])
+
+    @reactive.effect
+    @reactive.event(input.variable)
+    def take_variable() -> None:
+        chosen_variable.set(input.variable()["value"])
+
+    def slopes() -> list[str]:
+        names = list(tab.fit(JointFit).coefficients)
+        return [
+            name for name in names if not name.endswith("(Intercept)") and not name.startswith("cutpoint[")
+        ] or names
+
+    def term() -> str:
+        return chosen_term() if chosen_term() in tab.fit(JointFit).draws else slopes()[0]
+
+    def variable() -> str | None:
+        cells = tab.result().filled.cells
+        return chosen_variable() if chosen_variable() in cells else next(iter(cells), None)
+
+    @render.ui
+    def sequence() -> TagChild:
+        return sequence_table(tab.fit(JointFit).sequence, "Sequence of models")
+
+    @render_figure
+    def forest() -> Figure:
+        rows = tab.result().tables["posterior"].set_index("term").loc[slopes()]
+        mean, low, high = rows[["mean", "q025", "q975"]].to_numpy().T
+        return forest_figure(slopes(), mean, low, high, "Posterior mean and 95% interval")
+
+    @render.ui
+    def variable_choice() -> TagChild:
+        names = list(tab.result().filled.cells)
+        with reactive.isolate():
+            shown = variable()
+        if not names:
+            return ui.span("Nothing was imputed.", class_="tf-hint")
+        return fields.select("variable", "Variable", {name: name for name in names}, shown)
+
+    @render_figure
+    def distribution() -> Figure:
+        filled, name = tab.result().filled, present(variable())
+        study, cells = filled.study, filled.cells[name]
+        # A subject-level value counts once.
+        rows = study.first_rows if name in study.baseline_covariates else tab.fit(JointFit).sequence.rows
+        observed = study.values(name)[rows]
+        imputed = cells.values[:, np.isin(cells.rows, rows)]
+        return distribution_figure(name, observed[~np.isnan(observed)], imputed, study.levels(name))
+
+    @render.ui
+    def term_choice() -> TagChild:
+        names = list(tab.fit(JointFit).draws)
+        with reactive.isolate():
+            return fields.select("term", "Parameter", {name: name for name in names}, term())
+
+    @render_figure
+    def trace() -> Figure:
+        return trace_figure(tab.fit(JointFit).draws[term()], term()).update_layout(showlegend=False)
+
+    @render_figure
+    def density() -> Figure:
+        return density_figure(tab.fit(JointFit).draws[term()], term())

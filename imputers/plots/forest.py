@@ -1,0 +1,34 @@
+"""Estimates with their intervals, a row each."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from imputers.arrays import Floats
+from imputers.plots.theme import INK, MEAN_COLOUR, MUTED, Figure, new_figure, number, plain
+
+
+def forest_figure(
+    names: Sequence[str], estimates: Floats, low: Floats, high: Floats, title: str, muted: Sequence[bool] = ()
+) -> Figure:
+    """The `muted` rows are grey and open."""
+    figure, places = new_figure(title, "", height=110 + 28 * len(names)), np.arange(len(names))
+    is_muted = np.array(muted or [False] * len(names), dtype=bool)
+    for rows, colour, symbol in ((~is_muted, MEAN_COLOUR, "square"), (is_muted, MUTED, "square-open")):
+        figure.add_scatter(
+            x=estimates[rows],
+            y=places[rows],
+            error_x={"array": (high - estimates)[rows], "arrayminus": (estimates - low)[rows], "width": 0},
+            mode="markers",
+            marker={"color": colour, "size": 9, "symbol": symbol},
+            hovertext=[
+                f"{plain(names[at])}: {number(estimates[at])} ({number(low[at])} to {number(high[at])})"
+                for at in places[rows]
+            ],
+            hoverinfo="text",
+        )
+    figure.update_xaxes(zeroline=True, zerolinecolor=INK, zerolinewidth=1, rangemode="tozero")
+    figure.update_yaxes(
+        tickvals=places, ticktext=list(map(plain, names)), range=[len(names) - 0.4, -0.6], showgrid=False
+    )
+    return figure.update_layout(showlegend=False)
