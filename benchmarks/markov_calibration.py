@@ -32,17 +32,26 @@ def one_study(repeated: bool, seed: int) -> dict[str, float]:
         {
             "id": np.repeat(np.arange(SIZE), VISITS),
             "visit": np.tile(np.arange(VISITS), SIZE),
-            "state": pd.Series(np.array(list("abc"))[states].ravel()).mask(missing.ravel()),
+            "state": np.array(list("abc"))[states].ravel(),
             "age": np.repeat(age, VISITS),
             "event": events.ravel() * 1,
         }
     )
-    study = imputers.Study.from_long(table, subject="id", visit="visit", outcome="state", covariates=["age", "event"])
-    filled = imputers.impute(study, imputers.Markov(), 20, seed)
-    pooled = imputers.analyse(filled, "event ~ state + age", family="logistic", visit="all" if repeated else "final")
     found: dict[str, float] = {}
-    for row, truth in zip(pooled[1:3].itertuples(), LOG_ODDS[1:], strict=True):
-        found |= {f"{row.term}: bias": row.estimate - truth, f"{row.term}: coverage": row.ci_low < truth < row.ci_high}
+    for name, rows, method in (
+        ("markov", table.assign(state=table["state"].mask(missing.ravel())), imputers.Markov()),
+        ("no gaps", table, imputers.ObservedOnly()),
+    ):
+        study = imputers.Study.from_long(
+            rows, subject="id", visit="visit", outcome="state", covariates=["age", "event"]
+        )
+        filled = imputers.impute(study, method, 20, seed)
+        pooled = imputers.analyse(
+            filled, "event ~ state + age", family="logistic", visit="all" if repeated else "final"
+        )
+        for row, truth in zip(pooled[1:3].itertuples(), LOG_ODDS[1:], strict=True):
+            found[f"{name}, {row.term}: bias"] = row.estimate - truth
+            found[f"{name}, {row.term}: coverage"] = row.ci_low < truth < row.ci_high
     return found
 
 

@@ -26,7 +26,9 @@ class Draft:
     def of(cls, analysis: Analysis, study: Study) -> "Draft":
         asked = analysis.filled_in(study)
         formula = "" if asked.formula == default_formula(study) else asked.formula
-        visit = "final" if study.visits[-1:] == (asked.visit,) else asked.visit
+        visit = (
+            "final" if replace(asked, visit="final").filled_in(study).visits(study) == (asked.visit,) else asked.visit
+        )
         return cls(asked.family or "", asked.link or "", formula or "", visit, asked.level, asked.longitudinal)
 
     def parsed(self, study: Study) -> Formula:

@@ -27,7 +27,7 @@ from .figure import output_figure, render_figure
 from .page import side_by_side, tab_layout, where_data_go
 from .roles_form import roles_server, roles_ui
 from .tables import html_table
-from .uploads import input_upload, take_upload
+from .uploads import DATA_FILES, input_upload, take_upload
 from .workspace import Source, Workspace, present
 
 _PREVIEW_ROWS, _PREVIEW_COLUMNS = 8, 40
@@ -37,7 +37,7 @@ _PREVIEW_ROWS, _PREVIEW_COLUMNS = 8, 40
 def data_ui() -> Tag:
     settings: list[TagChild] = [
         ui.div(
-            input_upload("file", "Your trial, as a CSV file", [".csv", ".tsv", ".txt"], limits.FILE_BYTES),
+            input_upload("file", "Your trial, as a CSV file", DATA_FILES, limits.FILE_BYTES),
             ui.p(where_data_go(), class_="tf-hint"),
         ),
         fields.form("example", ui.output_ui("example_choice")),

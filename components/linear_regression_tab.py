@@ -18,12 +18,12 @@ from .figure import output_figure, render_figure
 from .method_tab import method_tab_server, method_tab_ui
 from .prior_sheet import MODES
 from .prior_state import PriorState
+from .prior_table import PRIOR_HEADER
 from .tables import html_table, significant
 from .workspace import Workspace, present
 
 _SOURCES = {"weak": "Weak, scaled to the data", "tab": "From the Priors tab"}
 _SHARING = {"per_arm": "Each arm apart", "single": "All arms together", "custom": "My own grouping"}
-_PRIOR_HEADER = ["α mean", "α SD", "β mean", "β SD", "λ center", "λ weight"]
 
 
 @module.ui
@@ -64,16 +64,19 @@ def linear_regression_server(
 
     def restore(loaded: LinearRegression, study: Study) -> None:
         priors.restore(loaded.instances, loaded.prior, study)
-        priors.edited.set(False)
+        priors.in_use.set(loaded.prior != "weak")
         ui.update_radio_buttons("sharing", selected=priors.sharing())
-        ui.update_radio_buttons("source", selected="weak" if loaded.prior == "weak" else "tab")
 
     tab = method_tab_server(workspace, "linear_regression", (LinearRegression,), method, restore)
 
     @reactive.effect
-    def use_priors_once_edited() -> None:
-        if priors.edited():
-            ui.update_radio_buttons("source", selected="tab")
+    def show_source() -> None:
+        ui.update_radio_buttons("source", selected="tab" if priors.in_use() else "weak")
+
+    @reactive.effect
+    @reactive.event(input.source, ignore_init=True)
+    def take_source() -> None:
+        priors.in_use.set(input.source() == "tab")
 
     @reactive.effect
     def take_sharing() -> None:
@@ -131,7 +134,7 @@ def linear_regression_server(
         )
         note = "Here α is the expected final value at the pivot, that visit's mean, and not at 0."
         return ui.TagList(
-            html_table(["Instance", "Visit", *_PRIOR_HEADER, *(["Pivot"] if weak else [])], rows, "Priors in use"),
+            html_table(["Instance", "Visit", *PRIOR_HEADER, *(["Pivot"] if weak else [])], rows, "Priors in use"),
             ui.p(note, class_="tf-hint") if weak else None,
         )
 

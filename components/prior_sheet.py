@@ -1,14 +1,13 @@
 """The numbers on the Priors tab, whatever the number of visits that it shows."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 from imputers.methods.linear_regression.prior import VisitPrior
 
 T = TypeVar("T")
 
-PRIOR_FIELDS = tuple(item.name for item in fields(VisitPrior))
 MODES = {"same": "The same everywhere", "visit": "Per visit", "instance": "Per model instance and visit"}
 # Stand in for the instances until data name them.
 CONTROL, TREATMENT = "Control", "Treatment"

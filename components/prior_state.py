@@ -1,5 +1,6 @@
 """What the Priors tab and the Linear regression tab share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from shiny import reactive
@@ -15,7 +16,8 @@ from .prior_sheet import CONTROL, TREATMENT, PriorSheet, Scope
 class PriorState:
     sheet: reactive.Value[PriorSheet] = field(default_factory=lambda: reactive.value(PriorSheet()))
     mode: reactive.Value[str] = field(default_factory=lambda: reactive.value("visit"))
-    edited: reactive.Value[bool] = field(default_factory=lambda: reactive.value(False))
+    # Whether the Linear regression tab uses the sheet. Any edit of a prior makes it so.
+    in_use: reactive.Value[bool] = field(default_factory=lambda: reactive.value(False))
     # "per_arm", "single" or "custom"; for the last, each arm's instance as a number.
     sharing: reactive.Value[str] = field(default_factory=lambda: reactive.value("per_arm"))
     groups: reactive.Value[dict[str, int]] = field(default_factory=lambda: reactive.value({}))
@@ -45,7 +47,10 @@ class PriorState:
 
     def for_study(self, study: Study) -> Priors:
         """The sheet's rows, matched to the study's visits in order."""
-        sheet, early = self.sheet(), study.visits[:-1]
+        return self.by_name(study.visits[:-1], study)
+
+    def by_name(self, early: Sequence[str], study: Study | None) -> Priors:
+        sheet = self.sheet()
         if self.mode() == "same" or not early:
             return sheet.priors(Scope("same"), 1)[0]
         tables = {

@@ -9,6 +9,7 @@ from imputers.data.study import Study
 from imputers.data.visits import visit_name
 from imputers.messages import count
 from imputers.methods.linear_regression.prior import VisitPrior
+from imputers.methods.linear_regression.prior_file import PRIOR_FIELDS
 from imputers.plots.priors import final_given_early, subject_forecast
 from imputers.plots.theme import Figure
 
@@ -16,12 +17,17 @@ from . import fields
 from .alerts import keeping_the_session
 from .figure import output_figure, render_figure
 from .page import side_by_side, tab_layout
-from .prior_sheet import MODES, PRIOR_FIELDS, Scope
+from .prior_against_data import against_data_server, against_data_ui
+from .prior_editor import FIRST_VISITS, MOST_VISITS, PriorEditor
+from .prior_feedback import claim_ui, detail_ui, feedback_server
+from .prior_sheet import MODES, Scope
+from .prior_sources import sources_server, sources_ui
 from .prior_state import PriorState
 from .prior_table import PriorRows, output_prior_table, render_prior_table
+from .prior_toolbar import toolbar_server, toolbar_ui
 from .workspace import Workspace
 
-MOST_VISITS = 20
+_LEVELS = {"0.5": "50%", "0.8": "80%", "0.9": "90%", "0.95": "95%", "0.99": "99%"}
 
 _MEANINGS = (
     (
@@ -45,11 +51,12 @@ _MEANINGS = (
 @module.ui
 def priors_ui() -> Tag:
     settings: list[TagChild] = [
-        ui.input_slider("visits", "Number of visits", 2, MOST_VISITS, 5, step=1),
+        ui.input_slider("visits", "Number of visits", 2, MOST_VISITS, FIRST_VISITS, step=1),
         ui.input_radio_buttons("mode", "Priors are", MODES, selected="visit"),
         ui.output_ui("instance_choice"),
         ui.h2("One subject, as an example", class_="tf-side-heading"),
         ui.input_slider("last", "Last complete visit", 1, 5, 3, step=1),
+        ui.input_select("level", "Probability in the bands", _LEVELS, selected="0.95", width="100%"),
         ui.div(
             ui.input_switch("fix_alpha", "Fix α at its mean"),
             ui.input_switch("fix_beta", "Fix β at its mean"),
@@ -63,13 +70,18 @@ def priors_ui() -> Tag:
     ]
     return tab_layout(
         settings,
-        ui.p(
-            "The model: ",
-            ui.strong("final value = α + β × latest early value + noise with SD λ"),
-            ". Type or paste priors, and see what they claim.",
-            class_="tf-lead",
+        ui.div(
+            ui.p(
+                "The model: ", ui.strong("final value = α + β × latest early value + noise with SD λ"), class_="tf-lead"
+            ),
+            toolbar_ui("toolbar"),
+            class_="tf-inline-header",
         ),
         ui.div(output_prior_table("table"), ui.output_ui("table_note")),
+        ui.accordion(
+            ui.accordion_panel("Work out these numbers from what you know", sources_ui("sources")), open=False
+        ),
+        claim_ui("feedback"),
         side_by_side(
             ui.card(
                 ui.card_header("The final value, given the early one"),
@@ -79,6 +91,11 @@ def priors_ui() -> Tag:
                 ui.card_header("Predicting this subject's final value"),
                 output_figure("subject", "One subject's visits and the prior for their final value"),
             ),
+        ),
+        ui.accordion(
+            ui.accordion_panel("The densities, and every visit side by side", detail_ui("feedback")),
+            ui.accordion_panel("The prior against your data", against_data_ui("data")),
+            open=False,
         ),
         side_by_side(*(ui.div(ui.h2(name), ui.p(text), class_="tf-meaning") for name, text in _MEANINGS)),
         ui.p(
@@ -139,6 +156,15 @@ def priors_server(input: Inputs, output: Outputs, session: Session, workspace: W
             return list(loaded.visits)
         return [str(number) for number in range(1, input.visits() + 1)]
 
+    def level() -> float:
+        return float(input.level())
+
+    editor = PriorEditor(session, state, scope, visit_labels, lambda: min(input.last(), input.visits() - 1) - 1, level)
+    toolbar_server("toolbar", workspace, editor)
+    sources_server("sources", workspace, editor)
+    feedback_server("feedback", workspace, editor)
+    against_data_server("data", workspace, editor)
+
     @reactive.calc
     def rows() -> PriorRows:
         sheet, visits = state.sheet(), input.visits()
@@ -164,8 +190,8 @@ def priors_server(input: Inputs, output: Outputs, session: Session, workspace: W
                     sheet = sheet.with_observed(visits, row, float(value))
                 else:
                     sheet = sheet.with_cell(scope(), visits - 1, row, PRIOR_FIELDS[column - 1], value)
-                    state.edited.set(True)
-            state.sheet.set(sheet)
+                    state.in_use.set(True)
+            editor.change(replace(editor.now(), sheet=sheet))
 
     @render.ui
     def instance_choice() -> TagChild:
@@ -201,11 +227,13 @@ def priors_server(input: Inputs, output: Outputs, session: Session, workspace: W
     def line() -> Figure:
         shown = rows()
         name = visit_name(visit_labels()[shown.highlighted])
-        return final_given_early(drawn_prior(), shown.observed, shown.highlighted, name, not input.hide_predictive())
+        return final_given_early(
+            drawn_prior(), shown.observed, shown.highlighted, name, not input.hide_predictive(), level()
+        )
 
     @render_figure
     def subject() -> Figure:
         shown = rows()
         return subject_forecast(
-            drawn_prior(), shown.observed, shown.highlighted, visit_labels(), not input.hide_predictive()
+            drawn_prior(), shown.observed, shown.highlighted, visit_labels(), not input.hide_predictive(), level()
         )

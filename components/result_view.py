@@ -17,6 +17,7 @@ from imputers.run import Result
 
 from . import fields
 from .alerts import alert, notice_list
+from .downloads import render_download
 from .figure import output_figure, render_figure
 from .headline import effects
 from .page import side_by_side
@@ -24,8 +25,6 @@ from .run_panel import RunState
 from .tables import means_table, percent, pooled_table, posterior_table, tests_table
 from .workspace import present
 
-# Shiny 1.8 renamed this; shinylive still has 1.7.
-_render_download = getattr(render, "download_button", render.download)
 _MOST_SUBJECTS_LISTED = 2000
 
 DrawTrajectories = Callable[[Study, Imputations, int | None], Figure]
@@ -202,7 +201,7 @@ def result_server(
 
         # Shiny 1.7 finds a download by its function's name, whatever id the output is given.
         content.__name__ = _button_id(name)
-        _render_download(filename=name)(content)
+        render_download(filename=name)(content)
 
     for name in FILE_NAMES:
         offer(name)

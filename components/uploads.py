@@ -12,6 +12,8 @@ from starlette.types import Receive, Scope, Send
 from imputers import limits
 from imputers.data.read import read_bytes
 
+DATA_FILES = [".csv", ".tsv", ".txt"]
+
 
 def input_upload(name: str, label: str, accept: list[str], most: int, **more: Any) -> Tag:
     """static/uploads.js refuses a file over `most` bytes before it is sent."""

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from imputers.methods.linear_prediction import LinearPrediction
     from imputers.methods.linear_regression.method import LinearRegression
     from imputers.methods.linear_regression.prior import VisitPrior
+    from imputers.methods.linear_regression.prior_file import read_priors
     from imputers.methods.markov.method import Markov
     from imputers.methods.normal.method import Normal
     from imputers.methods.protocol import impute
@@ -42,6 +43,7 @@ __all__ = [
     "analyse",
     "impute",
     "pool",
+    "read_priors",
     "read_table",
 ]
 
@@ -63,6 +65,7 @@ _HOMES = {
     "analyse": "analysis.analyse",
     "impute": "methods.protocol",
     "pool": "analysis.pooling",
+    "read_priors": "methods.linear_regression.prior_file",
     "read_table": "data.read",
 }
 

@@ -53,7 +53,7 @@ def analyse(
     if table not in TABLES:
         raise InputError(f"There is no table {quote(table)}. {suggestion(table, TABLES)}")
     analysis = Analysis.from_json({"family": family, "formula": formula, "visit": visit, "link": link, "level": level})
-    if filled.own and formula is None:
+    if filled.own and analysis == Analysis(level=level):
         analysis = replace(filled.own.analysis, level=level)
     analysed = finish(analysing(filled, analysis, with_means=table in ("means", "contrasts")))
     if table not in analysed.tables:
@@ -61,7 +61,7 @@ def analyse(
             "a term with several coefficients" if table == "tests" else "the arm as a term, and a family with a mean"
         )
         raise InputError(f"This analysis has no table of {table}: that needs {needs}.")
-    for caution in (*(() if filled.proper else filled.notices), *analysed.cautions):
+    for caution in (*(filled.cautions if filled.proper else filled.notices), *analysed.cautions):
         warnings.warn(caution, stacklevel=2)
     analysed.tables[table].attrs["notices"] = [*filled.notices, *analysed.cautions, *analysed.remarks]
     return analysed.tables[table]

@@ -146,3 +146,15 @@ def _typed(cells: np.ndarray, decimal_comma: bool) -> np.ndarray:
     values = np.array([float(text) if text else np.nan for text in numbers])
     whole = bool(np.all(np.abs(values) < 2**53)) and bool(np.all(values == np.round(values)))
     return (values.astype(np.int64) if whole else values)[codes]
+
+
+def parse_numbers(text: str, what: str) -> list[float]:
+    """A typed or pasted list. Commas part the numbers, unless spaces, line ends or semicolons already do."""
+    parts = re.split(r",?\s+|\s*;\s*", text.replace("\u2212", "-").strip(" \t\r\n,;"))
+    parts = (
+        parts[0].split(",") if len(parts) == 1 and parts[0].count(",") > 1 else [one.replace(",", ".") for one in parts]
+    )
+    for part in filter(None, parts):
+        if not NUMBER.fullmatch(part):
+            raise InputError(f"Among the {what}, {quote(part)} is not a number. Part them by spaces.")
+    return [float(part) for part in parts if part]

@@ -57,12 +57,15 @@ class Analysis(Settings):
 
     def filled_in(self, study: Study) -> "Analysis":
         formula = self.parsed(study)
-        family = self.family or _default_family(formula, study.including(formula.response.columns))
+        is_survival = formula.response.calls("Surv")
+        wider = study.including(formula.columns if is_survival else formula.response.columns)
+        family = self.family or _default_family(formula, wider)
         links = FAMILIES[family].links
         if self.link not in (None, *links):
             raise InputError(f"The {family} family has no {self.link} link. It has {listing(links)}.")
         repeated = study.shape == "irregular" or (formula.random and formula.random.group == study.roles.subject)
-        visit = "all" if (repeated or self.longitudinal) and self.visit == "final" else self.visit
+        repeated = repeated or (is_survival and any(map(wider.is_time_varying, formula.predictors)))
+        visit = "all" if repeated and self.visit == "final" else self.visit
         text = self.formula or default_formula(study)
         return replace(self, family=family, link=self.link or links[0], formula=text, visit=visit)
 

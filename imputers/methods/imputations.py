@@ -49,6 +49,8 @@ class Imputations:
     # The scheduled visits whose gaps the method set out to fill. None for all.
     visits: tuple[str, ...] | None = None
     fit: Fit | None = None
+    # Those of the notices that Python also raises as warnings.
+    cautions: tuple[str, ...] = ()
     own: OwnAnalysis | None = None
 
     def __repr__(self) -> str:

@@ -18,13 +18,16 @@ from imputers.plots.theme import (
     plain,
 )
 
-MEAN_BAND = "Mean (95%)"
-PREDICTIVE_BAND = "Predictive (95%)"
 EXPECTED = "Expected"
 
 
 def final_given_early(
-    prior: VisitPrior | None, observed: Sequence[float], last: int, visit_name: str, predictive: bool
+    prior: VisitPrior | None,
+    observed: Sequence[float],
+    last: int,
+    visit_name: str,
+    predictive: bool,
+    level: float = 0.95,
 ) -> Figure:
     """The final value against the value at visit `last` (from 0). No prior means that visit is the final one."""
     low, high = min(0, *observed), max(0, *observed)
@@ -39,10 +42,14 @@ def final_given_early(
         return _known(figure)
     expected = prior.alpha_mean + prior.beta_mean * early
     hover = [f"Early value {number(x)}<br>Expected final {number(y)}" for x, y in zip(early, expected, strict=True)]
-    bands = [(PREDICTIVE_BAND, prior.predictive_interval(early), PREDICTIVE_COLOUR, 0.3)] if predictive else []
+    bands = (
+        [(f"Predictive ({100 * level:g}%)", prior.predictive_interval(early, level), PREDICTIVE_COLOUR, 0.3)]
+        if predictive
+        else []
+    )
     for name, (lower, upper), colour, opacity in (
         *bands,
-        (MEAN_BAND, prior.mean_interval(early), MEAN_COLOUR, 0.3),
+        (f"Mean ({100 * level:g}%)", prior.mean_interval(early, level), MEAN_COLOUR, 0.3),
     ):
         figure.add_trace(band(early, lower, upper, colour, opacity, name=name))
         hover = [f"{text}<br>{_span(name, *ends)}" for text, *ends in zip(hover, lower, upper, strict=True)]
@@ -76,7 +83,12 @@ def final_given_early(
 
 
 def subject_forecast(
-    prior: VisitPrior | None, observed: Sequence[float], last: int, visits: Sequence[str], predictive: bool
+    prior: VisitPrior | None,
+    observed: Sequence[float],
+    last: int,
+    visits: Sequence[str],
+    predictive: bool,
+    level: float = 0.95,
 ) -> Figure:
     """One subject's values up to visit `last` (from 0), and the fan from there to the final visit."""
     places = np.arange(1, len(observed) + 1)
@@ -93,7 +105,7 @@ def subject_forecast(
     if prior is None:
         _known(figure)
     else:
-        _add_fans(figure, prior, np.array([places[last], places[-1]]), observed[last], predictive)
+        _add_fans(figure, prior, np.array([places[last], places[-1]]), observed[last], predictive, level)
     for name, part, colour in (
         ("Observed", slice(last + 1), INK),
         ("Unseen", slice(last + 1, None), MUTED),
@@ -111,10 +123,16 @@ def subject_forecast(
     return figure
 
 
-def _add_fans(figure: Figure, prior: VisitPrior, ends: np.ndarray, early: float, predictive: bool) -> None:
+def _add_fans(
+    figure: Figure, prior: VisitPrior, ends: np.ndarray, early: float, predictive: bool, level: float
+) -> None:
     expected = prior.alpha_mean + prior.beta_mean * early
-    fans = [(PREDICTIVE_BAND, prior.predictive_interval(early), PREDICTIVE_COLOUR, 9)] if predictive else []
-    fans.append((MEAN_BAND, prior.mean_interval(early), MEAN_COLOUR, 4))
+    fans = (
+        [(f"Predictive ({100 * level:g}%)", prior.predictive_interval(early, level), PREDICTIVE_COLOUR, 9)]
+        if predictive
+        else []
+    )
+    fans.append((f"Mean ({100 * level:g}%)", prior.mean_interval(early, level), MEAN_COLOUR, 4))
     hover = "<br>".join([f"Expected final {number(expected)}", *(_span(name, *span) for name, span, _, _ in fans)])
     for name, (low, high), colour, width in fans:
         _say_if_unbounded(figure, high)

@@ -1,4 +1,6 @@
 from components.prior_sheet import PriorSheet, Scope
+from components.prior_storage import from_stored, stored_text
+from tests.trials import ROOT
 
 PER_VISIT = Scope("visit")
 
@@ -26,3 +28,9 @@ def test_each_way_of_giving_priors_keeps_its_own_numbers():
     assert alphas(sheet, Scope("same"), 2) == [1, 1]
     assert alphas(sheet, Scope("instance", ("PLACEBO", "Control")), 2) == [2, 3]
     assert alphas(sheet, Scope("instance", ("DRUG", "Treatment")), 2) == [2, 1]
+
+
+def test_stored_priors_open_whole_and_anything_else_is_ignored():
+    text = (ROOT / "tests" / "formats" / "stored-priors-1.json").read_text().strip()
+    assert stored_text(*from_stored(text)) == text
+    assert [from_stored(other) for other in ("", "[1]", text.replace('"visits": 4', '"visits": 1e9'))] == [None] * 3

@@ -11,7 +11,7 @@ from imputers.formula.design import design_matrix
 from imputers.formula.families import response_of
 from imputers.formula.terms import Formula
 from imputers.formula.variables import Variable, numbers
-from imputers.messages import InputError, count, quote
+from imputers.messages import InputError, count, listing, quote
 from imputers.methods.joint import survival
 from imputers.methods.joint.densities import Density
 from imputers.methods.joint.effects import Effects
@@ -163,12 +163,21 @@ class Builder:
         density = self.densities[spec.family](
             spec.link, 0 if scale.distinct is None else len(scale.distinct), self.priors
         )
+        if predictor.unlearnable and spec.role == "analysis" and spec.response:
+            raise InputError(
+                f"No observed value of {quote(spec.response)} tells of {listing(predictor.unlearnable)}, so its gaps "
+                "there cannot be imputed. Remove that term, or merge its categories."
+            )
         self._check_size(spec, density.predictors * predictor.x.shape[1], int(used.sum()), len(places))
         _refuse_gaps_outside_the_design(formula, changing)
         offset = numbers(formula.offset, data)[0] / scale.multiplier if formula.offset else np.zeros(1)
         intercept, phi = density.start(y[0, used], extra[used])
         coefficients = np.zeros((self.chains, density.predictors, predictor.x.shape[1]))
-        coefficients[..., : predictor.first or predictor.has_intercept] = intercept - offset.mean()
+        offset = offset if predictor.has_intercept else offset - scale.shift / scale.multiplier
+        if spec.family != "ordinal":
+            coefficients[:] = np.linalg.lstsq(
+                predictor.x[0][:, used].T, (intercept - offset * np.ones(len(used)))[used]
+            )[0]
         return Submodel(
             spec,
             density,
@@ -178,7 +187,7 @@ class Builder:
             self.subjects[places],
             y,
             extra,
-            offset if predictor.has_intercept else offset - scale.shift / scale.multiplier,
+            offset,
             used,
             self._effects(spec, data, places, density.predictors),
             self.priors.survival_sd if formula.response.calls("Surv") else self.priors.coefficient_sd,

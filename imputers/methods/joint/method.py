@@ -19,9 +19,12 @@ from imputers.methods.joint.hyperparameters import Hyperparameters
 from imputers.methods.joint.sampler import Goal, Sampled, rows_to_fill, sample
 from imputers.methods.joint.sequence import COVARIATE_FAMILIES, Sequence, is_constant, plan_sequence
 from imputers.methods.protocol import Method
+from imputers.sampling.diagnostics import ess_and_rhat
 from imputers.sampling.job import Job
 from imputers.settings import Label, Number, Whole
 from imputers.steps import Progress, Steps
+
+_ROUGH = 1.1  # the R-hat asked of parameters other than coefficients
 
 
 def _covariate_family(family: str) -> str:
@@ -77,7 +80,12 @@ class Joint(Method):
         job.require_room(4 * sum(len(rows_to_fill(study, model)) for model in network.models))
         sampled = yield from sample(study, network, Goal(self.rhat, self.ess, self.sweeps), job)
         cells = _cells(sequence, network, sampled, job.m)
-        told = [*_about_models(sequence, network, analysis, cells), *self._about_convergence(sampled, job.m)]
+        fit, converged = (
+            JointFit(sequence, sampled.coefficients, sampled.others),
+            sampled.rhat < self.rhat and sampled.ess > self.ess,
+        )
+        about_chains = self._about_convergence(sampled, converged, job.m)
+        told = [*_about_models(sequence, network, analysis, cells), *about_chains]
         if self.gamma == "constant_sd" and any(spec.family == "gamma" for spec in sequence.specs):
             told.append(
                 "The gamma model has a constant SD, as in JointAI. If the spread grows with the mean, as a gamma GLM "
@@ -99,14 +107,15 @@ class Joint(Method):
             tuple(told),
             modelled=frozenset(map(frozenset, terms)),
             visits=visits if len(visits) < len(study.visits) else None,
-            fit=JointFit(sequence, sampled.coefficients, sampled.others),
+            fit=fit,
+            cautions=() if converged else tuple(about_chains),
             own=OwnAnalysis(analysis, sampled.coefficients),
         )
 
-    def _about_convergence(self, sampled: Sampled, m: int) -> list[str]:
+    def _about_convergence(self, sampled: Sampled, converged: bool, m: int) -> list[str]:
         reached = f"the coefficients' R-hat is at most {sampled.rhat:.3f} and their ESS at least {sampled.ess:,.0f}"
         ran = f"{count(self.chains, 'chain')} of {count(sampled.sweeps, 'sweep')}"
-        if sampled.rhat >= self.rhat or sampled.ess <= self.ess:
+        if not converged:
             return [
                 f"The sampler did not converge: after {ran}, the limit, {reached}, against goals of {self.rhat:g} and "
                 f"{self.ess:,}. Do not report this result. Raise 'sweeps', or simplify the model."
@@ -114,6 +123,8 @@ class Joint(Method):
         close = (
             [] if sampled.spaced else [f"That ESS is below the {m:,} imputations, so they are not quite independent."]
         )
+        if slow := [name for name, draws in sampled.others.items() if ess_and_rhat(draws)[1] > _ROUGH]:
+            close.append(f"The chains still disagree on {listing(slow)}. Raise 'ess' before you report those.")
         return [f"Converged: after {ran}, {reached}.", *close]
 
 

@@ -34,6 +34,9 @@ class Predictor:
         design = design_matrix(terms, data, len(used))
         independent = estimable(design.matrix[0, used])
         self.dropped = [name for name, keep in zip(design.names, independent, strict=True) if not keep]
+        self.unlearnable = (
+            list(np.array(design.names)[estimable(design.matrix[0]) & ~independent]) if self.dropped else []
+        )
         kept = np.flatnonzero(independent & np.array([keep_intercept or bool(term) for term in design.terms]))
         raw, self.first = design.matrix[..., kept].swapaxes(1, 2), 0 if basis is None else len(basis)
         self.names = [design.names[at] for at in kept]

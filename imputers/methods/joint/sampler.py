@@ -94,8 +94,11 @@ def sample(study: Study, network: Network, goal: Goal, job: Job) -> Steps[Sample
                 history.append([state_of(model) for model in reported])
                 snapshots.offer(len(history))
             coefficients, others = all_draws(study, reported, history)
-            if not all(np.isfinite(draws).all() for draws in coefficients.values()):
-                raise InputError("The sampler broke down. Use the family's usual link, or fewer terms.")
+            if not all(np.isfinite(draws).all() and np.ptp(draws, axis=1).any() for draws in coefficients.values()):
+                raise InputError(
+                    "The sampler found no values that the model allows. Use the family's usual link, and no logs of "
+                    "a marker."
+                )
             sizes, rhats = np.array([ess_and_rhat(draws) for draws in (coefficients or others).values()]).T
             ess, rhat = float(sizes.min()), float(rhats.max())
             shortfall = max(goal.ess / ess, (rhat - 1) / (goal.rhat - 1), job.m / ess if length > needed else 0)

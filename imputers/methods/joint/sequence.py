@@ -11,6 +11,7 @@ from imputers.formula.families import FAMILIES, Link
 from imputers.formula.model import Analysis, Marker
 from imputers.formula.syntax import Node, as_written
 from imputers.formula.terms import Formula, Random, parse_formula
+from imputers.formula.variables import Variable, compute
 from imputers.messages import InputError, listing, quote, suggestion
 
 COVARIATE_FAMILIES = tuple(name for name, family in FAMILIES.items() if family.kind != "survival")
@@ -67,11 +68,23 @@ def plan_sequence(study: Study, analysis: Analysis, families: Mapping[str, str])
             formula = replace(formula, random=_by_subject(study))
             sequence.notices.append("Subjects have several rows, so the joint model has a random intercept for each.")
     modelled = [Spec("analysis", analysis.family or "linear", analysis.link or "identity", formula), *markers]
-    responses = {name for spec in modelled for name in spec.formula.response.columns}
-    group = formula.random.group if formula.random and formula.random.group not in formula.predictors else None
-    covariates = _covariate_specs(
-        sequence, [name for name in names if name not in (*responses, group)], modelled, families
-    )
+    both = [name for name in formula.response.columns if name in formula.predictors and sequence.has_gaps(name)]
+    if both:
+        raise InputError(f"{quote(both[0])} has gaps and is on both sides of the formula. Take it off the left side.")
+    responses = {
+        name for spec in modelled for name in spec.formula.response.columns if name not in spec.formula.predictors
+    }
+    group = formula.random.group if formula.random and formula.random.group != study.roles.subject else None
+    names = [name for name in names if name not in (*responses, group)]
+    covariates = _covariate_specs(sequence, names, modelled, families, group)
+    auxiliary = [
+        name for name in names if name not in formula.predictors and len(study.arms) + (name != study.roles.arm) > 1
+    ]
+    if auxiliary and modelled[0].response and sequence.has_gaps(modelled[0].response):
+        sequence.notices.append(
+            f"Not being in the formula, {listing(auxiliary)} can help to impute covariates but not {formula.response} "
+            "itself. If its gaps depend on them, add them to the formula."
+        )
     for name in families.keys() - {spec.response for spec in covariates}:
         known = [spec.response for spec in covariates]
         raise InputError(f"models: {quote(name)} is not a covariate that needs a model. {suggestion(name, known)}")
@@ -85,13 +98,16 @@ def default_family(study: Study, name: str, formulas: list[Formula]) -> str:
         return "logistic"
     if study.levels(name):
         return "ordinal" if column.cat.ordered else "multinomial"
-    written = " ".join(formula.text() for formula in formulas)
-    under_log = any(f"{function}({as_written(name)})" in written for function in ("log", "log2", "log10", "sqrt"))
+    nodes = (node for formula in formulas for term in formula.terms for node in term if node.columns == (name,))
+    under_log = any(
+        "factor(" not in str(node) and np.isnan(compute(node, {name: Variable(np.array([[-1e-9]]))}).values).any()
+        for node in nodes
+    )
     return "lognormal" if under_log and column.min() > 0 else "linear"
 
 
 def _covariate_specs(
-    sequence: Sequence, names: list[str], modelled: list[Spec], families: Mapping[str, str]
+    sequence: Sequence, names: list[str], modelled: list[Spec], families: Mapping[str, str], centre: str | None
 ) -> list[Spec]:
     """The most incomplete first. Time-varying ones depend on baseline ones, so all need a model if any of those do."""
     study = sequence.study
@@ -113,7 +129,12 @@ def _covariate_specs(
         predictors = [*varying, *baseline][at + 1 :] + ([study.clock] if name in varying else [])
         family = families.get(name) or default_family(study, name, formulas)
         terms = ((), *((Node("name", other),) for other in predictors))
-        formula = Formula(Node("name", name), terms, _by_subject(study) if name in varying else None)
+        if centre and study.rows.groupby(centre, observed=True)[name].nunique().max() == 1:
+            raise InputError(
+                f"{quote(name)} has one value for each {centre}, and gaps. Fill those in the file, or remove it."
+            )
+        random = _by_subject(study) if name in varying else Random(((),), centre) if centre else None
+        formula = Formula(Node("name", name), terms, random)
         specs.append(
             Spec("time-varying" if name in varying else "baseline", family, FAMILIES[family].links[0], formula)
         )
@@ -139,11 +160,11 @@ def _markers(sequence: Sequence, analysis: Analysis, formula: Formula) -> list[S
         raise InputError(
             "Time-varying predictors of survival need the cox family, and visits or times that are numbers."
         )
-    specs = []
+    specs, baseline = [], [name for name in formula.predictors if name not in sequence.varying]
     for name in needed:
-        marker = listed.get(Node("name", name)) or Marker(
-            formula=f"{as_written(name)} ~ {clock} + ({clock} | {as_written(study.roles.subject or '')})"
-        )
+        subject = as_written(study.roles.subject or "")
+        line = " + ".join([clock, *map(as_written, baseline), f"({clock} | {subject})"])
+        marker = listed.get(Node("name", name)) or Marker(formula=f"{as_written(name)} ~ {line}")
         own, family = parse_formula(marker.formula), marker.family or default_family(study, name, [formula])
         if (
             own.random is None
@@ -158,6 +179,11 @@ def _markers(sequence: Sequence, analysis: Analysis, formula: Formula) -> list[S
         if family == "multinomial" or family not in COVARIATE_FAMILIES or link not in FAMILIES[family].links:
             raise InputError(
                 f"The marker {quote(name)} cannot have a {family} model with a {link} link. Choose another."
+            )
+        if lacking := [other for other in baseline if other not in own.predictors and sequence.has_gaps(other)]:
+            sequence.notices.append(
+                f"The sub-model of {name} lacks {listing(lacking)}, which is therefore imputed as if unrelated to it. "
+                "If they are related, add it there, or both hazard ratios are biased."
             )
         specs.append(Spec("marker", family, link, own))
     return specs

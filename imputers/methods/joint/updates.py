@@ -219,7 +219,9 @@ class Updater:
         """Rescale one effect together with its SD. Given b alone, an SD near 0 could hardly move."""
         model, effects = self.model, self.model.effects
         assert effects
-        effect, logs = int(rng.integers(effects.size)), self.stretch * rng.standard_normal(len(model.phi))
+        # Some steps are long, since the prior leaves a wide plateau where the SD is next to 0.
+        steps = np.where(rng.random(len(model.phi)) < 0.25, 1.5, self.stretch)
+        effect, logs = int(rng.integers(effects.size)), steps * rng.standard_normal(len(steps))
         eta = model.eta + effects.on_rows(
             effects.b * np.outer(np.arange(effects.size) == effect, np.expm1(logs))[..., None]
         )
@@ -232,4 +234,4 @@ class Updater:
         effects.stretch(effect, logs * accepted)
         model.refresh()
         if tuning:
-            self.stretch = float(np.clip(self.stretch * np.exp(accepted.mean() - 0.45), 1e-3, 1.5))
+            self.stretch = float(np.clip(self.stretch * np.exp(accepted.mean() - 0.4), 1e-3, 1.5))

@@ -1,5 +1,7 @@
 """Quantiles of N(0, sd²) + center × Student-t(weight), by quadrature: no simulation, so no jitter."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import gammainccinv, gammaincinv, gammaln, ndtr, ndtri, stdtr, stdtrit
 
@@ -17,14 +19,7 @@ def predictive_half_width(sd: Floats, center: float, weight: float, level: float
         return np.full_like(scale, np.inf)
     if not scale.any():
         return np.full_like(scale, center * t_quantile)
-    spreads, probabilities = _mixing_nodes(weight, scale.max())
-    combined = np.hypot(scale[:, None], spreads)
-
-    def upper_tail(x: Floats) -> Floats:
-        """The t's own tail, plus what the normal part adds to it at each value of λ."""
-        added = ndtr(-x[:, None] / combined) - ndtr(-x[:, None] / spreads)
-        return stdtr(weight, -x) + added @ probabilities
-
+    upper_tail = predictive_tail(scale, weight)
     # The sum is wider than either part, and exceeds a + b only if one part exceeds its share.
     low = np.maximum(t_quantile, -ndtri(tail) * scale)
     high = np.minimum(-stdtrit(weight, tail / 2), 1e101) - ndtri(tail / 2) * scale
@@ -33,6 +28,13 @@ def predictive_half_width(sd: Floats, center: float, weight: float, level: float
         too_small = upper_tail(middle) > tail
         low, high = np.where(too_small, middle, low), np.where(too_small, high, middle)
     return center * high
+
+
+def predictive_tail(scale: Floats, weight: float) -> Callable[[Floats], Floats]:
+    """P(N(0, scale²) + Student-t(weight) > x) for each scale: the t's own tail, plus what the normal adds at each λ."""
+    spreads, probabilities = _mixing_nodes(weight, scale.max() or 1.0)
+    combined = np.hypot(scale[:, None], spreads)
+    return lambda x: stdtr(weight, -x) + (ndtr(-x[:, None] / combined) - ndtr(-x[:, None] / spreads)) @ probabilities
 
 
 def _mixing_nodes(weight: float, largest_scale: float) -> tuple[Floats, Floats]:

@@ -1,5 +1,6 @@
 """The prior for one early visit, and what it claims about the final value."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -11,6 +12,7 @@ from scipy.special import ndtri
 from imputers import limits
 from imputers.arrays import Floats
 from imputers.messages import InputError
+from imputers.methods.linear_regression import elicitation
 from imputers.methods.linear_regression.predictive import predictive_half_width
 from imputers.settings import Number, Settings
 
@@ -38,6 +40,41 @@ class VisitPrior(Settings):
     beta_sd: _Spread = 2.0
     lambda_center: _Positive = 5.0
     lambda_weight: _Positive = 3.0
+
+    @classmethod
+    def from_statements(
+        cls,
+        early: ArrayLike,
+        expected: ArrayLike,
+        give_or_take: ArrayLike,
+        *,
+        scatter: float,
+        worth: float,
+        level: float = 0.95,
+    ) -> "VisitPrior":
+        """At each early value, the mean final value is `expected` ± `give_or_take` with probability `level`.
+
+        `scatter` is one patient's SD about that mean, a belief worth `worth` patients. A miss raises a warning.
+        """
+        return cls._elicited(elicitation.from_statements(early, expected, give_or_take, scatter, worth, level))
+
+    @classmethod
+    def from_summary(
+        cls, *, early_mean: float, early_sd: float, final_mean: float, final_sd: float, correlation: float, worth: float
+    ) -> "VisitPrior":
+        """From a publication's figures. `worth` is its sample size, or less to trust it less."""
+        return cls._elicited(elicitation.from_summary(early_mean, early_sd, final_mean, final_sd, correlation, worth))
+
+    @classmethod
+    def from_pairs(cls, early: ArrayLike, final: ArrayLike, worth: float | None = None) -> "VisitPrior":
+        """From an earlier trial's patients who have both values, discounted to be worth `worth` of them."""
+        return cls._elicited(elicitation.from_pairs(early, final, worth))
+
+    @classmethod
+    def _elicited(cls, found: elicitation.Elicited) -> "VisitPrior":
+        for text in found.warnings:
+            warnings.warn(text, stacklevel=3)
+        return cls(*found.numbers)
 
     def mean_interval(self, early: ArrayLike, level: float = 0.95) -> tuple[Any, Any]:
         """The central interval for α + β·early. `early` is a number or an array, and so is each limit."""

@@ -131,6 +131,43 @@ def test_an_auxiliary_variable_sharpens_the_imputations():
     assert helped.std(axis=0).mean() < 0.5 < 2 < plain.std(axis=0).mean()
 
 
+def test_covariates_share_the_analysiss_random_centre():
+    rng, centre = np.random.default_rng(4), np.arange(1000) // 20
+    x = rng.standard_normal(50)[centre] + rng.standard_normal(1000)
+    table = pd.DataFrame({"centre": centre, "y": x + 2 * rng.standard_normal(50)[centre] + rng.standard_normal(1000)})
+    study = Study.from_long(table.assign(x=np.where(rng.random(1000) < 0.4, np.nan, x)), outcome="y")
+    assert_recovers(impute(study, Joint(analysis="y ~ x + (1 | centre)", sweeps=200), 2), {"x": 1})
+
+
+def test_a_change_scores_baseline_predicts_the_covariates():
+    table = trial().assign(age=lambda rows: (2 * rows["base"].round()).mask(rows["id"] == "P1"))
+    specs = Joint(analysis="I(y - base) ~ base + log(age / 10)").sequence(study_of(table))[1].specs
+    assert (specs[1].family, specs[1].formula.text()) == ("lognormal", "age ~ arm + base")
+
+
+def test_with_scheduled_visits_a_marker_is_still_followed_over_time():
+    table = EXAMPLES["survival"].simulate().assign(year=lambda rows: rows["year"].round())
+    study = Study.from_long(table, subject="patient", visit="year", outcome="biomarker")
+    specs = Joint(analysis="Surv(followed, died) ~ albumin + biomarker").sequence(study)[1].specs
+    assert specs[1].formula.text() == "biomarker ~ year + albumin + (year | patient)"
+
+
+def test_an_identity_link_with_no_intercept_and_a_warning_when_not_converged():
+    study = study_of(trial().assign(y=lambda rows: rows["y"].round()))
+    filled = impute(
+        study, Joint(analysis={"formula": "y ~ 0 + arm", "family": "poisson", "link": "identity"}, **SHORT), 5
+    )
+    with pytest.warns(UserWarning, match="did not converge"):
+        assert_recovers(filled, analyse(filled).set_index("term")["estimate"].to_dict())
+    assert "can help to impute covariates but not y" in told(filled)
+
+
+def test_a_cell_with_no_observed_value_is_not_imputed_as_if_it_had_no_effect():
+    table = trial().assign(y=lambda rows: rows["y"].mask((rows["arm"] == "drug") & (rows["week"] == 10)))
+    with pytest.raises(InputError, match=r"tells of arm\[drug\]:factor\(week\)\[10\]"):
+        impute(study_of(table), Joint(analysis="y ~ arm * factor(week) + (1 | id)"))
+
+
 def test_a_tight_prior_shrinks_the_coefficients():
     filled = impute(study_of(trial()), Joint(hyperparameters={"coefficient_sd": 1e-4}, **SHORT), m=2)
     assert posterior(filled)["mean"][["arm[drug]", "base"]].abs().max() < 0.01

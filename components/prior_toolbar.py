@@ -1,0 +1,97 @@
+"""Undo, save, load and copy the prior table, and keep it over a reload."""
+
+import json
+from collections.abc import Iterator
+
+from htmltools import Tag
+from shiny import Inputs, Outputs, Session, module, reactive, ui
+
+from imputers import limits
+from imputers.messages import listing, quote
+from imputers.methods.linear_regression.prior import VisitPrior
+from imputers.methods.linear_regression.prior_file import PRIOR_FIELDS, parse_priors, priors_table
+from imputers.outputs import table_csv
+
+from .alerts import keeping_the_session
+from .downloads import render_download
+from .prior_editor import PriorEditor, Snapshot
+from .prior_storage import from_stored, stored_text
+from .uploads import input_upload, take_upload
+from .workspace import Workspace
+
+
+@module.ui
+def toolbar_ui() -> Tag:
+    header = json.dumps(["visit", "observed", *PRIOR_FIELDS])
+    return ui.div(
+        {"data-stored-priors": module.resolve_id("stored")},
+        ui.input_action_button("undo", "Undo", disabled=True),
+        ui.input_action_button("reset", "Reset"),
+        ui.tags.button({"data-copy-priors": header}, "Copy", type="button", class_="btn btn-default"),
+        ui.download_button("save", "Save CSV"),
+        ui.div(
+            input_upload(
+                "file", "Load a prior table", [".csv", ".tsv", ".txt"], limits.PLAN_BYTES, button_label="Load CSV"
+            ),
+            class_="tf-bare-upload",
+        ),
+        class_="tf-toolbar",
+    )
+
+
+@module.server
+def toolbar_server(input: Inputs, output: Outputs, session: Session, workspace: Workspace, editor: PriorEditor) -> None:
+    state, may_store = editor.state, reactive.value(False)
+
+    @reactive.effect
+    @reactive.event(input.undo)
+    def undo() -> None:
+        editor.undo()
+
+    @reactive.effect
+    def enable_undo() -> None:
+        ui.update_action_button("undo", disabled=not editor.history())
+
+    @reactive.effect
+    @reactive.event(input.reset)
+    def reset() -> None:
+        editor.change(Snapshot(visits=len(editor.visit_labels())))
+        state.in_use.set(False)
+
+    @render_download(filename="priors.csv")
+    def save() -> Iterator[str]:
+        yield from table_csv(priors_table(state.by_name(editor.visit_labels()[:-1], workspace.study())))
+
+    @reactive.effect
+    @reactive.event(input.file)
+    def load() -> None:
+        ui.notification_remove("problem")
+        with keeping_the_session():
+            priors = parse_priors(take_upload(input.file()[0], limits.PLAN_BYTES))
+            editor.load(priors)
+            known = state.scopes(workspace.study())
+            tables = {} if isinstance(priors, VisitPrior | str) else priors
+            if others := [
+                name for name, table in tables.items() if not isinstance(table, VisitPrior) and name not in known
+            ]:
+                text = (
+                    f"The priors for {listing(map(quote, others))} will show once the data have an instance of that "
+                    "name."
+                )
+                ui.notification_show(text, type="warning", duration=None, id="problem")
+
+    @reactive.effect
+    @reactive.event(input.stored)
+    def restore() -> None:
+        stored = from_stored(input.stored())
+        if stored and not editor.history():
+            editor.show(stored[0])
+            state.in_use.set(stored[1])
+            if stored[1]:
+                ui.notification_show("Your earlier priors are restored. Reset starts afresh.")
+        may_store.set(True)
+
+    @reactive.effect
+    async def store() -> None:
+        if may_store():
+            await session.send_custom_message("store-priors", {"text": stored_text(editor.now(), state.in_use())})

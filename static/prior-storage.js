@@ -1,0 +1,39 @@
+// Keeps the prior table in this browser, and copies it as text. See components/prior_toolbar.py.
+(() => {
+  const KEY = "trialfill-priors";
+
+  // Storage can be switched off, and then the page simply forgets.
+  function quietly(use) {
+    try {
+      return use(window.localStorage);
+    } catch {
+      return null;
+    }
+  }
+
+  Shiny.addCustomMessageHandler("store-priors", ({ text }) => quietly((storage) => storage.setItem(KEY, text)));
+  $(document).one("shiny:sessioninitialized", () => {
+    const input = document.querySelector("[data-stored-priors]").dataset.storedPriors;
+    Shiny.setInputValue(input, quietly((storage) => storage.getItem(KEY)) ?? "");
+  });
+
+  document.addEventListener("click", async ({ target }) => {
+    const button = target.closest("[data-copy-priors]");
+    if (!button) return;
+    const rows = [...document.querySelectorAll(".tf-prior-table tbody tr")].map((row) => [
+      // A leading apostrophe keeps a spreadsheet from running a visit's name as a formula.
+      row.querySelector("th").textContent.replace(/^(?=[=+@-])/, "'"),
+      ...[...row.querySelectorAll("input")].map((box) => box.value),
+    ]);
+    const text = [JSON.parse(button.dataset.copyPriors), ...rows].map((cells) => cells.join("\t")).join("\n");
+    const label = (button.dataset.label ??= button.textContent);
+    try {
+      await navigator.clipboard.writeText(text);
+      button.textContent = "Copied";
+      setTimeout(() => (button.textContent = label), 1500);
+    } catch {
+      // Without HTTPS there is no clipboard to write to.
+      window.prompt("Copy this, and paste it into a spreadsheet:", text);
+    }
+  });
+})();
