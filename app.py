@@ -1,5 +1,7 @@
 """The Trialfill app: the tabs, and the wiring between them."""
 
+from functools import partial
+
 from shiny import Inputs, Outputs, Session
 
 from components.chained_tab import chained_server, chained_ui
@@ -11,10 +13,11 @@ from components.latent_class_tab import latent_class_server, latent_class_ui
 from components.linear_regression_tab import linear_regression_server, linear_regression_ui
 from components.markov_tab import markov_server, markov_ui
 from components.normal_tab import normal_server, normal_ui
-from components.page import page
+from components.page import on_first_use, page
 from components.plan_loader import plan_loader_server
 from components.prior_state import PriorState
 from components.priors_tab import priors_server, priors_ui
+from components.results_tab import results_server, results_ui
 from components.uploads import LimitedApp
 from components.workspace import Workspace
 
@@ -29,6 +32,7 @@ app_ui = page(
     ("markov", "Markov", markov_ui("markov")),
     ("joint", "Joint", joint_ui("joint")),
     ("comparators", "Comparators", comparators_ui("comparators")),
+    ("results", "Results", results_ui("results")),
 )
 
 
@@ -37,14 +41,19 @@ def server(input: Inputs, output: Outputs, session: Session) -> None:
     plan_loader_server("plan", workspace)
     priors_server("priors", workspace, priors)
     data_server("data", workspace)
-    linear_regression_server("regression", workspace, priors)
-    latent_class_server("latent", workspace)
-    copula_server("copula", workspace)
-    normal_server("normal", workspace)
-    chained_server("chained", workspace)
-    markov_server("markov", workspace)
-    joint_server("joint", workspace)
-    comparators_server("comparators", workspace)
+    on_first_use(
+        input,
+        workspace,
+        linear_regression=partial(linear_regression_server, "regression", workspace, priors),
+        latent_class=partial(latent_class_server, "latent", workspace),
+        copula=partial(copula_server, "copula", workspace),
+        normal=partial(normal_server, "normal", workspace),
+        chained=partial(chained_server, "chained", workspace),
+        markov=partial(markov_server, "markov", workspace),
+        joint=partial(joint_server, "joint", workspace),
+        comparators=partial(comparators_server, "comparators", workspace),
+        results=partial(results_server, "results", workspace),
+    )
 
 
 app = LimitedApp(app_ui, server)

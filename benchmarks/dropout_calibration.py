@@ -4,14 +4,13 @@ Two arms of 100, five visits with AR(1) errors of correlation 0.7, a baseline co
 third have left by the end, more often after a high value, and 5% of the visits between are skipped.
 """
 
-import sys
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 import imputers
-from benchmarks.replicates import replicate, with_errors
+from benchmarks.replicates import ARGUMENTS, replicate, with_errors
 from imputers.arrays import Floats
 from imputers.data.examples import simulate_visits
 from imputers.methods.protocol import Method
@@ -78,4 +77,4 @@ def main(trials: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 1000)
+    main(int(ARGUMENTS[0]) if ARGUMENTS else 1000)

@@ -1,12 +1,11 @@
 """The joint model against simulated truths: `python -m benchmarks.joint_calibration quadratic|families [studies]`."""
 
-import sys
 from functools import partial
 
 import numpy as np
 
 import imputers
-from benchmarks.replicates import replicate, with_errors
+from benchmarks.replicates import ARGUMENTS, replicate, with_errors
 from tests.regressions import FORMS, quadratic_study, regression_study
 
 FORMULA, TRUTH = "y ~ x + I(x^2)", 0.5
@@ -51,4 +50,4 @@ def main(part: str, studies: int | None) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], int(sys.argv[2]) if len(sys.argv) > 2 else None)
+    main(ARGUMENTS[0], int(ARGUMENTS[1]) if len(ARGUMENTS) > 1 else None)

@@ -5,7 +5,6 @@ how that subject is chosen. Here it is at random (CRD), the highest at the visit
 last visit (ID). An error is the true value less the imputed one, in SDs of the values seen at that visit.
 """
 
-import sys
 from functools import partial
 from itertools import product
 
@@ -13,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import imputers
-from benchmarks.replicates import replicate
+from benchmarks.replicates import ARGUMENTS, replicate
 from imputers.methods.multivariate.covariance import Structure, correlation_matrix
 from imputers.methods.protocol import Method
 
@@ -61,4 +60,4 @@ def main(runs: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 500)
+    main(int(ARGUMENTS[0]) if ARGUMENTS else 500)

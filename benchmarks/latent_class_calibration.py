@@ -1,11 +1,10 @@
 """Does `latent_class` recover a simulated truth? `python -m benchmarks.latent_class_calibration [PART ...]`."""
 
-import sys
 from functools import partial
 
 import numpy as np
 
-from benchmarks.replicates import replicate, with_errors
+from benchmarks.replicates import ARGUMENTS, replicate, with_errors
 from imputers import LatentClass, analyse, impute
 from tests import mixtures
 
@@ -59,7 +58,7 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or PARTS:
+    for part in ARGUMENTS or PARTS:
         size, cases = PARTS[part]
         for name, case in cases.items():
             print(f"{part}: {name}, {size} data sets\n{with_errors(replicate(case, size))}\n", flush=True)

@@ -3,7 +3,6 @@
 docs/latent-class.md lists what had to change.
 """
 
-import sys
 import tempfile
 from dataclasses import replace
 from functools import partial
@@ -14,7 +13,7 @@ import pandas as pd
 import statsmodels.api as sm
 from scipy.special import expit
 
-from benchmarks.replicates import FIRST_SEED, replicate
+from benchmarks.replicates import ARGUMENTS, FIRST_SEED, replicate
 from benchmarks.timing import run_r
 from imputers import LatentClass, Study, impute
 
@@ -81,4 +80,4 @@ def main(size: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 50)
+    main(int(ARGUMENTS[0]) if ARGUMENTS else 50)

@@ -5,7 +5,6 @@ The event is seen once, depending on the final state, or at every visit. A state
 there was an event and 0.5 where not. There are 20 imputations.
 """
 
-import sys
 from functools import partial
 
 import numpy as np
@@ -13,7 +12,7 @@ import pandas as pd
 from scipy.special import expit
 
 import imputers
-from benchmarks.replicates import replicate, with_errors
+from benchmarks.replicates import ARGUMENTS, replicate, with_errors
 
 SIZE, VISITS = 300, 3
 LOG_ODDS = np.log([1, 1.5, 3])
@@ -62,4 +61,4 @@ def main(studies: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 500)
+    main(int(ARGUMENTS[0]) if ARGUMENTS else 500)

@@ -6,6 +6,7 @@ from htmltools import TagChild, TagList
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
 from imputers.data.study import Study
+from imputers.display import rounded, significant
 from imputers.methods.imputations import Imputations
 from imputers.methods.latent_class.fit import ClassesFit
 from imputers.methods.latent_class.notices import MOST_RHAT
@@ -17,7 +18,7 @@ from . import fields
 from .figure import output_figure, render_figure
 from .method_tab import MethodTab
 from .page import side_by_side
-from .tables import explained, html_table, rounded, significant
+from .tables import explained, html_table
 
 
 def _fit_of(filled: Imputations) -> ClassesFit:

@@ -4,6 +4,7 @@ from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, render, ui
 
 from imputers.data.study import Study
+from imputers.display import p_value, rounded
 from imputers.messages import InputError
 from imputers.methods.copula.fit import CopulaFit
 from imputers.methods.copula.method import Copula
@@ -15,7 +16,7 @@ from .figure import output_figure, render_figure
 from .method_tab import method_tab_server, method_tab_ui
 from .page import side_by_side
 from .plain_settings import PlainSettings
-from .tables import explained, html_table, p_value, rounded
+from .tables import explained, html_table
 from .workspace import Workspace
 
 _SETTINGS = PlainSettings(

@@ -6,9 +6,8 @@ import pandas as pd
 from htmltools import Tag
 from shiny import ui
 
+from imputers.display import estimate, interval, p_value, percent, ratio_and_interval
 from imputers.run import Result
-
-from .tables import estimate, interval, p_value, percent, ratio_and_interval
 
 
 def effects(result: Result) -> list[Tag]:

@@ -6,6 +6,7 @@ from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
 from imputers.data.study import Study
+from imputers.display import PRIOR_HEADER, significant
 from imputers.messages import InputError
 from imputers.methods.linear_regression.assignment import assign_priors
 from imputers.methods.linear_regression.fit import LinesFit
@@ -18,8 +19,7 @@ from .figure import output_figure, render_figure
 from .method_tab import method_tab_server, method_tab_ui
 from .prior_sheet import MODES
 from .prior_state import PriorState
-from .prior_table import PRIOR_HEADER
-from .tables import html_table, significant
+from .tables import html_table
 from .workspace import Workspace, present
 
 _SOURCES = {"weak": "Weak, scaled to the data", "tab": "From the Priors tab"}

@@ -1,16 +1,16 @@
 """The frame around the tabs."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from htmltools import HTMLDependency, Tag, TagChild
-from shiny import ui
+from shiny import Inputs, reactive, ui
 
 from imputers import __version__
 
 from .plan_loader import plan_loader_ui
-from .workspace import NAVIGATION
+from .workspace import NAVIGATION, Workspace
 
 _STATIC = Path(__file__).resolve().parent.parent / "static"
 _ASSETS = HTMLDependency(
@@ -36,6 +36,22 @@ def tab_layout(settings: Sequence[TagChild], *content: TagChild) -> Tag:
 def side_by_side(*parts: TagChild, least_width: int = 20) -> Tag:
     """In equal columns of at least this many rem, or one under another on a narrow screen."""
     return ui.div(*parts, class_="tf-columns", style=f"--tf-least-width: {least_width}rem")
+
+
+def on_first_use(input: Inputs, workspace: Workspace, **servers: Callable[[], object]) -> None:
+    """Start each tab's server when the tab opens or a plan needs it. Starting all would delay the first screen."""
+    waiting = dict(servers)
+
+    @reactive.effect(priority=3)
+    def start() -> None:
+        loaded, names = workspace.loaded_plan(), [input[NAVIGATION]()]
+        if loaded:
+            method = loaded.plan.method
+            names.append(method.name if method.name in servers else "comparators")
+        with reactive.isolate():
+            for name in names:
+                if name in waiting:
+                    waiting.pop(name)()
 
 
 def page(*tabs: tuple[str, str, Tag]) -> Tag:

@@ -7,9 +7,9 @@ import numpy as np
 from htmltools import TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
-from imputers.background import run_steps
 from imputers.comparison import effect_term, running_each, term_rows
 from imputers.data.visits import visit_name
+from imputers.display import p_value, percent
 from imputers.methods.linear_regression.assignment import assign_priors
 from imputers.methods.linear_regression.checks import CONFLICT_LEVEL, conflict, rescaled
 from imputers.methods.linear_regression.fit import Line, LinesFit, fit_lines
@@ -18,14 +18,15 @@ from imputers.plan import Plan
 from imputers.plots.forest import forest_figure
 from imputers.plots.prior_detail import PARAMETERS, density_figure
 from imputers.plots.theme import Figure
-from imputers.run import Dataset, Result
+from imputers.run import Result
 
 from . import fields
 from .alerts import alert, explain
 from .figure import output_figure, render_figure
+from .long_task import Failure, long_task_server
 from .page import side_by_side
 from .prior_editor import PriorEditor
-from .tables import explained, html_table, p_value, percent
+from .tables import explained, html_table
 from .workspace import Workspace, present
 
 _IMPUTATIONS = 500
@@ -134,14 +135,7 @@ def against_data_server(
     for parameter in range(len(PARAMETERS)):
         offer_density(parameter)
 
-    @reactive.extended_task
-    async def task(plans: dict[str, Plan], dataset: Dataset) -> dict[str, Result | str] | str:
-        try:
-            return await run_steps(partial(running_each, plans, dataset), lambda progress: None)
-        except Exception as error:
-            return explain(error)
-
-    session.on_ended(task.cancel)
+    task = long_task_server("task")
 
     @reactive.calc
     def started() -> str:
@@ -158,19 +152,15 @@ def against_data_server(
             plan = Plan(data=workspace.roles(), imputations=_IMPUTATIONS, analysis=workspace.draft().analysis(study))
         except Exception as error:
             return explain(error)
-        with reactive.isolate():
-            task.cancel()
-            task.invoke(
-                {
-                    name: replace(plan, method=LinearRegression(state.grouping(study), prior))
-                    for name, prior in priors.items()
-                },
-                source.dataset,
-            )
+        plans = {
+            name: replace(plan, method=LinearRegression(state.grouping(study), prior)) for name, prior in priors.items()
+        }
+        task.start(partial(running_each, plans, source.dataset), dict)
         return ""
 
     def outcome() -> dict[str, Result | str] | str:
-        return started() or (task.result() if task.status() == "success" else "Imputing…")
+        found = started() or task.outcome() or "Imputing…"
+        return found.message if isinstance(found, Failure) else found
 
     @render.ui
     def effects_note() -> TagChild:

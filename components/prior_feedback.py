@@ -5,6 +5,7 @@ from htmltools import TagChild
 from shiny import Inputs, Outputs, Session, module, render, ui
 
 from imputers.data.visits import visit_name
+from imputers.display import percent, rounded
 from imputers.messages import listing
 from imputers.methods.linear_regression.checks import share_outside
 from imputers.plots.prior_detail import PARAMETERS, by_visit_figure, density_figure
@@ -15,7 +16,6 @@ from .figure import output_figure, render_figure
 from .page import side_by_side
 from .plain_settings import optional_number
 from .prior_editor import PriorEditor
-from .tables import percent, rounded
 from .workspace import Workspace
 
 _REAL_WEIGHT = 0.05

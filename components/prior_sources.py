@@ -7,6 +7,7 @@ from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
 from imputers.data.read import parse_numbers
+from imputers.display import PRIOR_HEADER, percent, significant
 from imputers.messages import InputError
 from imputers.methods.linear_regression import elicitation
 from imputers.methods.linear_regression.elicitation import Elicited
@@ -17,8 +18,7 @@ from .earlier_trial import earlier_trial_server, earlier_trial_ui
 from .page import side_by_side
 from .plain_settings import filled_box, optional_number
 from .prior_editor import PriorEditor
-from .prior_table import PRIOR_HEADER
-from .tables import html_table, percent, significant
+from .tables import html_table
 from .workspace import Workspace
 
 _WAYS = {"statements": "From statements", "publication": "From a publication", "trial": "From an earlier trial"}

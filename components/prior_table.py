@@ -10,7 +10,6 @@ from shiny.render.renderer import Renderer
 
 from imputers.methods.linear_regression.prior import VisitPrior
 
-PRIOR_HEADER = ["α mean", "α SD", "β mean", "β SD", "λ center", "λ weight"]
 _GROUPS = (
     ("α", "intercept", "mean", "SD"),
     ("β", "slope", "mean", "SD"),

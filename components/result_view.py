@@ -1,15 +1,16 @@
 """A run's result as every method's tab shows it: headline, trajectories, the method's own parts, table, files."""
 
-import asyncio
-from collections.abc import AsyncIterator, Callable
+from collections.abc import Callable
 
 import numpy as np
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
+from imputers import display
 from imputers.data.study import Study
+from imputers.findings import Findings
 from imputers.methods.imputations import Imputations
-from imputers.outputs import FILE_NAMES, result_files
+from imputers.outputs import FILE_NAMES
 from imputers.plots.means import means_figure
 from imputers.plots.theme import Figure
 from imputers.plots.trajectories import can_draw
@@ -17,12 +18,12 @@ from imputers.run import Result
 
 from . import fields
 from .alerts import alert, notice_list
-from .downloads import render_download
+from .downloads import download_buttons, offer_downloads
 from .figure import output_figure, render_figure
 from .headline import effects
 from .page import side_by_side
 from .run_panel import RunState
-from .tables import means_table, percent, pooled_table, posterior_table, tests_table
+from .tables import shown_table
 from .workspace import present
 
 _MOST_SUBJECTS_LISTED = 2000
@@ -149,42 +150,41 @@ def result_server(
 
     @render.ui
     def posterior() -> TagChild:
-        return posterior_table(present(result().tables.get("posterior")))
+        return shown_table(display.posterior(present(result().tables.get("posterior"))), "Posterior summary")
 
     @render.ui
     def pooled() -> TagChild:
         how = "Pooled by Rubin's rules." if result().filled.proper else "One data set, not pooled."
+        how = "By the bootstrap." if result().plan.variance == "bootstrap" else how
         how = how if result().analysed.fitted else "Posterior means and SDs, with credible intervals."
         analysis, tables = result().plan.analysis, result().tables
         scale = " Beside a ratio, the estimate is its log." if analysis.ratio else ""
         return ui.TagList(
-            pooled_table(tables["pooled"], analysis.level, analysis.ratio),
-            tests_table(tables["tests"]) if "tests" in tables else None,
+            shown_table(display.pooled(tables["pooled"], analysis.level, analysis.ratio), "Pooled result"),
+            shown_table(display.tests(tables["tests"]), "Wald tests") if "tests" in tables else None,
             ui.p(f"{result().heading}. {how}{scale}", class_="tf-hint"),
         )
 
     @render_figure
     def means_plot() -> Figure:
-        study, analysis = result().filled.study, result().plan.analysis
-        what = {"logistic": "Chance of", "lognormal": "Geometric mean of"}.get(analysis.family or "", "Mean")
-        return means_figure(study, present(result().tables.get("means")), f"{what} {analysis.parsed(study).response}")
+        return means_figure(result().filled.study, present(result().tables.get("means")), result().plan.analysis)
 
     @render.ui
     def means() -> TagChild:
         tables, level = result().tables, result().plan.analysis.level
         hint = (
             "Each is the model's average prediction with every subject set to that arm; differences are from "
-            f"control. The bars are {percent(level)} intervals."
+            f"control. The bars are {display.percent(level)} intervals."
         )
         return ui.div(
-            means_table(present(tables.get("means")), tables.get("contrasts"), level), ui.p(hint, class_="tf-hint")
+            shown_table(display.means(present(tables.get("means")), tables.get("contrasts"), level), "Adjusted means"),
+            ui.p(hint, class_="tf-hint"),
         )
 
     @render.ui
     def downloads() -> TagChild:
-        buttons = (ui.download_button(_button_id(name), name) for name in result_files(result()))
         return ui.TagList(
-            ui.div(*buttons, class_="tf-buttons"),
+            download_buttons(Findings(result()), FILE_NAMES),
             ui.p(
                 "The plan holds the settings of this result, and no data. Load it here to restore them, or "
                 "repeat the result with ",
@@ -193,20 +193,5 @@ def result_server(
             ),
         )
 
-    def offer(name: str) -> None:
-        async def content() -> AsyncIterator[str]:
-            for piece in result_files(result())[name]():
-                yield piece
-                await asyncio.sleep(0)  # other users' pages go on during a large download
-
-        # Shiny 1.7 finds a download by its function's name, whatever id the output is given.
-        content.__name__ = _button_id(name)
-        render_download(filename=name)(content)
-
-    for name in FILE_NAMES:
-        offer(name)
+    offer_downloads(lambda: Findings(result()), FILE_NAMES)
     return choose
-
-
-def _button_id(file_name: str) -> str:
-    return "download_" + file_name.partition(".")[0]

@@ -8,18 +8,18 @@ from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
 from imputers import limits
-from imputers.background import run_steps
 from imputers.data.examples import EXAMPLES
 from imputers.data.study import Study
 from imputers.messages import InputError
 from imputers.methods.protocol import Method
 from imputers.plan import Plan
-from imputers.run import Dataset, Result, running
-from imputers.steps import Progress
+from imputers.run import Result, running
 
 from .alerts import alert, explain
 from .analysis_form import analysis_server, analysis_ui
+from .long_task import Failure, long_task_server, long_task_ui
 from .plain_settings import filled_box
+from .variance_form import variance_server, variance_ui
 from .workspace import Workspace, present
 
 
@@ -55,6 +55,7 @@ def run_settings_ui(draws: bool) -> Tag:
             class_="tf-pair",
             hidden=not draws,
         ),
+        variance_ui("variance"),
         analysis_ui("analysis"),
     )
 
@@ -62,12 +63,7 @@ def run_settings_ui(draws: bool) -> Tag:
 @module.ui
 def run_controls_ui() -> Tag:
     return ui.div(
-        ui.div(
-            ui.input_action_button("run", "Run", class_="btn-primary"),
-            ui.input_action_button("cancel", "Cancel", disabled=True),
-            ui.output_ui("progress"),
-            class_="tf-run",
-        ),
+        long_task_ui("task", ui.input_action_button("run", "Run", class_="btn-primary")),
         ui.output_ui("messages"),
     )
 
@@ -85,9 +81,7 @@ def run_server(
     """`method` reads the tab's own settings; `methods` are those whose plans the tab takes."""
     latest = reactive.value[Run | None](None)
     failure = reactive.value[str | None](None)
-    # Not reactive, since a worker's thread writes it; the progress bar polls.
-    progress_now = [Progress(0.0, "Starting")]
-
+    task, variance = long_task_server("task"), variance_server("variance", workspace, methods)
     analysis_server("analysis", workspace)
 
     def needs_example() -> bool:
@@ -107,6 +101,7 @@ def run_server(
             imputations=filled_box(input, "imputations", "imputations"),
             seed=filled_box(input, "seed", "seed"),
             analysis=workspace.draft().analysis(study),
+            **variance(study),
         )
         return Request(plan, source.dataset.sha256)
 
@@ -118,20 +113,10 @@ def run_server(
         except InputError:
             return True
 
-    @reactive.extended_task
-    async def task(asked: Request, dataset: Dataset, name: str, simulated: bool) -> Run | str:
-        try:
-            result = await run_steps(partial(running, asked.plan, dataset), partial(progress_now.__setitem__, 0))
-        except Exception as error:
-            return explain(error)
-        return Run(asked, result, name, simulated)
-
-    session.on_ended(task.cancel)
-
     @reactive.effect
     @reactive.event(input.run)
     def start() -> None:
-        if task.status() == "running":
+        if task.busy():
             return
         ui.notification_remove("plan")
         try:
@@ -143,27 +128,24 @@ def run_server(
             return
         assert source
         failure.set(None)
-        progress_now[0] = Progress(0.0, "Starting")
-        task.invoke(asked, source.dataset, source.name, source.example is not None)
-
-    @reactive.effect
-    @reactive.event(input.cancel)
-    def cancel() -> None:
-        task.cancel()
+        name, simulated = source.name, source.example is not None
+        task.start(partial(running, asked.plan, source.dataset), lambda result: Run(asked, result, name, simulated))
 
     @reactive.effect
     def collect() -> None:
-        outcome = task.result() if task.status() == "success" else None
+        outcome = task.outcome()
         if isinstance(outcome, Run):
             latest.set(outcome)
-        elif outcome:
-            failure.set(outcome)
+            with reactive.isolate():
+                workspace.keep_runs([outcome.result])
+        elif isinstance(outcome, Failure):
+            failure.set(outcome.message)
 
     @reactive.effect
-    def set_buttons() -> None:
-        busy = task.status() == "running"
-        ui.update_action_button("run", label="Run on a simulated example" if needs_example() else "Run", disabled=busy)
-        ui.update_action_button("cancel", disabled=not busy)
+    def set_button() -> None:
+        ui.update_action_button(
+            "run", label="Run on a simulated example" if needs_example() else "Run", disabled=task.busy()
+        )
 
     # Before a run that starts at the same moment, whose failure must stay.
     @reactive.effect(priority=1)
@@ -178,16 +160,6 @@ def run_server(
         if isinstance(plan.method, methods):
             ui.update_numeric("imputations", value=plan.imputations)
             ui.update_numeric("seed", value=plan.seed)
-
-    @render.ui
-    def progress() -> TagChild:
-        if task.status() == "cancelled":
-            return ui.span("Cancelled.", role="status")
-        if task.status() != "running":
-            return None
-        reactive.invalidate_later(0.25)
-        fraction, activity = progress_now[0]
-        return ui.TagList(ui.tags.progress({"aria-label": "Progress"}, value=f"{fraction:.3f}"), ui.span(activity))
 
     @render.ui
     def messages() -> TagChild:

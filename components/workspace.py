@@ -6,13 +6,14 @@ from typing import TypeVar
 from shiny import Session, reactive, ui
 from shiny.types import SilentException
 
+from imputers.comparison import run_name
 from imputers.data.examples import EXAMPLES
 from imputers.data.guess import guess_roles
 from imputers.data.roles import Roles
 from imputers.data.study import Study, build_study
 from imputers.messages import InputError, quote
 from imputers.plan import Plan
-from imputers.run import Dataset, planned_study
+from imputers.run import Dataset, Result, planned_study
 
 from .alerts import explain
 from .analysis_draft import Draft
@@ -20,6 +21,7 @@ from .analysis_draft import Draft
 T = TypeVar("T")
 
 NAVIGATION = "tab"
+_MOST_RUNS = 20
 
 
 def present(value: T | None) -> T:
@@ -52,6 +54,7 @@ class Workspace:
         # Counts the changes of roles that did not come from the form, which must then be redrawn.
         self.role_resets = reactive.value(0)
         self.draft = reactive.value(Draft())
+        self.runs = reactive.value[dict[str, Result]]({})
         self.loaded_plan = reactive.value[LoadedPlan | None](None)
         self.waiting_plan = reactive.value[Plan | None](None)
         self.why_waiting = reactive.value("")
@@ -76,6 +79,11 @@ class Workspace:
         checked = self._checked()
         return checked if isinstance(checked, str) else None
 
+    def keep_runs(self, results: list[Result]) -> None:
+        """For the Results tab. A run takes the place of an earlier one of its name."""
+        runs = self.runs() | {run_name(result.plan): result for result in results}
+        self.runs.set(dict(list(runs.items())[-_MOST_RUNS:]))
+
     def show_tab(self, name: str) -> None:
         ui.update_navset(NAVIGATION, selected=name, session=self._session)
 
@@ -96,6 +104,8 @@ class Workspace:
             self.draft.set(Draft(**EXAMPLES[source.example].analysis))
         elif not (same_columns or self.draft().fits(list(table))):
             self.draft.set(Draft())
+        if before and before.dataset.sha256 != source.dataset.sha256:
+            self.runs.set({})
         self.source.set(source)
         if plan := self.waiting_plan():
             self.load_plan(plan)

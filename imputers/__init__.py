@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from imputers.analysis.analyse import analyse
+    from imputers.analysis.delta import shift
     from imputers.analysis.pooling import pool
     from imputers.data.read import read_table
     from imputers.data.study import Study
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from imputers.methods.markov.method import Markov
     from imputers.methods.normal.method import Normal
     from imputers.methods.protocol import impute
+    from imputers.scripting import run_plan
 
 __version__ = "0.1.0"
 __all__ = [
@@ -45,6 +47,8 @@ __all__ = [
     "pool",
     "read_priors",
     "read_table",
+    "run_plan",
+    "shift",
 ]
 
 # Loaded on first use, so that `trialfill --help` does not wait for NumPy and pandas.
@@ -67,6 +71,8 @@ _HOMES = {
     "pool": "analysis.pooling",
     "read_priors": "methods.linear_regression.prior_file",
     "read_table": "data.read",
+    "run_plan": "scripting",
+    "shift": "analysis.delta",
 }
 
 

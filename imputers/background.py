@@ -88,7 +88,7 @@ def _supervise(task: Callable[[], Steps[T]], report: Report, stop: threading.Eve
 
     # Never a plain fork: the server has threads, and its memory holds other users' data.
     context: Any = multiprocessing.get_context("spawn" if sys.platform == "win32" else "forkserver")
-    context.set_forkserver_preload(["imputers.run", __name__])
+    context.set_forkserver_preload(["imputers.findings", __name__])
     receiver, sender = context.Pipe(duplex=False)
     process = context.Process(target=_work, args=(task, sender), daemon=True)
     with receiver:

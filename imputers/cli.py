@@ -18,7 +18,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
     try:
         if options.command == "run":
-            _run(options.plan, options.data, options.out, options.workers)
+            _run(options.plan, options.data, options.out, options.workers, options.scheduler)
         elif options.command == "export":
             export_site(options.out, options.stage_only)
             print(f"The {'staged app' if options.stage_only else 'site'} is in {options.out}")
@@ -64,19 +64,22 @@ def _parser() -> argparse.ArgumentParser:
         metavar="N",
         help="processes to use; the result is the same for any number (default: %(default)s)",
     )
+    run.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler whose workers do the work instead")
     export = commands.add_parser("export", help="write the app as a static site", allow_abbrev=False)
     export.add_argument("--out", type=Path, required=True, metavar="DIR", help="a new folder for the site")
     export.add_argument("--stage-only", action="store_true", help="write only the folder that shinylive is given")
     return parser
 
 
-def _run(plan_path: Path, data_path: Path, folder: Path, workers: int) -> None:
+def _run(plan_path: Path, data_path: Path, folder: Path, workers: int, scheduler: str | None) -> None:
     from tqdm import tqdm
 
     from imputers.data.read import read_bytes
+    from imputers.executors import open_executor
+    from imputers.findings import finding
     from imputers.outputs import FILE_NAMES, write_folder
     from imputers.plan import parse_plan
-    from imputers.run import Dataset, running
+    from imputers.run import Dataset
     from imputers.steps import Progress, finish
 
     if folder.exists() and not folder.is_dir():
@@ -86,12 +89,7 @@ def _run(plan_path: Path, data_path: Path, folder: Path, workers: int) -> None:
     plan = parse_plan(read_bytes(plan_path, limits.PLAN_BYTES))
     dataset = Dataset.parse(read_bytes(data_path, limits.FILE_BYTES))
     with ExitStack() as stack:
-        executor = None
-        if workers > 1:
-            from concurrent.futures import ProcessPoolExecutor
-            from multiprocessing import get_context
-
-            executor = stack.enter_context(ProcessPoolExecutor(workers, mp_context=get_context("spawn")))
+        executor = stack.enter_context(open_executor(workers, scheduler))
         layout = "{desc} {percentage:3.0f}% |{bar}| {elapsed}"
         bar = stack.enter_context(tqdm(total=1.0, disable=None, leave=False, delay=0.5, bar_format=layout))
 
@@ -99,20 +97,22 @@ def _run(plan_path: Path, data_path: Path, folder: Path, workers: int) -> None:
             bar.set_description_str(progress.activity, refresh=False)
             bar.update(progress.fraction - bar.n)
 
-        result = finish(running(plan, dataset, executor), show)
-    write_folder(result, folder)
+        found = finish(finding(plan, dataset, executor), show)
+    write_folder(found, folder)
     # A console with a narrow code page must not lose the result over a Greek letter.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
-    print(result.heading, end="\n\n")
+    print(found.result.heading, end="\n\n")
     for name, title in (
         ("pooled", ""),
         ("contrasts", "Adjusted differences from control\n"),
         ("tests", "Wald tests\n"),
+        ("comparison", "The methods side by side\n"),
+        ("check", "Hidden values, imputed\n"),
     ):
-        if name in result.tables:
-            print(title + result.tables[name].to_string(index=False, float_format="{:.4g}".format, na_rep="-") + "\n")
-    for notice in result.notices:
+        if name in found.tables:
+            print(title + found.tables[name].to_string(index=False, float_format="{:.4g}".format, na_rep="-") + "\n")
+    for notice in found.notices:
         print(textwrap.fill(notice, 110, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False))
     print(f"\nThe results are in {folder}")
 

@@ -7,8 +7,11 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from imputers.data.study import Study
 from imputers.messages import InputError
-from imputers.plan import Plan
+from imputers.methods.comparators import LOCF, ObservedOnly
+from imputers.methods.registry import METHODS
+from imputers.plan import Plan, Variant
 from imputers.run import Dataset, Result, running
 from imputers.steps import Steps, within
 
@@ -24,11 +27,43 @@ def running_each(
     for done, (name, plan) in enumerate(plans.items()):
         try:
             found[name] = yield from within(
-                done / len(plans), (done + 1) / len(plans), running(plan, dataset, executor)
+                done / len(plans), (done + 1) / len(plans), running(plan, dataset, executor), name
             )
         except InputError as error:
             found[name] = str(error)
     return found
+
+
+def run_name(plan: Plan) -> str:
+    """The method, and whatever is not as by default."""
+    usual = type(plan.method)().to_json()
+    changed = [
+        f"{key} {value}" if isinstance(value, str | int | float) else f"own {key}"
+        for key, value in plan.method.to_json().items()
+        if value != usual.get(key)
+    ]
+    changed += [
+        f"{arm} {amount:+g}{' after dropout' * (plan.delta_gaps == 'dropout')}" for arm, amount in plan.delta.items()
+    ]
+    changed += ["bootstrap"] if plan.variance == "bootstrap" else []
+    return plan.method.title + (f" ({', '.join(changed).replace('_', ' ')})" if changed else "")
+
+
+def compared_plans(plan: Plan, study: Study) -> dict[str, Plan]:
+    """By name: the plan's own list, or every method that applies; then the shortcuts. Not the plan's own run."""
+    applying = [method() for method in METHODS.values() if method.obstacle(study) is None]
+    if plan.analysis.longitudinal:
+        applying = [method for method in applying if method.name == "joint"]
+    own = [Variant(method=method) for method in applying] if plan.compare == "all" else list(plan.compare)
+    shortcuts = [Variant(method=method) for method in applying if isinstance(method, LOCF | ObservedOnly)]
+    plans = {run_name(plan): plan}
+    for variant in own:
+        other = variant.applied_to(plan)
+        if all(Variant.of(other) != Variant.of(known) for known in plans.values()):
+            plans[run_name(other) + (f", run {len(plans) + 1}" if run_name(other) in plans else "")] = other
+    for other in (variant.applied_to(plan) for variant in shortcuts):
+        plans.setdefault(run_name(other), other)
+    return dict(list(plans.items())[1:])
 
 
 def effect_term(result: Result) -> str:

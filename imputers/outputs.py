@@ -11,25 +11,38 @@ import pandas as pd
 
 from imputers.analysis.analyse import TABLES
 from imputers.data.read import NUMBER
+from imputers.findings import Findings
 from imputers.messages import InputError, quote
 from imputers.methods.imputations import Imputations
-from imputers.run import Result
+from imputers.report.sections import report_html
 
 # Whatever any method writes: a rerun into the same folder leaves none of these from the run before.
-_TABLES = (*TABLES, "imputed", "posterior", "classes", "criteria", "quantiles", "transitions")
-FILE_NAMES = (*(f"{name}.csv" for name in _TABLES), "plan.json")
+_TABLES = (
+    *TABLES,
+    "imputed",
+    "posterior",
+    "classes",
+    "criteria",
+    "quantiles",
+    "transitions",
+    "comparison",
+    "tipping",
+    "check",
+)
+FILE_NAMES = (*(f"{name}.csv" for name in _TABLES), "report.html", "plan.json")
 
 
-def result_files(result: Result) -> dict[str, Callable[[], Iterable[str]]]:
+def result_files(found: Findings) -> dict[str, Callable[[], Iterable[str]]]:
     """Each file's name, and a function that gives its text in pieces."""
     return {
-        **{f"{name}.csv": partial(table_csv, table) for name, table in result.tables.items()},
-        "imputed.csv": partial(imputed_csv, result.filled),
-        "plan.json": lambda: [result.plan.to_text()],
+        **{f"{name}.csv": partial(table_csv, table) for name, table in found.tables.items()},
+        "imputed.csv": partial(imputed_csv, found.result.filled),
+        "report.html": partial(report_html, found),
+        "plan.json": lambda: [found.result.plan.to_text()],
     }
 
 
-def write_folder(result: Result, folder: Path) -> None:
+def write_folder(found: Findings, folder: Path) -> None:
     """Write everything beside its destination first, so that a failure leaves no half-written folder."""
     existed = folder.is_dir()
     try:
@@ -37,7 +50,7 @@ def write_folder(result: Result, folder: Path) -> None:
         with tempfile.TemporaryDirectory(prefix=".trialfill-", dir=folder if existed else folder.parent) as scratch:
             staged = Path(scratch) / "results"
             staged.mkdir()
-            for name, pieces in result_files(result).items():
+            for name, pieces in result_files(found).items():
                 with (staged / name).open("w", encoding="utf-8", newline="") as file:
                     file.writelines(pieces())
             if not existed:

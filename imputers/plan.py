@@ -1,12 +1,13 @@
 """A saved analysis: everything but the data. docs/plan.md describes the format."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, PlainValidator
+from pydantic import AfterValidator, Field, PlainValidator
 
 from imputers import limits
+from imputers.analysis.delta import Delta, Gaps
 from imputers.data.read import decode
 from imputers.data.roles import Roles
 from imputers.formula.model import Analysis
@@ -14,7 +15,7 @@ from imputers.messages import InputError, quote
 from imputers.methods.linear_regression.method import LinearRegression
 from imputers.methods.protocol import ImputationCount, Method, Seed
 from imputers.methods.registry import method_from_json
-from imputers.settings import Settings, Whole
+from imputers.settings import Label, Settings, Whole
 
 FORMAT = 1
 
@@ -25,15 +26,58 @@ def _known_format(number: int) -> int:
     return number
 
 
+MethodSetting = Annotated[Method, PlainValidator(method_from_json)]
+Variance = Literal["rubin", "bootstrap"]
+Resamples = Annotated[Whole, Field(ge=20, le=limits.RESAMPLES)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Variant(Settings):
+    """Another run of a plan's data and analysis. With no `imputations` or `seed`, it has the plan's."""
+
+    method: MethodSetting
+    imputations: ImputationCount | None = None
+    seed: Seed | None = None
+    delta: Delta = field(default_factory=dict)
+    delta_gaps: Gaps = "all"
+    variance: Variance = "rubin"
+    resamples: Resamples = 500
+
+    @classmethod
+    def of(cls, plan: "Plan") -> "Variant":
+        return cls(**{item.name: getattr(plan, item.name) for item in fields(cls)})
+
+    def applied_to(self, plan: "Plan") -> "Plan":
+        changes = {name: value for name, value in vars(self).items() if value is not None}
+        return replace(plan, **changes, compare=(), tipping=(), check=False)
+
+
+def _parse_compare(given: Any) -> Any:
+    if not (given == "all" or isinstance(given, list | tuple)) or len(given) > limits.COMPARED:
+        raise InputError(
+            f'give "all", or a list of up to {limits.COMPARED} runs such as {{"method": {{"name": "copula"}}}}.'
+        )
+    return given if given == "all" else tuple(map(Variant.from_json, given))
+
+
 @dataclass(frozen=True, kw_only=True)
 class Plan(Settings):
     format: Annotated[Whole, AfterValidator(_known_format)] = FORMAT
     data: Roles = field(default_factory=Roles)
-    method: Annotated[Method, PlainValidator(method_from_json)] = field(default_factory=LinearRegression)
+    method: MethodSetting = field(default_factory=LinearRegression)
     imputations: ImputationCount = 100
     seed: Seed = 1
     analysis: Analysis = field(default_factory=Analysis)
-    variance: Literal["rubin"] = "rubin"
+    delta: Delta = field(default_factory=dict)
+    delta_gaps: Gaps = "all"
+    variance: Variance = "rubin"
+    resamples: Resamples = 500
+    term: Label | None = None
+    compare: Annotated[Literal["all"] | tuple[Variant, ...], PlainValidator(_parse_compare)] = ()
+    tipping: Annotated[
+        tuple[Label, ...], Field(max_length=2), AfterValidator(lambda arms: tuple(dict.fromkeys(arms)))
+    ] = ()
+    check: bool = False
     # A run records these two, and a later run reports a difference.
     versions: dict[str, str] = field(default_factory=dict)
     data_sha256: str | None = None

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import platform
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,6 +14,8 @@ import scipy
 
 from imputers import __version__
 from imputers.analysis.analyse import Analysed, analysing
+from imputers.analysis.bootstrap import bootstrapping
+from imputers.analysis.delta import check_delta, shifted
 from imputers.analysis.pooling import ONE_IMPUTATION
 from imputers.data.read import parse_table
 from imputers.data.study import Study, build_study
@@ -44,6 +47,7 @@ class Dataset:
 class Result:
     plan: Plan  # with every default filled in
     filled: Imputations
+    unshifted: Imputations  # before the plan's delta
     analysed: Analysed
     tables: dict[str, pd.DataFrame]  # by the name of their file, "pooled" first
     notices: tuple[str, ...]
@@ -54,6 +58,7 @@ class Result:
         filled, analysis = self.filled, self.plan.analysis
         kind = count(filled.m, "imputation") if filled.proper else "single imputation"
         kind = "posterior, not pooled" if self.analysed.fitted is None else kind if filled.cells else "no imputation"
+        kind = count(self.plan.resamples, "bootstrap resample") if self.plan.variance == "bootstrap" else kind
         visits = analysis.visits(filled.study)
         where = (
             f" at {visit_name(visits[0])}"
@@ -78,18 +83,31 @@ def running(plan: Plan, dataset: Dataset, executor: Executor | None = None) -> S
     study = planned_study(plan, dataset.table)
     analysis = plan.analysis.filled_in(study)
     analysis.visits(study)  # a wrong visit is refused before the long part
-    job = Job(plan.imputations, plan.seed, executor)
-    filled = yield from within(0.0, 0.8, imputing(study, plan.method.for_analysis(analysis), job))
-    analysed = yield from within(0.8, 0.95, analysing(filled, analysis))
+    check_delta(study, {**plan.delta, **dict.fromkeys(plan.tipping, 0.0)})
+    job, planned = Job(plan.imputations, plan.seed, executor), replace(plan, analysis=analysis)
+    end = 0.1 if plan.variance == "bootstrap" else 0.95
+    unshifted = yield from within(0.0, 0.85 * end, imputing(study, plan.method.for_analysis(analysis), job))
+    filled = shifted(unshifted, plan.delta, plan.delta_gaps)
+    analysed = yield from within(0.85 * end, end, analysing(filled, analysis))
+    if plan.variance == "bootstrap":
+        resampling = bootstrapping(filled.study, partial(imputing_by, planned), analysis, analysed, plan.resamples, job)
+        analysed = yield from within(end, 0.95, resampling)
     yield Progress(0.95, "Summarising")
     versions = _versions()
     return Result(
         replace(plan, data=study.source_roles, analysis=analysis, versions=versions, data_sha256=dataset.sha256),
         filled,
+        unshifted,
         analysed,
         {**analysed.tables, **filled.tables},
         (*_differences(plan, dataset, versions), *filled.notices, *analysed.cautions, *analysed.remarks),
     )
+
+
+def imputing_by(plan: Plan, study: Study, job: Job) -> Steps[Imputations]:
+    """Other data by the plan's method and delta. Its analysis is filled in."""
+    filled = yield from imputing(study, plan.method.for_analysis(plan.analysis), job)
+    return shifted(filled, plan.delta, plan.delta_gaps)
 
 
 def planned_study(plan: Plan, table: pd.DataFrame) -> Study:

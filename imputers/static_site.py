@@ -12,7 +12,7 @@ from imputers.messages import InputError, quote
 # What the app imports beyond Shiny. Shinylive ships them all, so the site asks no other host for them.
 REQUIREMENTS = ("numpy", "pandas", "plotly", "pydantic", "scipy", "statsmodels")
 _PACKAGE = Path(__file__).parent
-_NOT_FOR_THE_BROWSER = {"cli.py", "static_site.py", "_app"}
+_NOT_FOR_THE_BROWSER = {"cli.py", "executors.py", "static_site.py", "_app"}
 
 
 def app_folder() -> Path:

@@ -24,11 +24,11 @@ def finish(steps: Steps[T], report: Callable[[Progress], object] = lambda progre
         report(progress)
 
 
-def within(start: float, end: float, steps: Steps[T]) -> Steps[T]:
-    """The same steps, with their progress mapped onto a stretch of a longer job."""
+def within(start: float, end: float, steps: Steps[T], activity: str | None = None) -> Steps[T]:
+    """The same steps, with their progress mapped onto a stretch of a longer job, and perhaps its name."""
     while True:
         try:
             progress = next(steps)
         except StopIteration as stop:
             return stop.value
-        yield Progress(start + (end - start) * progress.fraction, progress.activity)
+        yield Progress(start + (end - start) * progress.fraction, activity or progress.activity)

@@ -17,7 +17,7 @@ from tests.trials import ROLES, ROOT, study_of, trial
 
 # Python's own parser reads every digit, in any version of pandas.
 EXACT = dict.fromkeys(["y", *POOLED_COLUMNS[1:]], lambda text: float(text.replace("NA", "nan")))
-EVERY_RUN = ("pooled.csv", "means.csv", "contrasts.csv", "imputed.csv", "plan.json")
+EVERY_RUN = ("pooled.csv", "means.csv", "contrasts.csv", "imputed.csv", "report.html", "plan.json")
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -10,10 +10,11 @@ import pandas as pd
 from imputers.analysis import notices
 from imputers.analysis.fitting import Fitted, fitting, no_fit_reason
 from imputers.analysis.frame import Frame
-from imputers.analysis.means import Means, as_tables, has_means
+from imputers.analysis.means import CONTRAST_COLUMNS, MEAN_COLUMNS, Means, as_tables, has_means
 from imputers.analysis.pooling import ONE_IMPUTATION, pool_any
 from imputers.analysis.posterior import posterior_rows
 from imputers.analysis.wald import tests_table
+from imputers.arrays import Floats
 from imputers.formula.model import Analysis
 from imputers.messages import InputError, listing, quote, suggestion
 from imputers.methods.imputations import Imputations, OwnAnalysis
@@ -21,6 +22,7 @@ from imputers.steps import Steps, finish, within
 
 POOLED_COLUMNS = ["term", "estimate", "std_error", "df", "ci_low", "ci_high", "p_value", "riv", "fmi", "mc_error"]
 TABLES = ("pooled", "means", "contrasts", "tests")
+_COLUMNS = {"means": MEAN_COLUMNS, "contrasts": CONTRAST_COLUMNS}
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,7 @@ class Analysed:
     subjects: int
     cautions: tuple[str, ...]
     remarks: tuple[str, ...]
+    errors: dict[str, Floats] = field(default_factory=dict)  # each table's Monte Carlo errors
 
 
 def analyse(
@@ -85,11 +88,12 @@ def analysing(filled: Imputations, analysis: Analysis, with_means: bool = True) 
     if means:
         tables |= yield from within(1 / (len(others) + 1), 1, _means_by_visit(means, fitted, others, remarks))
     return Analysed(
-        {name: tables[name] for name in TABLES if len(tables.get(name, ()))},
+        {name: tables[name][_COLUMNS.get(name, slice(None))] for name in TABLES if len(tables.get(name, ()))},
         fitted,
         len(np.unique(filled.study.subject_of_row[frame.rows])),
         tuple(notices.cautions(frame, fitted)),
         tuple(remarks),
+        {name: table["mc_error"].to_numpy() for name, table in tables.items() if "mc_error" in table},
     )
 
 
@@ -99,7 +103,7 @@ def _pooled_table(fitted: Fitted, analysis: Analysis) -> pd.DataFrame:
         {"term": name, **asdict(pool_any(q, u, df, analysis.level))}
         for name, q, u, df in zip(fitted.names, estimates.T, fitted.variances.T, fitted.df, strict=True)
     ]
-    return _with_ratios(pd.DataFrame(rows, columns=POOLED_COLUMNS), analysis, [bool(term) for term in fitted.terms])
+    return with_ratios(pd.DataFrame(rows, columns=POOLED_COLUMNS), analysis, [bool(term) for term in fitted.terms])
 
 
 def _from_posterior(filled: Imputations, own: OwnAnalysis, analysis: Analysis) -> Analysed:
@@ -110,11 +114,11 @@ def _from_posterior(filled: Imputations, own: OwnAnalysis, analysis: Analysis) -
         "its SD and a credible interval."
     )
     return Analysed(
-        {"pooled": _with_ratios(table, analysis, has_ratio)}, None, len(filled.study.subjects), (), (remark,)
+        {"pooled": with_ratios(table, analysis, has_ratio)}, None, len(filled.study.subjects), (), (remark,)
     )
 
 
-def _with_ratios(table: pd.DataFrame, analysis: Analysis, has_ratio: list[bool]) -> pd.DataFrame:
+def with_ratios(table: pd.DataFrame, analysis: Analysis, has_ratio: list[bool]) -> pd.DataFrame:
     if analysis.ratio:
         with np.errstate(over="ignore"):
             ratios = np.exp(table[["estimate", "ci_low", "ci_high"]].to_numpy())

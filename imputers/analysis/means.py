@@ -123,8 +123,8 @@ class Means:
 
 def as_tables(means: list[dict[str, object]], contrasts: list[dict[str, object]]) -> dict[str, pd.DataFrame]:
     return {
-        "means": pd.DataFrame(means, columns=MEAN_COLUMNS),
-        "contrasts": pd.DataFrame(contrasts, columns=CONTRAST_COLUMNS),
+        "means": pd.DataFrame(means, columns=[*MEAN_COLUMNS, "mc_error"]),
+        "contrasts": pd.DataFrame(contrasts, columns=[*CONTRAST_COLUMNS, "mc_error"]),
     }
 
 

@@ -1,7 +1,7 @@
 """Rubin's rules, with the degrees of freedom of Barnard and Rubin (1999)."""
 
 from dataclasses import dataclass, fields
-from math import inf, nan, sqrt
+from math import ceil, inf, nan, sqrt
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from imputers.arrays import Floats
 from imputers.messages import InputError
 
 ONE_IMPUTATION = "One imputation cannot be pooled, because the variance between imputations is unknown. Use at least 2."
+STABLE = 0.05
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,8 @@ def pool(estimates: ArrayLike, variances: ArrayLike, df_complete: float | None =
     riv = added / within
     fmi = (riv + 2 / (df + 3)) / (1 + riv)
     estimate = float(q.mean())
-    inference = _inference(estimate, sqrt(total), df, level)
-    return Pooled(estimate, sqrt(total), df, *inference, riv, fmi, sqrt(between / m), within, between)
+    limits = inference(estimate, sqrt(total), df, level)
+    return Pooled(estimate, sqrt(total), df, *limits, riv, fmi, sqrt(between / m), within, between)
 
 
 def pool_any(estimates: Floats, variances: Floats, df: float, level: float) -> Pooled:
@@ -56,8 +57,14 @@ def pool_any(estimates: Floats, variances: Floats, df: float, level: float) -> P
     if len(estimates) > 1:
         return pool(estimates, variances, df, level)
     estimate, variance = float(estimates[0]), float(variances[0])
-    inference = _inference(estimate, sqrt(variance), df, level)
-    return Pooled(estimate, sqrt(variance), df, *inference, nan, nan, 0.0, variance, nan)
+    limits = inference(estimate, sqrt(variance), df, level)
+    return Pooled(estimate, sqrt(variance), df, *limits, nan, nan, 0.0, variance, nan)
+
+
+def imputations_needed(pooled: Pooled) -> int:
+    """For the estimate's Monte Carlo error, and the SE's (von Hippel 2020), to be under STABLE times the SE."""
+    share = pooled.between / (pooled.within + pooled.between)
+    return max(ceil(share / STABLE**2), ceil(1 + (share / STABLE) ** 2 / 2), 2)
 
 
 def _checked(estimates: ArrayLike, variances: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
@@ -84,7 +91,7 @@ def _barnard_rubin(m: int, share_missing: float, share_observed: float, complete
     return 1 / reciprocal if reciprocal else inf
 
 
-def _inference(estimate: float, std_error: float, df: float, level: float) -> tuple[float, float, float]:
+def inference(estimate: float, std_error: float, df: float, level: float) -> tuple[float, float, float]:
     """The confidence limits and the two-sided p-value."""
     statistic = -abs(estimate) / std_error
     if df > 1e10:

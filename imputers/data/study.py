@@ -89,6 +89,20 @@ class Study:
         wider = build_study(self.source, roles)
         return replace(wider, notices=tuple(dict.fromkeys(self.notices + wider.notices)))
 
+    def with_rows(self, rows: pd.DataFrame, subject_of_row: Integers) -> "Study":
+        """Other rows of the same columns, in a study's order. They are not checked again."""
+        return Study(rows, self.roles, rows, self.roles, subject_of_row, ())
+
+    def of_subjects(self, chosen: Integers) -> "Study":
+        """These subjects in this order, numbered anew, so that one can be there twice."""
+        sizes = np.bincount(self.subject_of_row)[chosen]
+        owners = np.repeat(np.arange(len(chosen)), sizes)
+        places = self.first_rows[chosen][owners] + np.arange(len(owners)) - (np.cumsum(sizes) - sizes)[owners]
+        rows = self.rows.iloc[places].reset_index(drop=True)
+        if self.roles.subject:
+            rows[self.roles.subject] = owners + 1
+        return self.with_rows(rows, owners)
+
     @property
     def shape(self) -> Shape:
         return "scheduled" if self.roles.visit else "irregular" if self.roles.time else "single"

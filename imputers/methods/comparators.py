@@ -22,6 +22,12 @@ class LOCF(Method):
     outcome_types = ("numeric", "binary", "categorical")
     proper = False
 
+    def describe(self) -> str:
+        return (
+            "Each missing outcome was replaced by the subject's last observed value. That assumes no change after "
+            "it, and ignores the uncertainty of the replacement."
+        )
+
     def run(self, study: Study, job: Job) -> Steps[Imputations]:
         yield Progress(0.0, "Carrying values forward")
         values = study.values(study.outcome)
@@ -51,6 +57,12 @@ class ObservedOnly(Method):
     shapes = ("scheduled", "irregular", "single")
     outcome_types = ("numeric", "binary", "categorical")
     proper = False
+
+    def describe(self) -> str:
+        return (
+            "Nothing was imputed: the analysis used the complete rows. That assumes that, given its terms, those "
+            "with missing values are like the others."
+        )
 
     def run(self, study: Study, job: Job) -> Steps[Imputations]:
         yield Progress(0.0, "Keeping the observed values")

@@ -28,6 +28,13 @@ class LinearPrediction(Method):
         super().check(study)
         require_every_arm_at_every_visit(study)
 
+    def describe(self) -> str:
+        return (
+            "Each missing outcome was replaced by its least-squares prediction from the arm, the complete baseline "
+            "covariates and the earlier visits. That assumes missing at random, and ignores the uncertainty of the "
+            "prediction."
+        )
+
     def run(self, study: Study, job: Job) -> Steps[Imputations]:
         complete = tuple(name for name in study.baseline_covariates if study.rows[name].notna().all())
         predictors = Predictors.of(Imputations(study, 1, {}), complete)

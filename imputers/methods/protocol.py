@@ -45,6 +45,14 @@ class Method(Settings, ABC):
     def run(self, study: Study, job: Job) -> Steps[Imputations]:
         """Fill the gaps, drawing only from the job's streams and yielding often enough to be cancelled."""
 
+    @abstractmethod
+    def describe(self) -> str:
+        """Its assumptions and settings, as a paragraph for a statistical report."""
+
+    def at_random(self) -> "Method":
+        """The method as it imputes a value that is missing at random."""
+        return self
+
     @classmethod
     def obstacle(cls, study: Study) -> str | None:
         """Why the method does not apply to this study, if it does not."""

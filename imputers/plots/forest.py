@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from imputers.arrays import Floats
 from imputers.plots.theme import INK, MEAN_COLOUR, MUTED, Figure, new_figure, number, plain
@@ -29,6 +30,18 @@ def forest_figure(
         )
     figure.update_xaxes(zeroline=True, zerolinecolor=INK, zerolinewidth=1, rangemode="tozero")
     figure.update_yaxes(
-        tickvals=places, ticktext=list(map(plain, names)), range=[len(names) - 0.4, -0.6], showgrid=False
+        tickvals=places,
+        ticktext=[plain(name if len(name) <= 60 else name[:59] + "…") for name in names],
+        range=[len(names) - 0.4, -0.6],
+        showgrid=False,
     )
     return figure.update_layout(showlegend=False)
+
+
+def comparison_figure(rows: pd.DataFrame, level: float) -> Figure:
+    """A run of one data set has no Monte Carlo error, and is muted."""
+    estimates, low, high = rows[["estimate", "ci_low", "ci_high"]].to_numpy().T
+    title = f"{rows['term'].iloc[0]}, with its {100 * level:g}% interval"
+    return forest_figure(
+        list(rows["run"]), estimates, low, high, title, list(rows["fmi"].isna() & (rows["mc_error"] == 0))
+    )

@@ -4,11 +4,14 @@ import numpy as np
 import pandas as pd
 
 from imputers.data.study import Study
+from imputers.formula.model import Analysis
 from imputers.plots.theme import Figure, arm_colour, new_figure, number, plain
 from imputers.plots.trajectories import label_visits
 
 
-def means_figure(study: Study, means: pd.DataFrame, title: str) -> Figure:
+def means_figure(study: Study, means: pd.DataFrame, analysis: Analysis) -> Figure:
+    what = {"logistic": "Chance of", "lognormal": "Geometric mean of"}.get(analysis.family or "", "Mean")
+    title = f"{what} {analysis.parsed(study).response}"
     by_visit = means["visit"].nunique() > 1
     figure = new_figure(study.clock if by_visit else study.roles.arm or "", title, height=330)
     times = dict(zip(study.visits, study.visit_times, strict=True))

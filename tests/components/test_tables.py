@@ -1,6 +1,6 @@
 import pytest
 
-from components.tables import rounded
+from imputers.display import rounded
 
 
 @pytest.mark.parametrize(

@@ -20,8 +20,12 @@ def run_every_example(app):
     tab = app.locator(".tab-pane.active")
     for title in app.get_by_role("tab").all_inner_texts()[2:]:
         app.get_by_role("tab", name=title).click()
-        tab.get_by_role("button", name="Run").click()
-        expect(tab.get_by_role("region", name="Pooled result")).to_be_visible(timeout=BOOT)
+        if title != "Results":
+            tab.get_by_label("Imputations").fill("4")
+            tab.get_by_role("button", name="Run").click()
+        expect(tab.get_by_role("region", name="Comparison" if title == "Results" else "Pooled result")).to_be_visible(
+            timeout=BOOT
+        )
         expect(tab.locator(".tf-figure .main-svg").first).to_be_visible()
     app.get_by_role("tab", name="Data").click()
     expect(tab).to_contain_text("Simulated data.")

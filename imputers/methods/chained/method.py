@@ -45,6 +45,14 @@ class Chained(Method):
         if study.visits and study.roles.outcome:
             require_every_arm_at_every_visit(study)
 
+    def describe(self) -> str:
+        return (
+            "Missing outcomes and covariates were drawn by chained equations with "
+            f"{count(self.iterations, 'iteration')}, assuming missing at random. Each column was regressed on the arm "
+            f"and all the others, without interactions: numbers by {MODELS[self.numeric]}, and categories by "
+            "logistic, cumulative logit or multinomial logit models."
+        )
+
     def run(self, study: Study, job: Job) -> Steps[Imputations]:
         outcome = study.roles.outcome
         names = (*([outcome] if outcome else []), *study.roles.covariates)

@@ -70,6 +70,18 @@ class Copula(Method):
         super().check(study)
         require_every_arm_at_every_visit(study)
 
+    def describe(self) -> str:
+        structure = "chosen by AIC" if self.correlation == "auto" else TITLES[self.correlation]
+        how = (
+            "Marginals, covariate effects and correlation were drawn together."
+            if self.proper
+            else f"Each gap got its conditional mean, once (ρ: {self.rho})."
+        )
+        return (
+            f"Missing outcomes were imputed from a Gaussian copula (Käärik 2006) with {self.marginals} marginals for "
+            f"each arm and visit, assuming missing at random. The correlation structure was {structure}. {how}"
+        )
+
     def run(self, study: Study, job: Job) -> Steps[Imputations]:
         covariates = Imputations(study, 1, {})
         if self.proper:

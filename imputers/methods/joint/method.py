@@ -71,6 +71,21 @@ class Joint(Method):
         analysis = asked.filled_in(study)
         return analysis, plan_sequence(study, analysis, self.models)
 
+    def describe(self) -> str:
+        chosen = (
+            ", but for " + listing(f"{name} ({family})" for name, family in self.models.items()) if self.models else ""
+        )
+        priors = listing(
+            f"{name.replace('_', ' ')} {value:g}" for name, value in self.hyperparameters.to_json().items()
+        )
+        return (
+            "The analysis model and a sequence of models for the incomplete covariates were sampled together (Erler "
+            f"et al. 2016), assuming missing at random. The covariates' models followed their types{chosen}. "
+            f"Auxiliary variables beyond the covariates: {listing(self.auxiliary, most=100) or 'none'}. On "
+            f"standardised variables, the hyperparameters were {priors}. {self.chains} chains ran until R-hat was "
+            f"under {self.rhat:g} and the ESS over {self.ess:,}, for at most {self.sweeps:,} sweeps."
+        )
+
     def run(self, study: Study, job: Job) -> Steps[Imputations]:
         yield Progress(0.0, "Setting up the models")
         analysis, sequence = self.sequence(study)

@@ -107,6 +107,19 @@ class LatentClass(Method):
             return list(range(1, int(np.clip(subjects // 5, 1, MOST_AUTO_CLASSES)) + 1))
         return [self.classes]
 
+    def describe(self) -> str:
+        classes = (
+            "its number of classes chosen by ICL" if self.classes == "auto" else count(self.classes, "class", "classes")
+        )
+        draw = "the median fit plus a resampled residual" if self.draw == "residual" else "in that paper"
+        return (
+            "Missing outcomes were drawn from a mixture of quantile regressions (Lee et al. 2020), assuming missing "
+            f"at random. It had {classes}, a {self.trend} trend, and a random "
+            f"intercept{' and slope' * self.random_slope} for each subject, on the {self.scale} scale under the "
+            f"{self.prior} priors. A value was drawn as {draw}, from {self.chains} chains of {self.sweeps:,} sweeps, "
+            f"{self.burn_in:,} of them burn-in."
+        )
+
     def run(self, study: Study, job: Job) -> Steps[Imputations]:
         before_first, after_last = _outside_follow_up(study)
         missing = np.isnan(study.values(study.outcome))

@@ -46,6 +46,16 @@ class LinearRegression(Method):
         super().check(study)
         assign_priors(self.prior, model_instances(self.instances, study.arms), study)
 
+    def describe(self) -> str:
+        named = {"per_arm": "each arm apart", "single": "all arms together"}
+        instances = named.get(str(self.instances), "each of the groups of arms listed below")
+        priors = "weak priors scaled to the data" if self.prior == "weak" else "the priors listed below"
+        return (
+            "Missing final values were drawn from a Bayesian linear regression on the subject's latest observed "
+            f"value, fitted for each early visit and {instances}, under {priors}. That assumes that those who left "
+            "would have gone on like those who stayed and had the same value there. Covariates played no part."
+        )
+
     def run(self, study: Study, job: Job) -> Steps[Imputations]:
         grid = study.outcome_grid()
         gaps = np.flatnonzero(np.isnan(grid[:, -1]))

@@ -64,6 +64,15 @@ class Markov(Method):
                 raise InputError(f"Every transition from {quote(name)} is forbidden. Allow at least staying there.")
         return allowed
 
+    def describe(self) -> str:
+        forbidden = listing((f"{start} to {end}" for start, end in self.forbidden), most=150)
+        return (
+            "Missing states were drawn as whole paths from a first-order Markov model, whose initial and transition "
+            "probabilities were multinomial logits on the arm and covariates, assuming missing at random. Its "
+            f"coefficients were drawn anew for each imputation, over {self.iterations} iterations. Forbidden "
+            f"transitions: {forbidden or 'none'}."
+        )
+
     def run(self, study: Study, job: Job) -> Steps[Imputations]:
         states, allowed = np.nan_to_num(study.outcome_grid(), nan=-1).astype(np.intp), self._allowed(study)
         job.require_room(int(np.sum(states < 0)))

@@ -61,6 +61,24 @@ class Normal(Method):
     def _strategy_of_subject(self, study: Study) -> Integers:
         return strategies.strategy_of_subject(study, self.strategy, self.strategy_column, self.strategies)
 
+    def describe(self) -> str:
+        shared = "for each arm" if self.covariance == "per_arm" else "common to the arms"
+        assumed = strategies.TITLES[self.strategy].lower()
+        if self.strategy_column:
+            listed = "".join(
+                f"{strategies.TITLES[one].lower()} for {value}, " for value, one in self.strategies.items()
+            )
+            assumed = f"set by {self.strategy_column}: {listed}the strategy that a value names, and otherwise {assumed}"
+        return (
+            "Missing outcomes were drawn from a multivariate normal model with a mean for each arm and visit, "
+            f"covariate effects by visit, and an unstructured covariance {shared}, fitted under missing at random "
+            "(Carpenter, Roger and Kenward 2013). After dropout from an arm other than control, the assumption was "
+            f"{assumed}. Other gaps were taken to be missing at random."
+        )
+
+    def at_random(self) -> "Normal":
+        return Normal(covariance=self.covariance)
+
     def run(self, study: Study, job: Job) -> Steps[Imputations]:
         job.require_room(int(study.rows[study.outcome].isna().sum()))
         covariates = yield from within(

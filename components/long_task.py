@@ -1,0 +1,79 @@
+"""Work that runs off the event loop, with a progress bar and Cancel."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from htmltools import Tag, TagChild
+from shiny import Inputs, Outputs, Session, module, reactive, render, ui
+
+from imputers.background import run_steps
+from imputers.steps import Progress, Steps
+
+from .alerts import explain
+
+
+@dataclass(frozen=True)
+class Failure:
+    message: str
+
+
+@dataclass(frozen=True)
+class LongTask:
+    # Takes picklable work, and a function that makes the outcome of its result. Replaces what is running.
+    start: Callable[[Callable[[], Steps[Any]], Callable[[Any], Any]], None]
+    outcome: Callable[[], Any]  # a Failure, or None while there is none
+    busy: Callable[[], bool]
+
+
+@module.ui
+def long_task_ui(button: TagChild = None) -> Tag:
+    cancel = ui.input_action_button("cancel", "Cancel", disabled=True) if button else None
+    return ui.div(button, cancel, ui.output_ui("progress"), class_="tf-run")
+
+
+@module.server
+def long_task_server(input: Inputs, output: Outputs, session: Session) -> LongTask:
+    # Not reactive, since a worker's thread writes it; the progress bar polls.
+    progress_now = [Progress(0.0, "Starting")]
+
+    @reactive.extended_task
+    async def task(work: Callable[[], Steps[Any]], then: Callable[[Any], Any]) -> Any:
+        try:
+            return then(await run_steps(work, partial(progress_now.__setitem__, 0)))
+        except Exception as error:
+            return Failure(explain(error))
+
+    session.on_ended(task.cancel)
+
+    def busy() -> bool:
+        return task.status() == "running"
+
+    def start(work: Callable[[], Steps[Any]], then: Callable[[Any], Any]) -> None:
+        progress_now[0] = Progress(0.0, "Starting")
+        with reactive.isolate():
+            if busy():
+                task.cancel()
+            task.invoke(work, then)
+
+    @reactive.effect
+    @reactive.event(input.cancel)
+    def cancel() -> None:
+        task.cancel()
+
+    @reactive.effect
+    def enable_cancel() -> None:
+        ui.update_action_button("cancel", disabled=not busy())
+
+    @render.ui
+    def progress() -> TagChild:
+        if task.status() == "cancelled":
+            return ui.span("Cancelled.", role="status")
+        if not busy():
+            return None
+        reactive.invalidate_later(0.25)
+        fraction, activity = progress_now[0]
+        return ui.TagList(ui.tags.progress({"aria-label": "Progress"}, value=f"{fraction:.3f}"), ui.span(activity))
+
+    return LongTask(start, lambda: task.result() if task.status() == "success" else None, busy)

@@ -1,0 +1,211 @@
+"""The Results tab: every run side by side, what stresses the conclusion, and the report."""
+
+from dataclasses import replace
+from functools import partial
+
+from htmltools import Tag, TagChild
+from shiny import Inputs, Outputs, Session, module, reactive, render, ui
+
+from imputers import display
+from imputers.comparison import compared_plans, effect_term, run_name, running_each
+from imputers.findings import Findings
+from imputers.messages import InputError, listing
+from imputers.methods.comparators import ObservedOnly
+from imputers.plan import Plan, Variant
+from imputers.plots.forest import comparison_figure
+from imputers.plots.theme import Figure
+from imputers.run import Result, planned_study
+
+from . import fields
+from .alerts import alert, keeping_the_session, notice_list
+from .downloads import download_buttons, offer_downloads
+from .figure import output_figure, render_figure
+from .long_task import Failure, long_task_server, long_task_ui
+from .page import tab_layout
+from .rubin_view import calculator_ui, rubin_server, rubin_ui
+from .stress_view import stress_server, stress_ui
+from .tables import shown_table
+from .workspace import Workspace, present
+
+_FILES = ("report.html", "plan.json", "comparison.csv", "tipping.csv", "check.csv")
+
+
+@module.ui
+def results_ui() -> Tag:
+    lead = "Does the conclusion survive? Every run of the current data and analysis is collected here."
+    return tab_layout(
+        [fields.form("choice", ui.output_ui("choices"))],
+        ui.div(ui.h1("Results"), ui.p(lead, class_="tf-lead")),
+        long_task_ui("task", ui.input_action_button("run", "Run every method", class_="btn-primary")),
+        ui.output_ui("messages"),
+        ui.panel_conditional(
+            "output.ready === 'yes'",
+            ui.card(
+                ui.card_header("The methods side by side"),
+                output_figure("forest", "The chosen term under each method"),
+                ui.output_ui("comparison"),
+            ),
+            rubin_ui("rubin"),
+            stress_ui("stress"),
+            ui.card(ui.card_header("Report"), ui.output_ui("downloads")),
+        ),
+        calculator_ui("rubin"),
+    )
+
+
+@module.server
+def results_server(input: Inputs, output: Outputs, session: Session, workspace: Workspace) -> None:
+    task, chosen = long_task_server("task"), reactive.value[dict[str, str]]({})
+    # What was last asked for, with the messages of the runs that failed.
+    failed = reactive.value[tuple[Plan | None, dict[str, str]]]((None, {}))
+
+    @reactive.calc
+    def base() -> Plan | str:
+        """The current data and analysis, as a run would record them."""
+        source, study = workspace.source(), workspace.study()
+        if source is None or study is None:
+            return "Run a method on its own tab, or all of them here. With no data loaded, a simulated example is used."
+        try:
+            plan = Plan(data=workspace.roles(), method=ObservedOnly(), analysis=workspace.draft().analysis(study))
+            return replace(
+                plan, data=planned_study(plan, source.dataset.table).source_roles, data_sha256=source.dataset.sha256
+            )
+        except InputError as error:
+            return str(error)
+
+    @reactive.calc
+    def runs() -> dict[str, Result]:
+        plan = base()
+        if isinstance(plan, str):
+            return {}
+        return {name: one for name, one in workspace.runs().items() if _setting(one.plan) == _setting(plan)}
+
+    def start(plan: Plan) -> None:
+        """Those of the plan's comparisons that are not here yet."""
+        study, dataset = present(workspace.study()), present(workspace.source()).dataset
+        plans = {run_name(plan): plan} | compared_plans(plan, study)
+        current = base()
+        task.start(
+            partial(running_each, {name: one for name, one in plans.items() if name not in runs()}, dataset),
+            lambda found: (current, found),
+        )
+
+    @reactive.effect
+    @reactive.event(input.run)
+    def run_every_method() -> None:
+        with keeping_the_session():
+            if workspace.source() is None:
+                workspace.load_example("depression")
+            plan, loaded = base(), workspace.loaded_plan()
+            if isinstance(plan, str):
+                raise InputError(workspace.problem() or plan)
+            is_loaded = loaded and loaded.plan.compare and loaded.study.source_roles == plan.data
+            start(
+                replace(loaded.plan, data=plan.data, analysis=plan.analysis)
+                if loaded and is_loaded
+                else replace(plan, compare="all")
+            )
+
+    @reactive.effect
+    def collect() -> None:
+        outcome = task.outcome()
+        if isinstance(outcome, tuple):
+            with reactive.isolate():
+                workspace.keep_runs([one for one in outcome[1].values() if isinstance(one, Result)])
+                failed.set((outcome[0], {name: one for name, one in outcome[1].items() if isinstance(one, str)}))
+
+    @reactive.effect
+    @reactive.event(input.choice)
+    def take_choice() -> None:
+        chosen.set(chosen() | {input.choice()["field"]: input.choice()["value"]})
+
+    @reactive.effect
+    @reactive.event(workspace.loaded_plan)
+    def take_plan() -> None:
+        plan = present(workspace.loaded_plan()).plan
+        chosen.set({"run": run_name(plan), "term": plan.term or ""})
+
+    @reactive.calc
+    def findings() -> Findings:
+        names = sorted(
+            present(runs() or None), key=lambda name: (name != chosen().get("run"), not runs()[name].filled.proper)
+        )
+        result, others = runs()[names[0]], {name: runs()[name] for name in names[1:]}
+        term = (
+            chosen().get("term")
+            if chosen().get("term") in set(result.tables["pooled"]["term"])
+            else effect_term(result)
+        )
+        plan = replace(
+            result.plan,
+            term=term,
+            compare=tuple(Variant.of(one.plan) for one in others.values()),
+            tipping=(),
+            check=False,
+        )
+        return Findings(replace(result, plan=plan), others)
+
+    rubin_server("rubin", findings)
+    complete = stress_server("stress", workspace, findings)
+    offer_downloads(complete, _FILES)
+
+    @output(suspend_when_hidden=False)
+    @render.text
+    def ready() -> str:
+        return "yes" if runs() else ""
+
+    @render.ui
+    def messages() -> TagChild:
+        plan = base()
+        if isinstance(failure := task.outcome(), Failure):
+            return alert("danger", failure.message)
+        if not runs():
+            return ui.p(
+                plan if isinstance(plan, str) else "Nothing has been run with these data and this analysis yet.",
+                class_="tf-hint",
+            )
+        told = [f"{name} could not be run. {text}" for name, text in failed()[1].items() if failed()[0] == plan]
+        if older := [name for name in workspace.runs() if name not in runs()]:
+            told.append(f"Not shown, being of other data or another analysis: {listing(older)}.")
+        return notice_list(told)
+
+    @render.ui
+    def choices() -> TagChild:
+        if not runs():
+            return ui.p("Once there is a run, choose here which one to stress, and for which term.", class_="tf-hint")
+        found = findings()
+        return ui.TagList(
+            fields.select("run", "Main run", {name: name for name in runs()}, run_name(found.result.plan)),
+            fields.select("term", "Term", {term: term for term in found.result.tables["pooled"]["term"]}, found.term),
+            ui.p("The main run is the one that is opened up, shifted and reported.", class_="tf-hint"),
+            ui.p(f"{found.result.heading}.", class_="tf-hint"),
+        )
+
+    @render_figure
+    def forest() -> Figure:
+        plan = base()
+        with reactive.isolate():
+            # The shortcuts take no time, so they join the others unasked.
+            if isinstance(plan, Plan) and not task.busy() and failed()[0] != plan and not plan.analysis.longitudinal:
+                start(replace(plan, compare=(Variant.of(plan),)))
+        return comparison_figure(findings().comparison, findings().result.plan.analysis.level)
+
+    @render.ui
+    def comparison() -> TagChild:
+        analysis = findings().result.plan.analysis
+        table = shown_table(display.comparison(findings().comparison, analysis.level, analysis.ratio), "Comparison")
+        told = [
+            ui.TagList(ui.h2(name, class_="tf-card-heading"), notice_list(one.notices))
+            for name, one in findings().runs.items()
+        ]
+        hint = ui.p("Open marks are single data sets, whose intervals ignore the gaps.", class_="tf-hint")
+        return ui.TagList(hint, table, ui.tags.details(ui.tags.summary("Each run's notices"), *told))
+
+    @render.ui
+    def downloads() -> TagChild:
+        hint = "The report opens offline and prints. It holds all that is shown here, and the plan repeats it."
+        return ui.TagList(download_buttons(complete(), _FILES), ui.p(hint, class_="tf-hint"))
+
+
+def _setting(plan: Plan) -> tuple[object, ...]:
+    return plan.data, plan.analysis, plan.data_sha256

@@ -1,0 +1,108 @@
+"""Rubin's rules opened up for one term, and a calculator for results from other software."""
+
+from collections.abc import Callable
+
+import numpy as np
+from htmltools import Tag, TagChild
+from shiny import Inputs, Outputs, Session, module, render, ui
+
+from imputers import display
+from imputers.analysis.pooling import STABLE, Pooled, imputations_needed, pool, pool_any
+from imputers.data.read import parse_numbers
+from imputers.findings import Findings
+from imputers.messages import InputError
+from imputers.plots.sensitivity import imputations_figure
+from imputers.plots.theme import Figure
+
+from .alerts import alert
+from .figure import output_figure, render_figure
+from .page import side_by_side
+from .plain_settings import optional_number
+from .tables import html_table
+from .workspace import present
+
+
+@module.ui
+def rubin_ui() -> Tag:
+    figure = output_figure("estimates", "Each imputation's estimate")
+    return ui.card(ui.card_header("Rubin's rules, opened up"), side_by_side(figure, ui.output_ui("parts")))
+
+
+@module.ui
+def calculator_ui() -> Tag:
+    boxes = ui.div(
+        ui.input_text_area("pasted_estimates", "Estimates", rows=6, placeholder="One an imputation"),
+        ui.input_text_area("pasted_errors", "Standard errors", rows=6),
+        optional_number("df", "Complete-data df, if finite"),
+        class_="tf-triple tf-top",
+    )
+    return ui.accordion(
+        ui.accordion_panel("Pool results from other software", side_by_side(boxes, ui.output_ui("calculated"))),
+        open=False,
+    )
+
+
+@module.server
+def rubin_server(input: Inputs, output: Outputs, session: Session, findings: Callable[[], Findings]) -> None:
+    def fits() -> tuple[np.ndarray, np.ndarray, float] | None:
+        fitted, term = findings().result.analysed.fitted, findings().term
+        if fitted is None or len(fitted.estimates) < 2 or fitted.unbounded[:, fitted.names.index(term)].any():
+            return None
+        at = fitted.names.index(term)
+        return fitted.estimates[:, at], fitted.variances[:, at], fitted.df[at]
+
+    @render_figure
+    def estimates() -> Figure:
+        return imputations_figure(present(fits())[0], findings().term)
+
+    @render.ui
+    def parts() -> TagChild:
+        found, plan = fits(), findings().result.plan
+        if found is None:
+            return ui.p("Nothing was pooled for this run and term. Choose a multiple imputation at the side.")
+        aside = (
+            ui.p("This run reports the bootstrap's result instead.", class_="tf-hint")
+            if plan.variance == "bootstrap"
+            else None
+        )
+        return ui.div(
+            _opened(pool_any(*found, plan.analysis.level), len(found[0]), plan.analysis.level, "Rubin's rules"), aside
+        )
+
+    @render.ui
+    def calculated() -> TagChild:
+        try:
+            values, errors = (
+                parse_numbers(input.pasted_estimates(), "estimates"),
+                parse_numbers(input.pasted_errors(), "standard errors"),
+            )
+            if not values and not errors:
+                return ui.p("Paste a column of each. Give ratios as their logs.", class_="tf-hint")
+            if min(errors, default=0) < 0 or max(map(abs, values + errors)) > 1e100:
+                raise InputError("A standard error cannot be negative, and no number enormous. Check them.")
+            return _opened(pool(values, np.square(errors), input.df()), len(values), 0.95, "Calculator's result")
+        except InputError as error:
+            return alert("info", str(error))
+
+
+def _opened(pooled: Pooled, m: int, level: float, description: str) -> Tag:
+    number, needed = display.significant, imputations_needed(pooled)
+    rows = [
+        ["Estimate: the mean", display.estimate(pooled.estimate, pooled.std_error)],
+        ["Within variance W: the mean SE²", number(pooled.within)],
+        ["Between variance B", number(pooled.between)],
+        ["Total variance: W + (1 + 1/m) B", number(pooled.std_error**2)],
+        ["Standard error", display.estimate(pooled.std_error, pooled.std_error)],
+        ["Degrees of freedom", display.degrees(pooled.df)],
+        [f"{display.percent(level)} interval", display.interval(pooled.ci_low, pooled.ci_high, pooled.std_error)],
+        ["p", display.p_value(pooled.p_value)],
+        ["Fraction of missing information", f"{pooled.fmi:.0%}"],
+    ]
+    verdict = "so these are enough" if m >= needed else "so use more"
+    advice = (
+        f"From {needed:,} imputations on, another seed moves the estimate and its SE by under {STABLE:.0%} of the SE, "
+        f"{verdict}."
+    )
+    return ui.div(
+        html_table([f"From m = {m:,} imputations", "Value"], rows, description), ui.p(advice, class_="tf-hint")
+    )

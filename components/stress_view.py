@@ -1,0 +1,159 @@
+"""The tipping point, and the check on hidden values."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple, cast
+
+from htmltools import TagChild
+from shiny import Inputs, Outputs, Session, module, reactive, render, ui
+
+from imputers import display
+from imputers.analysis.delta import Gaps
+from imputers.analysis.holdout import LIMIT
+from imputers.findings import Findings, checking_each, tipping_of
+from imputers.methods.imputations import Imputations
+from imputers.plots.sensitivity import tipping_figure
+from imputers.plots.theme import Figure
+
+from . import fields
+from .alerts import alert
+from .figure import output_figure, render_figure
+from .long_task import Failure, long_task_server, long_task_ui
+from .tables import shown_table
+from .workspace import Workspace, present
+
+
+class _Asked(NamedTuple):
+    filled: Imputations
+    term: str
+    arms: tuple[str, ...]
+    gaps: Gaps
+
+
+@module.ui
+def stress_ui() -> TagChild:
+    return ui.TagList(
+        ui.card(
+            ui.card_header("Tipping point", fields.form("shift", ui.output_ui("shift_choice"))),
+            long_task_ui("tipping_task"),
+            ui.output_ui("statement"),
+            output_figure("tipping", "The result as the imputed values are shifted"),
+        ),
+        ui.card(
+            ui.card_header("Check the methods on these data"),
+            ui.p(
+                "Observed values are hidden in patterns like the real gaps, imputed by each method above, and "
+                "compared with the truth.",
+                class_="tf-lead",
+            ),
+            long_task_ui("check_task", ui.input_action_button("check", "Check", class_="btn-primary")),
+            ui.output_ui("checked"),
+            ui.p(LIMIT, class_="tf-hint"),
+        ),
+    )
+
+
+@module.server
+def stress_server(
+    input: Inputs, output: Outputs, session: Session, workspace: Workspace, findings: Callable[[], Findings]
+) -> Callable[[], Findings]:
+    """Gives the findings with whatever is on show here, and their plan asking for it."""
+    tipping_task, check_task = long_task_server("tipping_task"), long_task_server("check_task")
+    chosen = reactive.value[dict[str, str]]({})
+
+    @reactive.effect
+    @reactive.event(input.shift)
+    def take_shift() -> None:
+        chosen.set(chosen() | {input.shift()["field"]: input.shift()["value"]})
+
+    @reactive.effect
+    @reactive.event(workspace.loaded_plan)
+    def take_plan() -> None:
+        chosen.set(dict(zip(("arm", "other"), present(workspace.loaded_plan()).plan.tipping, strict=False)))
+
+    @reactive.calc
+    def asked() -> _Asked:
+        result, term = findings().result, findings().term
+        known = result.filled.study.arms
+        first = (
+            chosen().get("arm")
+            if chosen().get("arm") in known
+            else next((arm for arm in known if f"[{arm}]" in term), known[-1])
+        )
+        arms = (first, *([other] if (other := chosen().get("other")) in known and other != first else []))
+        # Other gaps would change a run that has a delta of its own.
+        gaps = result.plan.delta_gaps if result.plan.delta else chosen().get("gaps", result.plan.delta_gaps)
+        return _Asked(result.filled, term, arms, cast(Gaps, gaps))
+
+    @reactive.calc
+    def started() -> _Asked:
+        """Called by the outputs, so that nothing runs while they are hidden."""
+        key = _, term, arms, gaps = asked()
+        result = findings().result
+        with reactive.isolate():
+            done = tipping_task.outcome()
+        if not (isinstance(done, tuple) and done[0] == key):
+            tipping_task.start(
+                partial(tipping_of, replace(result, plan=replace(result.plan, delta_gaps=gaps)), term, arms),
+                lambda found: (key, found),
+            )
+        return key
+
+    def complete() -> Findings:
+        found, tipped, checked = findings(), tipping_task.outcome(), check_task.outcome()
+        plan = found.result.plan
+        if isinstance(tipped, tuple) and tipped[0] == asked():
+            found, plan = (
+                replace(found, tipping=tipped[1]),
+                replace(plan, tipping=tipped[1].arms, delta_gaps=asked().gaps),
+            )
+        if isinstance(checked, tuple) and checked[0] == _runs_of(found):
+            found, plan = replace(found, check=checked[1]), replace(plan, check=True)
+        return replace(found, result=replace(found.result, plan=plan))
+
+    @render.ui
+    def shift_choice() -> TagChild:
+        _, _, arms, gaps = asked()
+        result = findings().result
+        known = {arm: arm for arm in result.filled.study.arms}
+        others = {"": "No other arm"} | {arm: arm for arm in known if arm != arms[0]}
+        return ui.div(
+            fields.select("arm", "Shift", known, arms[0]),
+            fields.select("other", "and", others, "".join(arms[1:])) if len(others) > 1 else None,
+            None
+            if result.plan.delta
+            else fields.select("gaps", "in", {"all": "Every gap", "dropout": "Gaps after dropout"}, gaps),
+            class_="tf-buttons",
+        )
+
+    @render.ui
+    def statement() -> TagChild:
+        started()
+        if isinstance(failure := tipping_task.outcome(), Failure):
+            return ui.p(failure.message)
+        return ui.p(present(complete().tipping).statement, class_="tf-claim")
+
+    @render_figure
+    def tipping() -> Figure:
+        return tipping_figure(present(complete().tipping))
+
+    @reactive.effect
+    @reactive.event(input.check)
+    def check() -> None:
+        found = findings()
+        check_task.start(
+            partial(checking_each, found.runs, found.result.plan.seed), lambda table: (_runs_of(found), table)
+        )
+
+    @render.ui
+    def checked() -> TagChild:
+        if isinstance(failure := check_task.outcome(), Failure):
+            return alert("danger", failure.message)
+        return shown_table(display.check(present(complete().check)), "Check on hidden values")
+
+    return complete
+
+
+def _runs_of(found: Findings) -> list[object]:
+    return [result.filled for result in found.runs.values()]

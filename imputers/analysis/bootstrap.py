@@ -1,0 +1,125 @@
+"""Resample subjects within arm, impute each resample twice, and pool as von Hippel and Bartlett (2021) do."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from imputers.analysis.analyse import Analysed, analysing, with_ratios
+from imputers.analysis.pooling import inference
+from imputers.arrays import Floats
+from imputers.data.study import Study
+from imputers.formula.model import Analysis
+from imputers.messages import InputError, count
+from imputers.methods.imputations import Imputations
+from imputers.sampling.job import Job
+from imputers.steps import Progress, Steps, within
+
+IMPUTATIONS = 2
+_BLOCK, _STREAM, _MOST_FAILED = 10, 91, 0.1
+_KEYS = {"pooled": ["term"], "means": ["visit", "arm"], "contrasts": ["visit", "arm"]}
+
+Impute = Callable[[Study, Job], Steps[Imputations]]
+
+
+def pool_resamples(means: Floats, variances: Floats, level: float) -> dict[str, float]:
+    """From each resample's mean estimate and the variance of its two: a one-way analysis of variance.
+
+    V = (B + 1)/(B·M) × MSB − MSW/M, with Satterthwaite's df. If MSB < MSW, resamples add nothing to the variance.
+    """
+    size, m = len(means), IMPUTATIONS
+    between, within_ = m * means.var(ddof=1), variances.mean()
+    if between <= within_:
+        between = within_ = ((size - 1) * between + size * (m - 1) * within_) / (size * m - 1)
+    parts = (size + 1) / (size * m) * between, within_ / m
+    variance, estimate = parts[0] - parts[1], float(means.mean())
+    if not variance > 0:
+        return {"estimate": estimate}
+    df = variance**2 / (parts[0] ** 2 / (size - 1) + parts[1] ** 2 / (size * (m - 1)))
+    low, high, p_value = inference(estimate, np.sqrt(variance), df, level)
+    found = {"estimate": estimate, "std_error": np.sqrt(variance), "df": df, "ci_low": low, "ci_high": high}
+    return found | {"p_value": p_value, "mc_error": np.sqrt(between / (size * m))}
+
+
+def bootstrapping(
+    study: Study, impute: Impute, analysis: Analysis, original: Analysed, resamples: int, job: Job
+) -> Steps[Analysed]:
+    """`original`, with the bootstrap's results in its tables. `impute` must be picklable."""
+    if original.fitted is None:
+        raise InputError("This model's result is a posterior, which is not bootstrapped. Set the variance to 'rubin'.")
+    keys = {name: original.tables[name][columns] for name, columns in _KEYS.items() if name in original.tables}
+    tasks = [
+        partial(_block, study, impute, analysis, keys, job.stream(_STREAM, start), min(_BLOCK, resamples - start))
+        for start in range(0, resamples, _BLOCK)
+    ]
+    outcomes = [one for block in (yield from job.share(tasks, "Resampling")) for one in block]
+    good, failures = (
+        [one for one in outcomes if not isinstance(one, str)],
+        [one for one in outcomes if isinstance(one, str)],
+    )
+    if len(failures) > _MOST_FAILED * resamples:
+        raise InputError(
+            f"{len(failures):,} of {count(resamples, 'resample')} failed, so use Rubin's rules. The first: "
+            f"{failures[0]}"
+        )
+    tables, incomplete = {}, False
+    for name in keys:
+        rows = []
+        for means, variances in np.stack([one[name] for one in good], axis=-1):
+            known = ~np.isnan(means + variances)
+            incomplete |= not known.all()
+            enough = known.mean() >= 1 - _MOST_FAILED
+            rows.append(pool_resamples(means[known], variances[known], analysis.level) if enough else {})
+        columns = [column for column in original.tables[name] if not column.startswith("ratio")]
+        tables[name] = pd.concat([keys[name], pd.DataFrame(rows)], axis=1).reindex(columns=columns)
+    tables["pooled"] = with_ratios(tables["pooled"], analysis, [bool(term) for term in original.fitted.terms])
+    cautions = (
+        [f"{len(failures):,} of {count(resamples, 'resample')} failed and were left out. The first: {failures[0]}"]
+        if failures
+        else []
+    )
+    if incomplete:
+        cautions.append("Some resamples gave no finite estimate for some rows, which rest on the others or are empty.")
+    remark = (
+        f"Estimates and intervals come from {count(resamples, 'bootstrap resample')} within arms, not from Rubin's "
+        "rules."
+    )
+    return replace(
+        original, tables=tables, cautions=(*original.cautions, *cautions), remarks=(*original.remarks, remark)
+    )
+
+
+def _block(
+    study: Study, impute: Impute, analysis: Analysis, keys: dict[str, pd.DataFrame], rng: np.random.Generator, size: int
+) -> Steps[list[dict[str, Floats] | str]]:
+    found: list[dict[str, Floats] | str] = []
+    arms = [np.flatnonzero(study.arm_of_subject == arm) for arm in range(len(study.arms))]
+    for done in range(size):
+        resample = study.of_subjects(np.concatenate([rng.choice(members, len(members)) for members in arms]))
+        work = _one(resample, impute, analysis, keys, Job(IMPUTATIONS, int(rng.integers(2**53))))
+        yield Progress(done / size, "Resampling")
+        try:
+            found.append((yield from within(done / size, (done + 1) / size, work, "Resampling")))
+        except InputError as error:
+            found.append(str(error))
+    return found
+
+
+def _one(
+    study: Study, impute: Impute, analysis: Analysis, keys: dict[str, pd.DataFrame], job: Job
+) -> Steps[dict[str, Floats]]:
+    """For each table, rows x (the mean of the two estimates, their variance)."""
+    filled = yield from within(0, 0.8, impute(study, job))
+    analysed = yield from within(0.8, 1, analysing(filled, analysis, with_means="means" in keys))
+    if list(analysed.tables["pooled"]["term"]) != list(keys["pooled"]["term"]):
+        raise InputError("A category that the model needs had nobody in it.")
+    found = {}
+    for name, wanted in keys.items():
+        table = analysed.tables.get(name, wanted).assign(error=analysed.errors.get(name, np.nan))
+        rows = (
+            wanted.merge(table, how="left", on=_KEYS[name]).reindex(columns=["estimate", "error"]).to_numpy(dtype=float)
+        )
+        found[name] = np.column_stack([rows[:, 0], IMPUTATIONS * rows[:, 1] ** 2])
+    return found

@@ -1,0 +1,136 @@
+"""The delta at which a term's significance changes. The imputations are reused, and only shifted."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from imputers.analysis.delta import Gaps, check_delta, shifted
+from imputers.analysis.fitting import fitting, no_fit_reason
+from imputers.analysis.frame import Frame
+from imputers.analysis.pooling import Pooled, pool_any
+from imputers.arrays import Floats
+from imputers.formula.model import Analysis
+from imputers.messages import InputError, quote, suggestion
+from imputers.methods.imputations import Imputations
+from imputers.steps import Progress, Steps, finish
+
+_REACH = (0.25, 0.5, 1, 2, 4, 8)  # in SDs of the outcome
+Fits = tuple[Floats, Floats, float]  # a term's estimates and variances by imputation, and the complete-data df
+
+
+@dataclass(frozen=True, eq=False)
+class Tipping:
+    term: str
+    arms: tuple[str, ...]  # one or two
+    level: float
+    table: pd.DataFrame  # `delta`, with two arms `other_delta`, and the pooled result there
+    value: float | None  # for the first arm
+    statement: str
+
+
+def tipping(
+    filled: Imputations, analysis: Analysis, term: str, arms: tuple[str, ...], gaps: Gaps, others: Mapping[str, float]
+) -> Steps[Tipping]:
+    """`analysis` is filled in, and `others` holds deltas that stay as they are in the other arms."""
+    study = filled.study
+    check_delta(study, arms)
+    formula = analysis.parsed(study)
+    if no_fit_reason(study, analysis) or study.outcome not in formula.columns or study.outcome not in filled.cells:
+        raise InputError("A tipping point needs an imputed outcome that a pooled analysis uses. Choose another run.")
+
+    def refit(deltas: Floats) -> Fits:
+        moved = shifted(filled, {**others, **dict(zip(arms, deltas.tolist(), strict=True))}, gaps)
+        fitted = finish(fitting(Frame.of(moved, analysis)))
+        if term not in fitted.names:
+            raise InputError(f"The analysis has no term {quote(term)}. {suggestion(term, fitted.names)}")
+        at = fitted.names.index(term)
+        return (
+            np.where(fitted.unbounded[:, at], np.nan, fitted.estimates[:, at]),
+            fitted.variances[:, at],
+            fitted.df[at],
+        )
+
+    yield Progress(0.0, "Looking for the tipping point")
+    unit = float(np.nanstd(study.values(study.outcome))) or 1.0
+    is_linear = analysis.family == "linear" and not formula.random and study.roles.bounds is None
+    is_linear &= str(formula.response) == study.outcome and study.outcome not in formula.predictors
+    fits_at = _quadratic(refit, len(arms), unit) if is_linear else refit
+
+    def pooled_at(*deltas: float) -> Pooled:
+        try:
+            return pool_any(*fits_at(np.pad(deltas, (0, len(arms) - len(deltas)))), analysis.level)
+        except InputError:
+            if not any(deltas):
+                raise
+            return pool_any(np.array([np.nan]), np.ones(1), 1, analysis.level)
+
+    start = pooled_at(0.0)
+    value = yield from _root(lambda delta: _margin(pooled_at(delta), start), unit)
+    axes = _axes(value or unit, len(arms), fine=is_linear)
+    rows, points = [], list(product(*axes))
+    for done, deltas in enumerate(points):
+        yield Progress(0.3 + 0.7 * done / len(points), "Shifting the imputations")
+        rows.append(dict(zip(("delta", "other_delta"), deltas, strict=False)) | asdict(pooled_at(*deltas)))
+    table = pd.DataFrame(rows).drop(columns=["riv", "fmi", "mc_error", "within", "between"])
+    found = Tipping(term, arms, analysis.level, table, value, "")
+    return replace(found, statement=_statement(found, start, gaps, unit))
+
+
+def _quadratic(refit: Callable[[Floats], Fits], arms: int, unit: float) -> Callable[[Floats], Fits]:
+    """In least squares an estimate is linear in the deltas and its variance quadratic, so a few fits give them all."""
+    points = np.array([[0.0], [1], [-1]] if arms == 1 else [[0.0, 0], [1, 0], [-1, 0], [0, 1], [0, -1], [1, 1]])
+    estimates, variances, df = zip(*(refit(unit * point) for point in points), strict=True)
+
+    def powers(point: Floats) -> Floats:
+        return np.outer(np.append(1, point), np.append(1, point))[np.triu_indices(arms + 1)]
+
+    solve = partial(np.linalg.solve, np.array([powers(point) for point in points]))
+    by_estimate, by_variance = solve(np.array(estimates)), solve(np.array(variances))
+    return lambda deltas: (powers(deltas / unit) @ by_estimate, powers(deltas / unit) @ by_variance, df[0])
+
+
+def _margin(pooled: Pooled, start: Pooled) -> float:
+    """Above 0 while the interval lies wholly on the side of the unshifted estimate."""
+    return pooled.ci_low if start.estimate > 0 else -pooled.ci_high
+
+
+def _root(margin: Callable[[float], float], unit: float) -> Steps[float | None]:
+    """The nearest change of sign on either side of 0, by bisection with secant steps."""
+    from scipy.optimize import brentq
+
+    at_zero = margin(0.0)
+    for inner, outer in zip((0, *_REACH), _REACH, strict=False):
+        yield Progress(0.3 * inner / _REACH[-1], "Looking for the tipping point")
+        sides = [side * unit for side in (1, -1) if margin(side * outer * unit) * at_zero <= 0]
+        try:
+            if roots := [
+                brentq(margin, side * inner, side * outer, xtol=1e-7 * unit, maxiter=40, disp=False) for side in sides
+            ]:
+                return float(min(roots, key=abs))
+        except ValueError:  # the model cannot be fitted somewhere between
+            return None
+    return None
+
+
+def _axes(reach: float, arms: int, fine: bool) -> list[Floats]:
+    if arms == 1:
+        return [np.sort(reach * np.linspace(-0.5, 2, 51 if fine else 11))]
+    return [np.sort(reach * np.linspace(low, low + 3, 31 if fine else 7)) for low in (-1, -2)]
+
+
+def _statement(found: Tipping, start: Pooled, gaps: Gaps, unit: float) -> str:
+    significant, where = _margin(start, start) > 0, " after dropout" if gaps == "dropout" else ""
+    values, level = f"the imputed values{where} in {found.arms[0]}", f"at the {100 * (1 - found.level):.3g}% level"
+    if found.value is None:
+        return (
+            f"No shift of {values}, up to {_REACH[-1] * unit:.3g} either way, makes {found.term} "
+            f"{'lose' if significant else 'reach'} significance {level}."
+        )
+    return (
+        f"{found.term} {'loses' if significant else 'would reach'} significance {level} when {values} are shifted by "
+        f"{found.value:+.4g}, which is {abs(found.value) / unit:.2f} SDs of the outcome."
+    )

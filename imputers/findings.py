@@ -1,0 +1,108 @@
+"""All that a plan asks for: its result, and the comparison, tipping point and check around it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from imputers.analysis.holdout import CHECK_COLUMNS, LIMIT, checking
+from imputers.analysis.tipping import Tipping, tipping
+from imputers.comparison import compared_plans, effect_term, run_name, running_each, term_rows
+from imputers.messages import InputError, quote, suggestion
+from imputers.plan import Plan
+from imputers.run import Dataset, Result, imputing_by, running
+from imputers.sampling.job import Job
+from imputers.steps import Steps, within
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    result: Result
+    others: Mapping[str, Result | str] = field(default_factory=dict)  # by name; a message where a run failed
+    tipping: Tipping | None = None
+    check: pd.DataFrame | None = None
+
+    @property
+    def term(self) -> str:
+        return self.result.plan.term or effect_term(self.result)
+
+    @property
+    def runs(self) -> dict[str, Result]:
+        return {run_name(self.result.plan): self.result} | {
+            name: one for name, one in self.others.items() if isinstance(one, Result)
+        }
+
+    @property
+    def comparison(self) -> pd.DataFrame:
+        return term_rows(self.runs, self.term)
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """By the name of their file."""
+        more = {
+            "comparison": self.comparison if self.others else None,
+            "tipping": self.tipping.table if self.tipping else None,
+            "check": self.check,
+        }
+        return self.result.tables | {name: table for name, table in more.items() if table is not None}
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        told = [f"{name} could not be run. {one}" for name, one in self.others.items() if isinstance(one, str)]
+        told += [self.tipping.statement] if self.tipping else []
+        return (*self.result.notices, *told, *([] if self.check is None else [LIMIT]))
+
+
+def finding(plan: Plan, dataset: Dataset, executor: Executor | None = None) -> Steps[Findings]:
+    first = 0.3 if plan.compare or plan.check else 0.8 if plan.tipping else 1.0
+    found = Findings((yield from within(0, first, running(plan, dataset, executor))))
+    terms = list(found.result.tables["pooled"]["term"])
+    if found.term not in terms:
+        raise InputError(f"The analysis has no term {quote(found.term)}. {suggestion(found.term, terms)}")
+    if plan.tipping:
+        found = replace(
+            found, tipping=(yield from within(first, first, tipping_of(found.result, found.term, plan.tipping)))
+        )
+    if plan.compare:
+        plans = compared_plans(found.result.plan, found.result.filled.study)
+        found = replace(
+            found, others=(yield from within(first, 0.6 if plan.check else 1, running_each(plans, dataset, executor)))
+        )
+    if plan.check:
+        found = replace(found, check=(yield from within(0.6, 1, checking_each(found.runs, plan.seed, executor))))
+    return found
+
+
+def tipping_of(result: Result, term: str, arms: tuple[str, ...]) -> Steps[Tipping]:
+    plan = result.plan
+    found = yield from tipping(result.unshifted, plan.analysis, term, arms, plan.delta_gaps, plan.delta)
+    by_rubin = " That is by Rubin's rules, not the bootstrap." if plan.variance == "bootstrap" else ""
+    return replace(found, statement=found.statement + by_rubin)
+
+
+def checking_each(runs: Mapping[str, Result], seed: int, executor: Executor | None = None) -> Steps[pd.DataFrame]:
+    """Each method once, as it imputes a value that is missing at random. All are given the same hidden values."""
+    methods = {}
+    for result in runs.values():
+        plan = Plan(method=result.plan.method.at_random(), analysis=result.plan.analysis)
+        if result.filled.cells or plan.method.proper:
+            methods[run_name(plan)] = (plan, result.filled.study)
+    rows = []
+    for done, (name, (plan, study)) in enumerate(methods.items()):
+        impute = partial(imputing_by, plan)
+        work = checking(study, impute, plan.analysis.rows(study), Job(1, seed, executor))
+        try:
+            rows.append(
+                {"run": name}
+                | (yield from within(done / len(methods), (done + 1) / len(methods), work, f"Checking: {name}"))
+            )
+        except InputError as error:
+            rows.append({"run": name, "verdict": f"not checked: {error}"})
+    return pd.DataFrame(rows, columns=["run", *CHECK_COLUMNS])
