@@ -77,11 +77,11 @@ def stress_server(
         result, term = findings().result, findings().term
         known = result.filled.study.arms
         first = (
-            chosen().get("arm")
+            chosen()["arm"]
             if chosen().get("arm") in known
             else next((arm for arm in known if f"[{arm}]" in term), known[-1])
         )
-        arms = (first, *([other] if (other := chosen().get("other")) in known and other != first else []))
+        arms = (first, *([other] if (other := chosen().get("other", "")) in known and other != first else []))
         # Other gaps would change a run that has a delta of its own.
         gaps = result.plan.delta_gaps if result.plan.delta else chosen().get("gaps", result.plan.delta_gaps)
         return _Asked(result.filled, term, arms, cast(Gaps, gaps))

@@ -1,9 +1,14 @@
+import os
+
 import pytest
 from playwright.sync_api import sync_playwright
 
 from tests.driving import User, find_chromium, launch
 from tests.tools import skip_unless_ci
 from tests.trials import trial
+
+# The test workers already fill the cores, and their servers and commands inherit this.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 
 @pytest.fixture(scope="session")

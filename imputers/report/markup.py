@@ -16,6 +16,8 @@ h3 { font-size: 1rem; margin-bottom: 0; }
 h2, h3 { break-after: avoid; }
 table { border-collapse: collapse; width: 100%; margin: 0.8rem 0; font-size: 0.85rem; overflow-wrap: normal; }
 th, td { padding: 0.2rem 0.5rem; text-align: right; border-bottom: 1px solid #e3e7eb; }
+td + td { white-space: nowrap; }
+td:last-child { white-space: normal; }
 tr > :first-child { text-align: left; }
 tr, figure { break-inside: avoid; }
 figure { margin: 1rem 0; }

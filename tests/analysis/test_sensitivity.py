@@ -23,6 +23,7 @@ def effect(outcome):
     return outcome.tables["pooled"].iloc[1]
 
 
+@pytest.mark.statistics
 def test_a_delta_on_the_antidepressant_trial_and_its_tipping_point():
     data, plan = (
         real_file("antidepressant.csv"),
@@ -93,6 +94,7 @@ def test_bootstrap_pooling_recovers_the_variance_between_resamples():
     assert pooled["mc_error"] == pytest.approx(np.sqrt(8.5 / size), rel=0.03)
 
 
+@pytest.mark.statistics
 def test_with_no_gaps_the_bootstrap_agrees_with_least_squares_in_every_table():
     table, plan = trial(size=200, dropout=0), PLAN | {"method": {"name": "linear_regression"}}
     rubin, resampled = run_plan(plan, table), run_plan(plan | {"variance": "bootstrap", "resamples": 150}, table)

@@ -23,7 +23,7 @@ loop = asyncio.new_event_loop()
 # Shiny takes its browser path when it sees this module.
 sys.modules["pyodide"] = types.ModuleType("pyodide")
 # These binary builds are for this platform, so they load before it is disguised.
-for library in ("shiny", "pandas", "scipy.special", "scipy.linalg", "plotly.graph_objects", "pydantic"):
+for library in ("shiny", "pandas", "scipy.special", "scipy.linalg", "scipy.stats", "plotly.graph_objects", "pydantic"):
     importlib.import_module(library)
 threading.Thread.start = _thread.start_new_thread = os.fork = os.posix_spawn = subprocess.Popen = refuse
 sys.modules.update(dict.fromkeys(["multiprocessing", "concurrent.futures.process"]))

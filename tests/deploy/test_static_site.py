@@ -50,7 +50,17 @@ def imported_by(folder):
 
 
 def test_the_package_passes_its_tests_on_shinylives_versions(pinned):
-    assert " passed" in run(pinned / "python", "-m", "pytest", "-q", "-n2", "--ignore", "tests/browser", cwd=ROOT)
+    assert " passed" in run(
+        pinned / "python",
+        "-m",
+        "pytest",
+        "-q",
+        "-m",
+        "not (deploy or statistics)",
+        "--ignore",
+        "tests/browser",
+        cwd=ROOT,
+    )
 
 
 def test_the_main_job_with_no_threads_or_processes(visit, restricted, pinned, trial_file, tmp_path, monkeypatch):

@@ -16,6 +16,7 @@ def told(filled):
     return " ".join(filled.notices)
 
 
+@pytest.mark.statistics
 def test_nhanes_agrees_with_mice():
     """mice 3.15 with its default methods, 400 imputations and 10 iterations."""
     theirs, m = pd.read_csv(REFERENCE / "nhanes_mice.csv"), 400
@@ -49,6 +50,7 @@ def test_every_kind_of_column_is_filled_with_its_own_values_whatever_the_order()
     pd.testing.assert_frame_equal(shuffled, completed.iloc[order].reset_index(drop=True))
 
 
+@pytest.mark.statistics
 def test_linear_draws_agree_with_the_normal_model():
     study, m = study_of(trial(size=200)), 1000
     chained, normal = (analyse(impute(study, method, m)) for method in (Chained(numeric="normal"), Normal()))

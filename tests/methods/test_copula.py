@@ -65,6 +65,7 @@ def test_linear_prediction_is_least_squares_on_the_earlier_visits():
     assert impute(wide_study(values), LinearPrediction()).cells["y"].values.item() == pytest.approx(expected)
 
 
+@pytest.mark.statistics
 @pytest.mark.parametrize("structure", ["ar1", "compound"])
 @pytest.mark.parametrize("marginals", ["normal", "empirical"])
 def test_ten_subjects_and_twelve_visits(structure, marginals):
@@ -93,6 +94,7 @@ def test_the_true_structure_fits_best(truth):
     assert truth == "unstructured" or fitted[truth].rho == pytest.approx(0.7, abs=0.1)
 
 
+@pytest.mark.statistics
 def test_empirical_marginals_recover_skewed_quantiles_under_selective_dropout():
     levels, errors = np.array([0.1, 0.25, 0.5, 0.75, 0.9]), []
     for seed in range(4):
@@ -110,6 +112,7 @@ def test_empirical_marginals_recover_skewed_quantiles_under_selective_dropout():
     assert "clearly skewed" in " ".join(impute(wide_study(values), Copula(), 2).notices)
 
 
+@pytest.mark.statistics
 @pytest.mark.parametrize("marginals", ["normal", "empirical"])
 def test_a_common_baseline_slope_with_unequal_variances(marginals):
     rng, size = np.random.default_rng(7), 2000
@@ -123,6 +126,7 @@ def test_a_common_baseline_slope_with_unequal_variances(marginals):
         assert abs(means.mean() - whole[left & (arm == one)].mean()) < 3.5 * means.std(ddof=1)
 
 
+@pytest.mark.statistics
 def test_a_skewed_baseline_is_not_extrapolated():
     scores = correlated("ar1", 0.85, 2000, 2)
     base, whole = np.exp(scores.T)
@@ -132,6 +136,7 @@ def test_a_skewed_baseline_is_not_extrapolated():
     assert abs(means.mean() - scores[left, 1].mean()) < 3.5 * means.std(ddof=1)
 
 
+@pytest.mark.statistics
 def test_empirical_marginals_keep_the_share_of_a_floor():
     values = np.maximum(simulate_visits(np.random.default_rng(3), np.zeros((1500, 2)), 3, 0.7, 0, 0), 0).round()
     whole, left = values[:, 1].copy(), np.random.default_rng(4).random(1500) < np.where(values[:, 0] > 0, 0.5, 0.1)

@@ -78,6 +78,7 @@ def test_a_subject_with_no_visit_follows_their_arms_predictive():
     assert stats.kstest(filled.cells["outcome"].values[:, 0], stats.t(6, finals.mean(), scale).cdf).pvalue > 1e-4
 
 
+@pytest.mark.statistics
 def test_intervals_cover_a_simulated_truth_under_dropout_that_depends_on_the_early_value():
     trials, effects = 400, []
     for seed in range(trials):

@@ -43,6 +43,7 @@ def test_a_contradiction_across_a_gap_depends_on_the_ways_round():
     assert contradicting(states, allowed).tolist() == [True, True, False]
 
 
+@pytest.mark.statistics
 def test_the_example_recovers_its_transitions_and_odds_ratios():
     filled = impute(smoking_study(), Markov(forbidden=NO_RETURN), m=20)
     truth, draws = np.array([[0.93, 0.01, 0.06], [0, 0.88, 0.12], [0, 0.2, 0.8]]), filled.fit.transitions
@@ -53,6 +54,7 @@ def test_the_example_recovers_its_transitions_and_odds_ratios():
     assert "lacks" not in " ".join(pooled.attrs["notices"])
 
 
+@pytest.mark.statistics
 def test_the_imputations_are_proper():
     """With one visit and no covariates, the imputed share varies as a beta-binomial does."""
     values = np.repeat([0, 1, np.nan], [60, 40, 100])[:, None]
@@ -69,6 +71,7 @@ def test_toenail():
     assert pooled.set_index("term")["estimate"]["visit"] == pytest.approx(-0.335, abs=0.048)
 
 
+@pytest.mark.statistics
 def test_the_smoking_registry():
     roles = {"subject": "patient", "visit": "year", "outcome": "smoking", "covariates": ["cardio", "flu_vaccination"]}
     study = Study.from_long(read_table(real_file("smoking.csv")), **roles)

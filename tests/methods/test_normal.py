@@ -12,6 +12,7 @@ PUBLISHED = {"mar": (-2.830, 1.123), "cr": (-2.394, 1.112), "cir": (-2.479, 1.11
 BOTH = pytest.mark.parametrize("method", [Normal(), Copula(), Copula(marginals="empirical")], ids=str)
 
 
+@pytest.mark.statistics
 @pytest.mark.parametrize("strategy", PUBLISHED)
 def test_the_published_antidepressant_results(strategy):
     study = Study.from_long(read_table(real_file("antidepressant.csv")), **ANTIDEPRESSANT)
@@ -20,6 +21,7 @@ def test_the_published_antidepressant_results(strategy):
     assert row.std_error == pytest.approx(PUBLISHED[strategy][1], abs=0.02)
 
 
+@pytest.mark.statistics
 def test_one_gap_in_a_small_trial_follows_the_regressions_t_prediction():
     values = simulate_visits(np.random.default_rng(1), np.zeros((11, 3)), 2, 0.6, 0, 0)
     values[0, 2], arm = np.nan, np.arange(11) % 2
@@ -42,6 +44,7 @@ def large():
     return values, arm
 
 
+@pytest.mark.statistics
 @pytest.mark.parametrize("strategy", PUBLISHED)
 def test_each_strategy_with_a_covariance_for_each_arm(large, strategy):
     values, arm = large

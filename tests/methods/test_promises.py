@@ -26,7 +26,10 @@ CASES["copula, empirical"] = replace(CASES["copula"], correlation="compound", ma
 CASES["copula, single"] = replace(CASES["copula"], imputation="single", rho="spearman")
 CASES["chained, normal"] = replace(CASES["chained"], numeric="normal")
 CASES["joint, mixed"] = replace(CASES["joint"], analysis={"formula": "y ~ arm + base", "visit": "all"})
-pytestmark = pytest.mark.parametrize("method", CASES.values(), ids=CASES)
+_MARKS = {"latent_class, every option": pytest.mark.statistics}
+pytestmark = pytest.mark.parametrize(
+    "method", [pytest.param(one, id=name, marks=_MARKS.get(name, ())) for name, one in CASES.items()]
+)
 
 
 def suited(method, table, **roles):

@@ -14,6 +14,7 @@ from imputers.methods.latent_class import sweep as sampler
 from imputers.methods.latent_class.model import Observations, Priors, State
 from imputers.sampling.groups import Groups
 
+pytestmark = pytest.mark.statistics
 LANES, SWEEPS, CLASSES = 3000, 25, 3
 THRESHOLD = 1e-5  # for some 30 checks in each of 4 cases: about one false alarm in 1,000 seeds
 

@@ -27,6 +27,7 @@ def notices(filled):
     return " ".join(filled.notices)
 
 
+@pytest.mark.statistics
 @pytest.mark.parametrize("errors", ["normal", "log-normal"])
 def test_classes_are_recovered_and_intervals_cover_the_hidden_values(errors):
     # One data set's coverage has an SE of about 1.4 points; four put the limits over 5 SEs from 80%.
@@ -35,6 +36,7 @@ def test_classes_are_recovered_and_intervals_cover_the_hidden_values(errors):
     assert 0.76 <= np.mean([interval_coverage(*hidden_and_imputed(filled)) for filled in runs]) <= 0.84
 
 
+@pytest.mark.statistics
 @pytest.mark.parametrize("classes", [1, 3])
 def test_auto_finds_the_number_of_classes(classes):
     filled = impute(mixture_study(mixture(0, classes=classes)), replace(SHORT, classes="auto"), m=2)
@@ -69,6 +71,7 @@ def test_parameters_are_in_the_datas_units_with_classes_from_low_to_high():
     assert ((rows["mean"] - list(truth.values())).abs() < 5 * rows["sd"]).all()
 
 
+@pytest.mark.statistics
 def test_with_one_class_the_posterior_matches_jags():
     """benchmarks/latent_class_jags.py wrote the reference."""
     method = LatentClass(classes=1, trend="linear", prior="paper", levels=9, sweeps=4200, chains=1)
