@@ -32,7 +32,7 @@ class Draft:
         return cls(asked.family or "", asked.link or "", formula or "", visit, asked.level, asked.longitudinal)
 
     def parsed(self, study: Study) -> Formula:
-        return parse_formula(self.formula.strip() or default_formula(study))
+        return parse_formula(self.formula.strip() or default_formula(study), list(study.rows))
 
     def analysis(self, study: Study) -> Analysis:
         formula = self.parsed(study)

@@ -1,34 +1,30 @@
 """The Data tab: load a trial, say what its columns are, and see what is missing."""
 
-from functools import partial
-
 import pandas as pd
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
-from shiny.types import FileInfo
 
 from imputers import limits
-from imputers.background import run_briefly
 from imputers.data.examples import EXAMPLES
 from imputers.data.missingness import counts_by_kind, counts_by_visit
 from imputers.data.study import Study
 from imputers.data.visits import visit_name
-from imputers.messages import count, listing, quote
+from imputers.messages import count, listing
 from imputers.methods.registry import METHODS
 from imputers.plots.missingness import pattern_figure
 from imputers.plots.theme import Figure
 from imputers.plots.trajectories import can_draw, trajectory_figure
-from imputers.run import Dataset
 from imputers.settings import label
 
 from . import fields
-from .alerts import alert, explain, keeping_the_session, notice_list
+from .alerts import alert, keeping_the_session, notice_list
 from .figure import output_figure, render_figure
+from .file_form import file_server, file_ui
 from .page import side_by_side, tab_layout, where_data_go
 from .roles_form import roles_server, roles_ui
 from .tables import html_table
-from .uploads import DATA_FILES, input_upload, take_upload
-from .workspace import Source, Workspace, present
+from .uploads import DATA_FILES, input_upload
+from .workspace import Workspace, present
 
 _PREVIEW_ROWS, _PREVIEW_COLUMNS = 8, 40
 
@@ -37,9 +33,10 @@ _PREVIEW_ROWS, _PREVIEW_COLUMNS = 8, 40
 def data_ui() -> Tag:
     settings: list[TagChild] = [
         ui.div(
-            input_upload("file", "Your trial, as a CSV file", DATA_FILES, limits.FILE_BYTES),
+            input_upload("file", "Your trial: CSV, Excel or SAS", DATA_FILES, limits.FILE_BYTES),
             ui.p(where_data_go(), class_="tf-hint"),
         ),
+        file_ui("reading"),
         fields.form("example", ui.output_ui("example_choice")),
         roles_ui("roles"),
     ]
@@ -55,35 +52,8 @@ def data_ui() -> Tag:
 @module.server
 def data_server(input: Inputs, output: Outputs, session: Session, workspace: Workspace) -> None:
     roles_server("roles", workspace)
-    refusal = reactive.value[str | None](None)
+    reading_status = file_server("reading", workspace, input.file)
     drawable = reactive.value((False, False))
-
-    @reactive.extended_task
-    async def reading(file: FileInfo) -> Source | str:
-        try:
-            content = take_upload(file, limits.FILE_BYTES)
-            return Source(file["name"], await run_briefly(partial(Dataset.parse, content)))
-        except Exception as error:
-            return f"{quote(file['name'])} was not loaded. {explain(error)}"
-
-    @reactive.effect
-    @reactive.event(input.file)
-    def start_reading() -> None:
-        reading.invoke(input.file()[0])
-
-    @reactive.effect
-    def finish_reading() -> None:
-        read = reading.result() if reading.status() == "success" else None
-        with reactive.isolate(), keeping_the_session():
-            if isinstance(read, Source):
-                workspace.load_data(read)
-            elif read:
-                refusal.set(read)
-
-    @reactive.effect
-    @reactive.event(workspace.source)
-    def forget_refusal() -> None:
-        refusal.set(None)
 
     @reactive.effect
     @reactive.event(input.example)
@@ -131,10 +101,8 @@ def data_server(input: Inputs, output: Outputs, session: Session, workspace: Wor
             f"A plan is waiting. {workspace.why_waiting()} ",
             ui.input_action_button("discard_plan", "Discard the plan", class_="btn-sm"),
         )
-        kept = " The earlier data are still in use." if workspace.source() else ""
         return ui.TagList(
-            alert("info", "Reading the file…") if reading.status() == "running" else None,
-            alert("danger", refusal(), kept) if refusal() else None,
+            reading_status(),
             waiting if workspace.waiting_plan() else None,
             alert("danger", workspace.problem()) if workspace.problem() else None,
         )
@@ -240,7 +208,7 @@ def _welcome() -> Tag:
     wide = [["101", "Drug", "−4", "−7"], ["102", "Placebo", "−1", ""]]
     return ui.div(
         ui.h1("Load a trial"),
-        ui.p("Upload a CSV file in either layout. A missed visit can be an empty cell, NA, or an absent row."),
+        ui.p("Upload a file in either layout. A missed visit can be an empty cell, NA, or an absent row."),
         side_by_side(
             ui.card(
                 ui.card_header("Long: a row a visit"),

@@ -66,7 +66,12 @@ def results_server(input: Inputs, output: Outputs, session: Session, workspace: 
         if source is None or study is None:
             return "Run a method on its own tab, or all of them here. With no data loaded, a simulated example is used."
         try:
-            plan = Plan(data=workspace.roles(), method=ObservedOnly(), analysis=workspace.draft().analysis(study))
+            plan = Plan(
+                file=source.dataset.options,
+                data=workspace.roles(),
+                method=ObservedOnly(),
+                analysis=workspace.draft().analysis(study),
+            )
             return replace(
                 plan, data=planned_study(plan, source.dataset.table).source_roles, data_sha256=source.dataset.sha256
             )
@@ -208,4 +213,4 @@ def results_server(input: Inputs, output: Outputs, session: Session, workspace: 
 
 
 def _setting(plan: Plan) -> tuple[object, ...]:
-    return plan.data, plan.analysis, plan.data_sha256
+    return plan.file, plan.data, plan.analysis, plan.data_sha256

@@ -96,6 +96,7 @@ def run_server(
         if source is None or study is None:
             raise InputError(f"The data are not ready. {workspace.problem()} See the Data tab.")
         plan = Plan(
+            file=source.dataset.options,
             data=workspace.roles(),
             method=method(study),
             imputations=filled_box(input, "imputations", "imputations"),

@@ -1,6 +1,6 @@
 """What one user's tabs share: the data, its roles, and the plan that was loaded last."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from shiny import Session, reactive, ui
@@ -36,6 +36,7 @@ class Source:
     name: str
     dataset: Dataset
     example: str | None = None
+    content: bytes = b""  # of an upload, to read it again with other options
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +125,8 @@ class Workspace:
         try:
             if source is None:
                 raise InputError("Load its data file, and the settings will be restored.")
+            if plan.file != source.dataset.options and not source.example:
+                source = replace(source, dataset=Dataset.parse(source.content, plan.file))
             study = self._fit(plan, source)
         except InputError as error:
             self.waiting_plan.set(plan)
@@ -131,6 +134,7 @@ class Workspace:
             self.show_tab("data")
             return
         self.waiting_plan.set(None)
+        self.source.set(source)
         self.reset_roles(study.source_roles)
         self.draft.set(Draft.of(plan.analysis, study))
         self.loaded_plan.set(LoadedPlan(plan, study))

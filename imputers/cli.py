@@ -55,7 +55,7 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
     run = commands.add_parser("run", help="carry out a saved plan on a data file", allow_abbrev=False)
     run.add_argument("plan", type=Path, metavar="PLAN.json", help="a plan, saved from the app or written by hand")
-    run.add_argument("data", type=Path, metavar="DATA", help="the trial, as a CSV file")
+    run.add_argument("data", type=Path, metavar="DATA", help="the trial, as a CSV, .xlsx or SAS file")
     run.add_argument("--out", type=Path, required=True, metavar="DIR", help="folder for the results")
     run.add_argument(
         "--workers",
@@ -87,7 +87,7 @@ def _run(plan_path: Path, data_path: Path, folder: Path, workers: int, scheduler
     if data_path.resolve() in [(folder / name).resolve() for name in FILE_NAMES]:
         raise InputError("The results would overwrite the data file. Give another folder for --out.")
     plan = parse_plan(read_bytes(plan_path, limits.PLAN_BYTES))
-    dataset = Dataset.parse(read_bytes(data_path, limits.FILE_BYTES))
+    dataset = Dataset.parse(read_bytes(data_path, limits.FILE_BYTES), plan.file)
     with ExitStack() as stack:
         executor = stack.enter_context(open_executor(workers, scheduler))
         layout = "{desc} {percentage:3.0f}% |{bar}| {elapsed}"

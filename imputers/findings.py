@@ -12,7 +12,8 @@ import pandas as pd
 from imputers.analysis.holdout import CHECK_COLUMNS, LIMIT, checking
 from imputers.analysis.tipping import Tipping, tipping
 from imputers.comparison import compared_plans, effect_term, run_name, running_each, term_rows
-from imputers.messages import InputError, quote, suggestion
+from imputers.data.study import Study
+from imputers.messages import InputError, matching, quote, suggestion
 from imputers.plan import Plan
 from imputers.run import Dataset, Result, imputing_by, running
 from imputers.sampling.job import Job
@@ -31,7 +32,7 @@ class Findings:
 
     @property
     def term(self) -> str:
-        return self.result.plan.term or effect_term(self.result)
+        return matching(self.result.plan.term or effect_term(self.result), self.result.tables["pooled"]["term"])
 
     @property
     def runs(self) -> dict[str, Result]:
@@ -89,11 +90,12 @@ def tipping_of(result: Result, term: str, arms: tuple[str, ...]) -> Steps[Tippin
 
 def checking_each(runs: Mapping[str, Result], seed: int, executor: Executor | None = None) -> Steps[pd.DataFrame]:
     """Each method once, as it imputes a value that is missing at random. All are given the same hidden values."""
-    methods = {}
+    methods: dict[str, tuple[Plan, Study]] = {}
     for result in runs.values():
         plan = Plan(method=result.plan.method.at_random(), analysis=result.plan.analysis)
-        if result.filled.cells or plan.method.proper:
-            methods[run_name(plan)] = (plan, result.filled.study)
+        if (result.filled.cells or plan.method.proper) and all(plan != known for known, _ in methods.values()):
+            again = f", run {len(methods) + 1}" if run_name(plan) in methods else ""
+            methods[run_name(plan) + again] = (plan, result.filled.study)
     rows = []
     for done, (name, (plan, study)) in enumerate(methods.items()):
         impute = partial(imputing_by, plan)
@@ -105,4 +107,6 @@ def checking_each(runs: Mapping[str, Result], seed: int, executor: Executor | No
             )
         except InputError as error:
             rows.append({"run": name, "verdict": f"not checked: {error}"})
-    return pd.DataFrame(rows, columns=["run", *CHECK_COLUMNS])
+    table = pd.DataFrame(rows, columns=["run", *CHECK_COLUMNS])
+    table.loc[table["values"] < table["values"].max(), "verdict"] += "; on fewer values, so not comparable"
+    return table

@@ -1,6 +1,9 @@
 """Sizes past which input is refused at once, before it can exhaust memory. docs/data.md lists them."""
 
 FILE_BYTES = 50_000_000
+UNPACKED_BYTES = 200_000_000  # of a workbook
+ROWS = 1_100_000
+FILE_CELLS = 10_000_000
 COLUMNS = 2_000
 VISITS = 200
 ARMS = 50

@@ -1,5 +1,6 @@
 """The error that users see, and the phrases that errors and notices are made of."""
 
+import unicodedata
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -23,6 +24,17 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     if len(words) > most:
         words = [*words[:most], f"{len(words) - most:,} more"]
     return " and ".join([", ".join(words[:-1]), words[-1]]) if len(words) > 1 else "".join(words)
+
+
+def matching(name: str, known: Iterable[str]) -> str:
+    """The one known name that differs at most in letter case, spaces or the coding of accents; else the name itself."""
+
+    def folded(text: str) -> str:
+        return " ".join(unicodedata.normalize("NFC", text).casefold().split())
+
+    names = list(known)
+    alike = [] if name in names else [other for other in names if folded(other) == folded(name)]
+    return alike[0] if len(alike) == 1 else name
 
 
 def suggestion(unknown: object, known: Iterable[str]) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from imputers.analysis.analyse import TABLES
-from imputers.data.read import NUMBER
+from imputers.data.files.cells import NUMBER
 from imputers.findings import Findings
 from imputers.messages import InputError, quote
 from imputers.methods.imputations import Imputations

@@ -8,7 +8,8 @@ from pydantic import AfterValidator, Field, PlainValidator
 
 from imputers import limits
 from imputers.analysis.delta import Delta, Gaps
-from imputers.data.read import decode
+from imputers.data.files.options import FileOptions
+from imputers.data.files.text import decode
 from imputers.data.roles import Roles
 from imputers.formula.model import Analysis
 from imputers.messages import InputError, quote
@@ -63,6 +64,7 @@ def _parse_compare(given: Any) -> Any:
 @dataclass(frozen=True, kw_only=True)
 class Plan(Settings):
     format: Annotated[Whole, AfterValidator(_known_format)] = FORMAT
+    file: FileOptions = field(default_factory=FileOptions)
     data: Roles = field(default_factory=Roles)
     method: MethodSetting = field(default_factory=LinearRegression)
     imputations: ImputationCount = 100

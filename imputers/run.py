@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import platform
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -17,6 +17,7 @@ from imputers.analysis.analyse import Analysed, analysing
 from imputers.analysis.bootstrap import bootstrapping
 from imputers.analysis.delta import check_delta, shifted
 from imputers.analysis.pooling import ONE_IMPUTATION
+from imputers.data.files.options import Account, FileOptions
 from imputers.data.read import parse_table
 from imputers.data.study import Study, build_study
 from imputers.data.visits import visit_name
@@ -37,10 +38,13 @@ if TYPE_CHECKING:
 class Dataset:
     table: pd.DataFrame
     sha256: str
+    options: FileOptions = field(default_factory=FileOptions)
 
     @classmethod
-    def parse(cls, content: bytes) -> Dataset:
-        return cls(parse_table(content), hashlib.sha256(content).hexdigest())
+    def parse(cls, content: bytes, options: FileOptions | None = None, account: Account | None = None) -> Dataset:
+        return cls(
+            parse_table(content, options, account), hashlib.sha256(content).hexdigest(), options or FileOptions()
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +99,14 @@ def running(plan: Plan, dataset: Dataset, executor: Executor | None = None) -> S
     yield Progress(0.95, "Summarising")
     versions = _versions()
     return Result(
-        replace(plan, data=study.source_roles, analysis=analysis, versions=versions, data_sha256=dataset.sha256),
+        replace(
+            plan,
+            file=dataset.options,
+            data=study.source_roles,
+            analysis=analysis,
+            versions=versions,
+            data_sha256=dataset.sha256,
+        ),
         filled,
         unshifted,
         analysed,

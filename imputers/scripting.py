@@ -45,6 +45,6 @@ def run_plan(
     if isinstance(data, pd.DataFrame):
         dataset = Dataset(data, hashlib.sha256(data.to_csv(index=False, lineterminator="\n").encode()).hexdigest())
     else:
-        dataset = Dataset.parse(read_bytes(data, limits.FILE_BYTES))
+        dataset = Dataset.parse(read_bytes(data, limits.FILE_BYTES), parsed.file)
     found = finish(finding(parsed, dataset, executor))
     return Outcome(found.tables, found.notices, found.tipping.value if found.tipping else None, found)

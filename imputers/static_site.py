@@ -4,13 +4,16 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
 from imputers.messages import InputError, quote
 
 # What the app imports beyond Shiny. Shinylive ships them all, so the site asks no other host for them.
-REQUIREMENTS = ("numpy", "pandas", "plotly", "pydantic", "scipy", "statsmodels")
+REQUIREMENTS = ("charset-normalizer", "numpy", "pandas", "plotly", "pydantic", "scipy", "statsmodels")
+# Shinylive lacks these, and would fetch them from PyPI. They are pure Python, so copies go into the site.
+COPIED = ("openpyxl", "et_xmlfile")
 _PACKAGE = Path(__file__).parent
 _NOT_FOR_THE_BROWSER = {"cli.py", "executors.py", "static_site.py", "_app"}
 
@@ -46,6 +49,7 @@ def _stage(staged: Path) -> None:
         (root / "components", ["*.py"]),
         (root / "static", ["*.js", "*.css"]),
         (_PACKAGE, ["*.py"]),
+        *((Path(import_module(name).__path__[0]), ["*.py"]) for name in COPIED),
     ):
         for path in (path for pattern in patterns for path in folder.rglob(pattern)):
             if path.relative_to(folder).parts[0] not in _NOT_FOR_THE_BROWSER:

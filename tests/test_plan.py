@@ -28,7 +28,7 @@ def test_a_saved_plan_of_each_released_format_opens_whole_and_runs(path):
     plan = parse_plan(path.read_bytes())
     assert contains(plan.to_json(), json.loads(path.read_text()))
     data = FORMATS / ("wide.csv" if plan.data.visit_columns else "long.csv")
-    assert finish(running(plan, Dataset.parse(data.read_bytes()))).tables["pooled"]["std_error"].gt(0).all()
+    assert finish(running(plan, Dataset.parse(data.read_bytes(), plan.file))).tables["pooled"]["std_error"].gt(0).all()
 
 
 def test_the_written_plan_has_its_defaults_and_repeats_the_result():

@@ -12,13 +12,14 @@ from imputers.analysis.pooling import inference
 from imputers.arrays import Floats
 from imputers.data.study import Study
 from imputers.formula.model import Analysis
-from imputers.messages import InputError, count
+from imputers.messages import InputError, count, quote
 from imputers.methods.imputations import Imputations
 from imputers.sampling.job import Job
 from imputers.steps import Progress, Steps, within
 
 IMPUTATIONS = 2
 _BLOCK, _STREAM, _MOST_FAILED = 10, 91, 0.1
+_LEAST_DF = 3
 _KEYS = {"pooled": ["term"], "means": ["visit", "arm"], "contrasts": ["visit", "arm"]}
 
 Impute = Callable[[Study, Job], Steps[Imputations]]
@@ -27,17 +28,15 @@ Impute = Callable[[Study, Job], Steps[Imputations]]
 def pool_resamples(means: Floats, variances: Floats, level: float) -> dict[str, float]:
     """From each resample's mean estimate and the variance of its two: a one-way analysis of variance.
 
-    V = (B + 1)/(B·M) × MSB − MSW/M, with Satterthwaite's df. If MSB < MSW, resamples add nothing to the variance.
+    V = (B + 1)/(B·M) × MSB − MSW/M, with Satterthwaite's df. With too few resamples it can be near 0 or below.
     """
     size, m = len(means), IMPUTATIONS
     between, within_ = m * means.var(ddof=1), variances.mean()
-    if between <= within_:
-        between = within_ = ((size - 1) * between + size * (m - 1) * within_) / (size * m - 1)
     parts = (size + 1) / (size * m) * between, within_ / m
     variance, estimate = parts[0] - parts[1], float(means.mean())
-    if not variance > 0:
+    df = variance**2 / (parts[0] ** 2 / (size - 1) + parts[1] ** 2 / (size * (m - 1))) if variance > 0 else 0
+    if df < _LEAST_DF:
         return {"estimate": estimate}
-    df = variance**2 / (parts[0] ** 2 / (size - 1) + parts[1] ** 2 / (size * (m - 1)))
     low, high, p_value = inference(estimate, np.sqrt(variance), df, level)
     found = {"estimate": estimate, "std_error": np.sqrt(variance), "df": df, "ci_low": low, "ci_high": high}
     return found | {"p_value": p_value, "mc_error": np.sqrt(between / (size * m))}
@@ -49,6 +48,10 @@ def bootstrapping(
     """`original`, with the bootstrap's results in its tables. `impute` must be picklable."""
     if original.fitted is None:
         raise InputError("This model's result is a posterior, which is not bootstrapped. Set the variance to 'rubin'.")
+    if (random := analysis.parsed(study).random) and random.group != study.roles.subject:
+        raise InputError(
+            f"The bootstrap resamples subjects, which ignores the grouping by {quote(random.group)}. Use Rubin's rules."
+        )
     keys = {name: original.tables[name][columns] for name, columns in _KEYS.items() if name in original.tables}
     tasks = [
         partial(_block, study, impute, analysis, keys, job.stream(_STREAM, start), min(_BLOCK, resamples - start))
@@ -80,11 +83,14 @@ def bootstrapping(
         if failures
         else []
     )
+    if tables["pooled"]["std_error"].isna().sum() > original.tables["pooled"]["std_error"].isna().sum():
+        cautions.append("Some terms have no standard error, since the resamples could not tell it. Use more of them.")
     if incomplete:
         cautions.append("Some resamples gave no finite estimate for some rows, which rest on the others or are empty.")
     remark = (
         f"Estimates and intervals come from {count(resamples, 'bootstrap resample')} within arms, not from Rubin's "
-        "rules."
+        "rules. "
+        "They allow for the imputation, even a single one. There are no Wald tests."
     )
     return replace(
         original, tables=tables, cautions=(*original.cautions, *cautions), remarks=(*original.remarks, remark)

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from imputers.data.study import Study
-from imputers.messages import InputError, listing, quote, suggestion
+from imputers.messages import InputError, listing, matching, quote, suggestion
 from imputers.methods.imputations import Cells, Imputations, hold_within_bounds
 from imputers.settings import Label, Number, checked
 
@@ -26,7 +26,7 @@ def shift(filled: Imputations, delta: Mapping[str, float], gaps: Gaps = "all") -
 
 def check_delta(study: Study, arms: Mapping[str, float] | tuple[str, ...]) -> None:
     for arm in arms:
-        if arm not in study.arms:
+        if matching(arm, study.arms) not in study.arms:
             raise InputError(f"There is no arm {quote(arm)} to shift. {suggestion(arm, study.arms)}")
     if arms and study.outcome_type != "numeric":
         raise InputError(f"A delta is added to numbers, but {quote(study.outcome)} holds categories. Remove it.")
@@ -35,6 +35,7 @@ def check_delta(study: Study, arms: Mapping[str, float] | tuple[str, ...]) -> No
 def shifted(filled: Imputations, delta: Mapping[str, float], gaps: Gaps) -> Imputations:
     study = filled.study
     check_delta(study, delta)
+    delta = {matching(arm, study.arms): amount for arm, amount in delta.items()}
     if not any(delta.values()):
         return filled
     cells = filled.cells.get(study.outcome, Cells(np.empty(0, dtype=np.intp), np.empty((filled.m, 0))))

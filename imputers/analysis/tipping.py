@@ -1,6 +1,7 @@
 """The delta at which a term's significance changes. The imputations are reused, and only shifted."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from itertools import product
@@ -14,7 +15,7 @@ from imputers.analysis.frame import Frame
 from imputers.analysis.pooling import Pooled, pool_any
 from imputers.arrays import Floats
 from imputers.formula.model import Analysis
-from imputers.messages import InputError, quote, suggestion
+from imputers.messages import InputError, matching, quote, suggestion
 from imputers.methods.imputations import Imputations
 from imputers.steps import Progress, Steps, finish
 
@@ -29,6 +30,7 @@ class Tipping:
     level: float
     table: pd.DataFrame  # `delta`, with two arms `other_delta`, and the pooled result there
     value: float | None  # for the first arm
+    beside: float  # the second arm's delta there
     statement: str
 
 
@@ -39,8 +41,17 @@ def tipping(
     study = filled.study
     check_delta(study, arms)
     formula = analysis.parsed(study)
-    if no_fit_reason(study, analysis) or study.outcome not in formula.columns or study.outcome not in filled.cells:
+    if (
+        no_fit_reason(study, analysis)
+        or study.outcome not in formula.columns
+        or not len(getattr(filled.cells.get(study.outcome), "rows", ()))
+    ):
         raise InputError("A tipping point needs an imputed outcome that a pooled analysis uses. Choose another run.")
+    if analysis.family == "poisson" and study.outcome in formula.response.columns:
+        raise InputError("Counts cannot be shifted by fractions. Compare runs whose deltas are whole numbers instead.")
+    others = {matching(arm, study.arms): amount for arm, amount in others.items()}
+    arms = tuple(matching(arm, study.arms) for arm in arms)
+    beside = [others.get(arm, 0.0) for arm in arms[1:]]
 
     def refit(deltas: Floats) -> Fits:
         moved = shifted(filled, {**others, **dict(zip(arms, deltas.tolist(), strict=True))}, gaps)
@@ -62,9 +73,9 @@ def tipping(
 
     def pooled_at(*deltas: float) -> Pooled:
         try:
-            return pool_any(*fits_at(np.pad(deltas, (0, len(arms) - len(deltas)))), analysis.level)
+            return pool_any(*fits_at(np.array([*deltas, *beside][: len(arms)])), analysis.level)
         except InputError:
-            if not any(deltas):
+            if deltas == (0.0,):
                 raise
             return pool_any(np.array([np.nan]), np.ones(1), 1, analysis.level)
 
@@ -76,8 +87,9 @@ def tipping(
         yield Progress(0.3 + 0.7 * done / len(points), "Shifting the imputations")
         rows.append(dict(zip(("delta", "other_delta"), deltas, strict=False)) | asdict(pooled_at(*deltas)))
     table = pd.DataFrame(rows).drop(columns=["riv", "fmi", "mc_error", "within", "between"])
-    found = Tipping(term, arms, analysis.level, table, value, "")
-    return replace(found, statement=_statement(found, start, gaps, unit))
+    own = f" That is in place of the run's own delta in {arms[0]}." if others.get(arms[0]) else ""
+    found = Tipping(term, arms, analysis.level, table, value, sum(beside), "")
+    return replace(found, statement=_statement(found, start, gaps, unit) + own)
 
 
 def _quadratic(refit: Callable[[Floats], Fits], arms: int, unit: float) -> Callable[[Floats], Fits]:
@@ -94,7 +106,9 @@ def _quadratic(refit: Callable[[Floats], Fits], arms: int, unit: float) -> Calla
 
 
 def _margin(pooled: Pooled, start: Pooled) -> float:
-    """Above 0 while the interval lies wholly on the side of the unshifted estimate."""
+    """Above 0 where significant. A result that starts so counts on its own side only, or a step could pass over 0."""
+    if not (start.ci_low > 0 or start.ci_high < 0):
+        return float(np.maximum(pooled.ci_low, -pooled.ci_high))
     return pooled.ci_low if start.estimate > 0 else -pooled.ci_high
 
 
@@ -102,17 +116,25 @@ def _root(margin: Callable[[float], float], unit: float) -> Steps[float | None]:
     """The nearest change of sign on either side of 0, by bisection with secant steps."""
     from scipy.optimize import brentq
 
-    at_zero = margin(0.0)
+    at_zero, unknown = margin(0.0), False
     for inner, outer in zip((0, *_REACH), _REACH, strict=False):
         yield Progress(0.3 * inner / _REACH[-1], "Looking for the tipping point")
-        sides = [side * unit for side in (1, -1) if margin(side * outer * unit) * at_zero <= 0]
-        try:
-            if roots := [
-                brentq(margin, side * inner, side * outer, xtol=1e-7 * unit, maxiter=40, disp=False) for side in sides
-            ]:
+        ends = {side: margin(side * outer) * at_zero for side in (unit, -unit)}
+        unknown |= bool(np.isnan(list(ends.values())).any())
+        with suppress(ValueError):  # the model cannot be fitted somewhere between
+            roots = [
+                brentq(margin, side * inner, side * outer, xtol=1e-7 * unit, maxiter=40, disp=False)
+                for side, end in ends.items()
+                if end <= 0
+            ]
+            if roots:
                 return float(min(roots, key=abs))
-        except ValueError:  # the model cannot be fitted somewhere between
-            return None
+        unknown |= any(end <= 0 for end in ends.values())
+    if unknown:
+        raise InputError(
+            "No tipping point was found, but the model cannot be fitted to some of the shifted values. Compare runs "
+            "with deltas of your own instead."
+        )
     return None
 
 

@@ -9,8 +9,9 @@ from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
 from imputers import limits
 from imputers.arrays import Flags
-from imputers.data.read import NUMBER
-from imputers.messages import InputError, listing, quote, suggestion
+from imputers.data.files.cells import NUMBER
+from imputers.data.files.options import WHERE
+from imputers.messages import InputError, listing, matching, quote, suggestion
 from imputers.settings import label
 
 _LOOKS_MEASURED = re.compile(r"[+-]?[0-9][0-9.,]*")
@@ -51,6 +52,8 @@ def default_levels(column: pd.Series) -> list[str]:
 def as_categories(column: pd.Series, levels: Sequence[str] | None = None, ordered: bool = False) -> pd.Series:
     texts = labels(column)
     levels = default_levels(column) if levels is None else levels
+    if strays := [text for text in texts.dropna().unique() if text not in levels][: limits.COEFFICIENTS]:
+        texts = texts.replace({text: matching(text, levels) for text in strays})
     unlisted = texts.notna() & ~texts.isin(levels)
     if unlisted.any():
         raise InputError(
@@ -69,7 +72,8 @@ def as_numbers(column: pd.Series) -> pd.Series:
             raise InputError(
                 f"The column {quote(column.name)} should hold numbers, but has text in "
                 f"{rows_where(texts, wrong, show_values=True)}. Write plain numbers such as 1234.5, or leave "
-                "those cells empty. If it holds categories, mark it as categorical ('levels' in a plan)."
+                f"those cells empty; or set 'decimal' or 'missing' {WHERE}. If it holds categories, mark it as "
+                "categorical ('levels' in a plan)."
             )
         column = texts
     numbers = pd.Series(column.to_numpy(dtype=float, na_value=np.nan), index=column.index, name=column.name)

@@ -1,10 +1,13 @@
 """Notices about data that can be used as they are, but may not mean what they seem to."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
 from imputers.arrays import Integers
 from imputers.data import columns, layout
+from imputers.data.files.options import WHERE
 from imputers.messages import count, listing, quote
 
 _MISSING_CODES = (-99999, -9999, -999, -99, -9, 99, 999, 9999, 99999)
@@ -28,17 +31,29 @@ def stray_values(column: pd.Series) -> list[str]:
         return []
     return [
         f"In {quote(column.name)}, is the value in {columns.rows_where(column, suspect, show_values=True)} a slip, or "
-        "a code for missing? It lies far from all others, and is used as it is. If it is wrong, empty the cell."
+        "a code for missing? It lies far from all others, and is used as it is. If it is a code, list it as 'missing' "
+        f"{WHERE}."
     ]
 
 
 def subjects_alike(column: pd.Series) -> list[str]:
-    names = pd.Series(sorted(columns.labels(column).unique()), dtype=object)
-    alike = names[names.str.casefold().duplicated(keep=False)]
-    if alike.empty:
-        return []
+    return _alike("subjects", columns.labels(column).unique())
+
+
+def levels_alike(column: pd.Series) -> list[str]:
+    """They are not merged as arms are, since case can tell categories apart, as it does genotypes."""
+    return _alike(f"values of {quote(column.name)}", column.cat.categories) if columns.is_categorical(column) else []
+
+
+def _alike(what: str, labels: Iterable[str]) -> list[str]:
+    names = pd.Series(sorted(labels), dtype=object)
+    alike = names[names.map(str.casefold).duplicated(keep=False)]
     shown = listing(map(quote, sorted(alike, key=str.casefold)))
-    return [f"The subjects {shown} differ only in letter case, and are counted apart. Check their spelling."]
+    return (
+        [f"The {what} {shown} differ only in letter case, and are counted apart. Check their spelling."]
+        if shown
+        else []
+    )
 
 
 def subject_level(column: pd.Series, subjects: Integers, names: pd.Series) -> list[str]:

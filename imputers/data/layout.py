@@ -10,9 +10,10 @@ from pandas.api.types import is_integer_dtype
 from imputers import limits
 from imputers.arrays import Integers
 from imputers.data import columns
+from imputers.data.files.options import WHERE
 from imputers.data.roles import Roles
 from imputers.data.visits import time_order
-from imputers.messages import InputError, count, listing, quote, suggestion
+from imputers.messages import InputError, count, listing, matching, quote, suggestion
 
 STACKED_VISIT = "visit"
 NUMBERED_SUBJECT = "subject"
@@ -41,6 +42,17 @@ def require_columns(table: pd.DataFrame, names: list[str]) -> None:
     for name in names:
         if name not in table:
             raise InputError(f"The data have no column {quote(name)}. {suggestion(name, table.columns)}")
+
+
+def require_one_parameter(table: pd.DataFrame, roles: Roles) -> None:
+    """An ADaM data set stacks several outcomes in one column."""
+    name = matching("PARAMCD", table.columns)
+    if name in table and name not in roles.columns and (roles.outcome or "").upper() in ("AVAL", "CHG", "PCHG"):
+        codes = columns.default_levels(table[name])
+        if len(codes) > 1:
+            raise InputError(
+                f"The file holds several outcomes: {name} is {listing(map(quote, codes))}. Set 'parameter' {WHERE}."
+            )
 
 
 def stack(table: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Roles]:

@@ -1,9 +1,10 @@
 """Which column is what: the `data` section of a plan."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from imputers.messages import InputError, listing, quote
+from imputers.messages import InputError, listing, matching, quote
 from imputers.settings import Label, Number, Settings
 
 
@@ -21,6 +22,28 @@ class Roles(Settings):
     levels: dict[Label, tuple[Label, ...]] = field(default_factory=dict)
     ordered: tuple[Label, ...] = ()
     bounds: tuple[Number | None, Number | None] | None = None
+
+    def spelled_as(self, columns: Sequence[str]) -> "Roles":
+        """With the file's own spelling of each column."""
+
+        def spelled(names: Any) -> Any:
+            if isinstance(names, tuple):
+                return tuple(map(spelled, names))
+            return names and matching(names, columns)
+
+        # In wide data the outcome is a new name.
+        keys = (
+            "subject",
+            "visit",
+            "visit_columns",
+            "time",
+            "arm",
+            "covariates",
+            "ordered",
+            *(() if self.visit_columns else ("outcome",)),
+        )
+        levels = {spelled(name): own for name, own in self.levels.items()}
+        return replace(self, **{key: spelled(getattr(self, key)) for key in keys}, levels=levels)
 
     def check(self) -> None:
         """Refuse roles that contradict each other, whatever the data."""

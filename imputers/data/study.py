@@ -13,7 +13,7 @@ from imputers.arrays import Floats, Integers
 from imputers.data import columns, doubts, layout
 from imputers.data.roles import Roles
 from imputers.data.visits import spacing
-from imputers.messages import InputError, listing, quote, suggestion
+from imputers.messages import InputError, listing, matching, quote, suggestion
 
 Shape = Literal["scheduled", "irregular", "single"]
 OutcomeType = Literal["numeric", "binary", "categorical"]
@@ -82,7 +82,8 @@ class Study:
     def including(self, names: Iterable[str]) -> "Study":
         """This study with further columns as covariates. Its rows stay in the same order."""
         known = (*self.roles.principal, *self.roles.covariates)
-        added = tuple(name for name in dict.fromkeys(names) if name not in known)
+        spelled = (matching(name, self.rows.columns) for name in names)
+        added = tuple(name for name in dict.fromkeys(spelled) if name not in known)
         if not added:
             return self
         roles = replace(self.source_roles, covariates=self.source_roles.covariates + added)
@@ -199,15 +200,18 @@ def _types(levels: object, ordered: object, bounds: object) -> dict[str, object]
 
 
 def build_study(source: pd.DataFrame, given: Roles) -> Study:
-    given.check()
     source = layout.with_text_names(source)
+    from_reading, source.attrs = list(source.attrs.get("notices", ())), {}
+    given = given.spelled_as(list(source.columns))
+    given.check()
+    layout.require_one_parameter(source, given)
     layout.require_columns(source, given.columns)
     table, roles = layout.stack(source, given) if given.visit_columns else (source.copy(), given)
     covariates = tuple(name for name in dict.fromkeys(roles.covariates) if name not in roles.principal)
     roles = replace(roles, covariates=covariates)
     subjects = layout.subject_codes(table[roles.subject]) if roles.subject else np.arange(len(table))
     _type_columns(table, roles)
-    notices = _doubts(table, subjects, roles)
+    notices = from_reading + _doubts(table, subjects, roles)
     if roles.arm:
         table[roles.arm] = _arm_column(table[roles.arm], subjects, roles, notices)
         roles = replace(roles, control=table[roles.arm].cat.categories[0])
@@ -215,7 +219,10 @@ def build_study(source: pd.DataFrame, given: Roles) -> Study:
         if not given.visit_columns:
             table[roles.visit], merged = columns.one_spelling(table[roles.visit])
             notices += merged
-        order = layout.ordered_visits(table[roles.visit], roles.visit_order or roles.levels.get(roles.visit))
+        present, listed = columns.default_levels(table[roles.visit]), roles.visit_order or roles.levels.get(roles.visit)
+        order = layout.ordered_visits(
+            table[roles.visit], listed and tuple(dict.fromkeys(matching(one, present) for one in listed))
+        )
         roles = replace(roles, visit_order=order)
         rows = layout.visit_grid(table, subjects, roles)
         subjects = np.repeat(np.arange(len(rows) // len(order)), len(order))
@@ -252,7 +259,12 @@ def _type_columns(table: pd.DataFrame, roles: Roles) -> None:
 
 
 def _doubts(table: pd.DataFrame, subjects: Integers, roles: Roles) -> list[str]:
-    notices = [text for name in (roles.outcome, *roles.covariates) if name for text in doubts.stray_values(table[name])]
+    notices = [
+        text
+        for name in (roles.outcome, *roles.covariates)
+        if name
+        for text in (*doubts.stray_values(table[name]), *doubts.levels_alike(table[name]))
+    ]
     if roles.subject:
         notices += doubts.subjects_alike(table[roles.subject])
         for name in roles.covariates:
@@ -300,12 +312,13 @@ def _arm_column(column: pd.Series, subjects: Integers, roles: Roles, notices: li
                 f"{'is' if len(arms) == 2 else 'are'} compared with {quote(arms[0])}."
             )
         return column
-    if roles.control not in arms:
+    control = matching(roles.control, arms)
+    if control not in arms:
         raise InputError(
             f"The column {quote(column.name)} has no arm {quote(roles.control)} to be the control. "
             f"{suggestion(roles.control, arms)}"
         )
-    return column.cat.reorder_categories(sorted(arms, key=lambda arm: arm != roles.control))
+    return column.cat.reorder_categories(sorted(arms, key=lambda arm: arm != control))
 
 
 def _row_order(table: pd.DataFrame, source: pd.DataFrame, subjects: Integers, roles: Roles) -> Integers:

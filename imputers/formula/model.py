@@ -11,7 +11,7 @@ from imputers.data.study import Study
 from imputers.formula.families import FAMILIES, Link
 from imputers.formula.syntax import as_written
 from imputers.formula.terms import Formula, parse_formula
-from imputers.messages import InputError, listing, quote, suggestion
+from imputers.messages import InputError, listing, matching, quote, suggestion
 from imputers.settings import Label, Number, Settings
 
 
@@ -52,7 +52,10 @@ class Analysis(Settings):
         return {key: value for key, value in super().to_json().items() if value != []}
 
     def columns(self, study: Study) -> list[str]:
-        formulas = [self.parsed(study), *(parse_formula(marker.formula) for marker in self.longitudinal)]
+        formulas = [
+            self.parsed(study),
+            *(parse_formula(marker.formula, list(study.rows)) for marker in self.longitudinal),
+        ]
         return [name for formula in formulas for name in formula.columns]
 
     def filled_in(self, study: Study) -> "Analysis":
@@ -65,7 +68,7 @@ class Analysis(Settings):
             raise InputError(f"The {family} family has no {self.link} link. It has {listing(links)}.")
         repeated = study.shape == "irregular" or (formula.random and formula.random.group == study.roles.subject)
         repeated = repeated or (is_survival and any(map(wider.is_time_varying, formula.predictors)))
-        visit = "all" if repeated and self.visit == "final" else self.visit
+        visit = "all" if repeated and self.visit == "final" else matching(self.visit, (*study.visits, "all", "final"))
         text = self.formula or default_formula(study)
         return replace(self, family=family, link=self.link or links[0], formula=text, visit=visit)
 
@@ -78,7 +81,7 @@ class Analysis(Settings):
         return family.ratio if self.link == family.links[0] else None
 
     def parsed(self, study: Study) -> Formula:
-        formula = parse_formula(self.formula or default_formula(study))
+        formula = parse_formula(self.formula or default_formula(study), list(study.rows))
         if study.roles.subject in (*formula.response.columns, *formula.predictors):
             raise InputError(f"The subject column {quote(study.roles.subject)} cannot be a term. Remove it.")
         return formula

@@ -1,12 +1,12 @@
 """Turn a formula's text into a tree. Nothing here, or downstream, evaluates text as code."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from imputers import limits
-from imputers.messages import InputError, listing, quote
+from imputers.messages import InputError, listing, matching, quote
 
 FUNCTIONS = ("I", "log", "log2", "log10", "exp", "sqrt", "abs", "factor", "offset", "Surv")
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
@@ -45,6 +45,10 @@ class Node:
             case "text", _:
                 return f"'{self.value}'" if '"' in self.value else f'"{self.value}"'
         return name(self.value) if self.kind == "name" else self.value
+
+    def spelled_as(self, columns: Sequence[str]) -> "Node":
+        value = matching(self.value, columns) if self.kind == "name" else self.value
+        return Node(self.kind, value, tuple(part.spelled_as(columns) for part in self.parts))
 
     def calls(self, function: str) -> bool:
         return (self.kind, self.value) == ("call", function)

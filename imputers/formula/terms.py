@@ -1,5 +1,6 @@
 """Expand a formula into its response and terms, by R's rules."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from imputers import limits
@@ -55,8 +56,9 @@ def term_name(term: Term) -> str:
     return ":".join(map(str, term))
 
 
-def parse_formula(text: str) -> Formula:
-    tree = parse_tree(text) if isinstance(text, str) and text.strip() else None
+def parse_formula(text: str, columns: Sequence[str] = ()) -> Formula:
+    """Names take the spelling of the `columns` that they match."""
+    tree = parse_tree(text).spelled_as(columns) if isinstance(text, str) and text.strip() else None
     if tree is None or (tree.kind, tree.value) != ("operator", "~") or tree.parts[0].value == "~":
         raise InputError("A formula needs one ~ between the outcome and its predictors: y ~ arm + baseline.")
     response, right = tree.parts

@@ -8,7 +8,7 @@ import numpy as np
 
 from imputers.arrays import Floats
 from imputers.formula.syntax import COMPARISONS, Node
-from imputers.messages import InputError, quote, suggestion
+from imputers.messages import InputError, matching, quote, suggestion
 from imputers.settings import label
 
 LOGICAL = ("FALSE", "TRUE")
@@ -93,6 +93,7 @@ def _is_category_test(left: Node, right: Node, data: Mapping[str, Variable]) -> 
 
 
 def _category_test(node: Node, variable: Variable, level: str) -> Variable:
+    level = matching(level, variable.levels)
     if level not in variable.levels:
         raise InputError(f"In {quote(node)}, there is no such category. {suggestion(level, variable.levels)}")
     matches = _OPERATIONS[node.value](variable.values, variable.levels.index(level))

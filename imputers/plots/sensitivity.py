@@ -47,7 +47,7 @@ def _mark(figure: Figure, found: Tipping) -> None:
     if found.value is not None:
         marker = {"color": "#D55E00", "size": 11, "symbol": "x"}
         figure.add_scatter(
-            x=[found.value], y=[0], mode="markers", marker=marker, name=f"Tipping point: {found.value:+.3g}"
+            x=[found.value], y=[found.beside], mode="markers", marker=marker, name=f"Tipping point: {found.value:+.3g}"
         )
 
 

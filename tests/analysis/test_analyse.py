@@ -92,7 +92,7 @@ def test_a_missing_control_arm_does_not_quietly_change_the_comparison():
         (filled_trial(m=1), {}, "One imputation"),
         (filled_trial(), {"visit": 4}, "imputes only visit 10"),
         (filled_trial(), {"visit": "last"}, "no visit 'last'"),
-        (filled_trial(), {"formula": "y ~ Base"}, "Did you mean 'base'"),
+        (filled_trial(), {"formula": "y ~ bases"}, "Did you mean 'base'"),
         (filled_trial(), {"formula": "y ~ I(2 * y)"}, "fits the outcome exactly"),
         (filled_trial(), {"formula": "sex ~ y", "family": "linear"}, "holds categories"),
         (filled_trial(), {"family": "tobit"}, "no family 'tobit'"),

@@ -57,6 +57,7 @@ def test_a_delta_keeps_to_the_bounds():
     [
         {"tipping": ["drug", "placebo"], "delta_gaps": "dropout"},
         {"tipping": ["placebo"], "delta": {"drug": 0.5}, "analysis": {"level": 0.9}},
+        {"tipping": ["drug", "placebo"], "delta": {"placebo": -1}},
         {"tipping": ["drug"], "data": ROLES | {"bounds": [0, 24]}},
         {
             "tipping": ["drug"],
@@ -180,9 +181,15 @@ def test_a_comparison_has_each_methods_own_result_and_the_shortcuts(tmp_path):
 @pytest.mark.parametrize(
     ("more", "message"),
     [
-        ({"delta": {"Drug": 1}}, "no arm 'Drug' to shift. Did you mean 'drug'"),
-        ({"tipping": ["drug"], "term": "arm[Drug]"}, r"Did you mean 'arm\[drug\]'"),
+        ({"delta": {"Drugs": 1}}, "no arm 'Drugs' to shift. Did you mean 'drug'"),
+        ({"tipping": ["drug"], "term": "arm[drugs]"}, r"Did you mean 'arm\[drug\]'"),
         ({"tipping": ["drug"], "method": {"name": "observed_only"}}, "needs an imputed outcome"),
+        ({"tipping": ["drug"], "analysis": {"family": "poisson", "formula": "I(y > 15) ~ arm"}}, "by fractions"),
+        (
+            {"tipping": ["placebo"], "analysis": {"formula": "log(y - 2) ~ base"}, "term": "(Intercept)"},
+            "cannot be fitted to some",
+        ),
+        ({"variance": "bootstrap", "analysis": {"formula": "y ~ arm + (1 | sex)"}}, "ignores the grouping by 'sex'"),
         ({"compare": "some"}, 'give "all"'),
         ({"compare": [{"name": "locf"}]}, "unknown key 'name'"),
         ({"variance": "jackknife"}, "variance"),

@@ -1,3 +1,6 @@
+import json
+
+import pandas as pd
 from playwright.sync_api import expect
 
 from imputers import limits
@@ -55,3 +58,39 @@ def test_users_text_stays_text(user, tmp_path):
     user.run()
     expect(user.tab.get_by_role("rowheader", name=f"arm[{markup}]")).to_be_visible()
     assert user.page.locator("img").count() == 0
+
+
+def test_a_doubtful_workbook_waits_for_a_sheet_and_the_plan_keeps_the_choices(user, visit, url, trial_file, tmp_path):
+    book = tmp_path / "trial.xlsx"
+    with pd.ExcelWriter(book) as sheets:
+        trial(size=12).to_excel(sheets, sheet_name="Pilot", index=False)
+        trial().fillna(-99).to_excel(sheets, sheet_name="Main", index=False)
+    user.upload(trial_file)
+    expect(user.tab.get_by_text("Read as UTF-8 text, commas and column names in row 1.")).to_be_visible()
+    user.open("Comparators")
+    user.run()
+    user.open("Data")
+    user.page.set_input_files("#data-file", book)
+    expect(user.tab.get_by_role("alert")).to_contain_text("The earlier data are still in use.")
+    user.open("Comparators")
+    expect(user.tab.get_by_role("region", name="Pooled result")).to_be_visible()
+    expect(user.tab.get_by_text("Stale.")).to_have_count(0)
+
+    user.open("Data")
+    user.choose("Sheet", "Main")
+    expect(user.tab.get_by_text("a code for missing?")).to_be_visible()
+    user.tab.get_by_label("Codes for missing").fill("-99")
+    user.tab.get_by_label("Codes for missing").press("Enter")
+    expect(user.tab.get_by_text("is missing for 12")).to_be_visible()
+    user.open("Comparators")
+    expect(user.tab.get_by_text("Stale.")).to_be_visible()
+    user.run()
+    plan = user.download("plan.json", tmp_path)
+    assert json.loads(plan.read_text())["file"] == {"missing": ["-99"], "sheet": "Main"}
+    other = visit(url)
+    other.page.set_input_files("#plan-file", plan)
+    expect(other.tab.get_by_text("A plan is waiting")).to_be_visible()
+    other.page.set_input_files("#data-file", book)
+    expect(other.tab.get_by_role("heading", name="Comparators")).to_be_visible()
+    other.run()
+    assert other.download("plan.json", tmp_path / "again").read_text() == plan.read_text()

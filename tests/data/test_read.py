@@ -50,7 +50,7 @@ def test_a_comma_that_may_separate_thousands_is_not_guessed():
         (b'a,b\n1,"2\n3,4\n', "Row 2 has a quotation mark"),
         (b"a,a\n1,2\n", "named 'a'"),
         (b"id;y\n1;987\n2;1.234\n", "decimals or thousands"),
-        (b"PK\x03\x04....", "Excel"),
+        (b"PK\x03\x04....", "not an .xlsx workbook"),
         (b"a,b\n\x00\x01", "not text"),
     ],
 )

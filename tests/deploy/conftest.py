@@ -8,7 +8,7 @@ from tests.trials import ROOT
 @pytest.fixture(scope="session")
 def pinned(tmp_path_factory):
     """Shinylive's versions of the libraries, without Trialfill."""
-    versions = ["-r", ROOT / ".ci" / "shinylive-versions.txt", "pytest", "pytest-xdist", "playwright"]
+    versions = ["-r", ROOT / ".ci" / "shinylive-versions.txt", "openpyxl", "pytest", "pytest-xdist", "playwright"]
     return environment(tmp_path_factory.mktemp("pinned"), versions)
 
 

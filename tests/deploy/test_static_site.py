@@ -11,7 +11,7 @@ import pytest
 from playwright.sync_api import expect
 
 from imputers.cli import main
-from imputers.static_site import REQUIREMENTS
+from imputers.static_site import COPIED, REQUIREMENTS
 from tests.browser.journeys import cancel_and_go_on, main_job, start_long_run
 from tests.deploy.environments import program, run
 from tests.deploy.test_exported_site import run_every_example
@@ -41,7 +41,8 @@ def restricted(browser, pinned, staged):
 
 def imported_by(folder):
     modules = set()
-    for node in (node for path in folder.rglob("*.py") for node in ast.walk(ast.parse(path.read_bytes()))):
+    own = [path for path in folder.rglob("*.py") if path.relative_to(folder).parts[0] not in COPIED]
+    for node in (node for path in own for node in ast.walk(ast.parse(path.read_bytes()))):
         if isinstance(node, ast.Import):
             modules |= {alias.name for alias in node.names}
         elif isinstance(node, ast.ImportFrom) and not node.level:
@@ -83,7 +84,14 @@ def test_every_tab_with_no_threads(visit, restricted):
 
 def test_only_code_is_staged(staged):
     names = {path.relative_to(staged) for path in staged.rglob("*") if path.is_file() and path.suffix != ".pyc"}
-    assert {name.parts[0] for name in names} == {"app.py", "requirements.txt", "components", "imputers", "static"}
+    assert {name.parts[0] for name in names} == {
+        "app.py",
+        "requirements.txt",
+        "components",
+        "imputers",
+        "static",
+        *COPIED,
+    }
     assert {name.suffix for name in names} == {".py", ".js", ".css", ".txt"}
 
 

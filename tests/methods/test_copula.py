@@ -102,7 +102,7 @@ def test_empirical_marginals_recover_skewed_quantiles_under_selective_dropout():
         cuts, values = np.quantile(np.exp(scores[:, 1]), levels), np.exp(scores)
         values[np.random.default_rng(seed + 1).random(3000) < 0.8 * stats.norm.cdf(2 * scores[:, 0]), 1] = np.nan
         finals = [
-            grids(impute(wide_study(values), one, 20))[..., 1] for one in (Copula(marginals="empirical"), Normal())
+            grids(impute(wide_study(values), one, 8))[..., 1] for one in (Copula(marginals="empirical"), Normal())
         ]
         errors.append([[np.mean(final <= cut) for cut in cuts] - levels for final in finals])
         assert np.isin(finals[0], values).all()

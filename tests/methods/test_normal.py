@@ -93,7 +93,7 @@ def test_a_column_chooses_each_subjects_strategy():
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"strategy_column": "sex", "strategies": {"f": "j2r"}}, "no value 'f'. Did you mean 'F'"),
+        ({"strategy_column": "sex", "strategies": {"F.": "j2r"}}, "no value 'F.'. Did you mean 'F'"),
         ({"strategy_column": "base"}, "cannot also be in the model"),
         ({"strategy_column": "week"}, "several values"),
         ({"strategy_column": "sax"}, "Did you mean 'sex'"),

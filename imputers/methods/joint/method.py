@@ -10,7 +10,7 @@ from imputers import limits
 from imputers.data.study import Study
 from imputers.formula.model import Analysis
 from imputers.formula.terms import term_name
-from imputers.messages import InputError, count, listing, quote, suggestion
+from imputers.messages import InputError, count, listing, matching, quote, suggestion
 from imputers.methods.imputations import Cells, Imputations, OwnAnalysis, hold_within_bounds
 from imputers.methods.joint.build import Builder, Network
 from imputers.methods.joint.densities import DENSITIES, GammaOfConstantShape
@@ -69,7 +69,9 @@ class Joint(Method):
         asked = self.analysis or Analysis()
         study = study.including([*asked.columns(study), *self.auxiliary])
         analysis = asked.filled_in(study)
-        return analysis, plan_sequence(study, analysis, self.models)
+        return analysis, plan_sequence(
+            study, analysis, {matching(name, study.rows.columns): family for name, family in self.models.items()}
+        )
 
     def describe(self) -> str:
         chosen = (

@@ -149,7 +149,7 @@ def is_constant(sequence: Sequence, name: str) -> bool:
 def _markers(sequence: Sequence, analysis: Analysis, formula: Formula) -> list[Spec]:
     """A sub-model for each time-varying predictor of the hazard: as listed, or else a line for each subject."""
     study, clock = sequence.study, as_written(sequence.study.clock)
-    listed = {parse_formula(marker.formula).response: marker for marker in analysis.longitudinal}
+    listed = {parse_formula(marker.formula, list(study.rows)).response: marker for marker in analysis.longitudinal}
     needed = [name for name in formula.predictors if name in sequence.varying and name != study.clock]
     if len(listed) < len(analysis.longitudinal) or not set(listed) <= {Node("name", name) for name in needed}:
         raise InputError(
@@ -165,7 +165,10 @@ def _markers(sequence: Sequence, analysis: Analysis, formula: Formula) -> list[S
         subject = as_written(study.roles.subject or "")
         line = " + ".join([clock, *map(as_written, baseline), f"({clock} | {subject})"])
         marker = listed.get(Node("name", name)) or Marker(formula=f"{as_written(name)} ~ {line}")
-        own, family = parse_formula(marker.formula), marker.family or default_family(study, name, [formula])
+        own, family = (
+            parse_formula(marker.formula, list(study.rows)),
+            marker.family or default_family(study, name, [formula]),
+        )
         if (
             own.random is None
             or own.random.group != study.roles.subject

@@ -10,7 +10,7 @@ from pydantic import Field, PlainValidator, TypeAdapter
 from imputers import limits
 from imputers.arrays import Flags, Floats, Integers
 from imputers.data.study import Study
-from imputers.messages import InputError, count, quote
+from imputers.messages import InputError, count, matching, quote
 from imputers.methods.chained.covariates import with_baseline_filled
 from imputers.methods.imputations import Cells, Imputations
 from imputers.methods.latent_class import notices
@@ -100,7 +100,11 @@ class LatentClass(Method):
             )
 
     def _membership(self, study: Study) -> list[str]:
-        return subject_covariates(study) if self.membership == "all" else list(self.membership)
+        return (
+            subject_covariates(study)
+            if self.membership == "all"
+            else [matching(name, study.rows.columns) for name in self.membership]
+        )
 
     def _candidates(self, subjects: int) -> list[int]:
         if self.classes == "auto":

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 from pydantic import PlainValidator, TypeAdapter
 
 from imputers.data.study import Study
-from imputers.messages import InputError, listing, quote, suggestion
+from imputers.messages import InputError, listing, matching, quote, suggestion
 from imputers.methods.linear_regression.prior import PlacedPrior, VisitPrior
 from imputers.methods.linear_regression.weak import weak_priors
 from imputers.settings import Label, checked, label
@@ -67,6 +67,7 @@ def model_instances(grouping: Grouping, arms: tuple[str, ...]) -> list[Instance]
     """In the order of the study's arms, however the grouping was written."""
     if isinstance(grouping, str):
         return [Instance(arms)] if grouping == "single" else [Instance((arm,)) for arm in arms]
+    grouping = [[matching(arm, arms) for arm in group] for group in grouping]
     listed = [arm for group in grouping for arm in group]
     for arm in listed:
         if arm not in arms:
@@ -92,6 +93,7 @@ def assign_priors(priors: Any, instances: list[Instance], study: Study) -> list[
 
 
 def _in_order(given: Mapping[str, Any], names: Sequence[str], what: str) -> list[Any]:
+    given = {matching(key, names): item for key, item in given.items()}
     for key in given:
         if key not in names:
             raise InputError(f"There is a prior for {quote(key)}, which is not an {what}. {suggestion(key, names)}")

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from imputers.arrays import Flags, Floats
 from imputers.data.study import Study
-from imputers.messages import InputError, count, listing, quote, suggestion
+from imputers.messages import InputError, count, listing, matching, quote, suggestion
 from imputers.methods.chained.covariates import fill_covariates
 from imputers.methods.imputations import Imputations, outcome_cells
 from imputers.methods.markov.fit import MarkovFit
@@ -54,7 +54,7 @@ class Markov(Method):
     def _allowed(self, study: Study) -> Flags:
         names = state_names(study)
         allowed = np.ones((len(names), len(names)), dtype=bool)
-        for pair in self.forbidden:
+        for pair in ([matching(state, names) for state in pair] for pair in self.forbidden):
             for state in pair:
                 if state not in names:
                     raise InputError(f"{quote(study.outcome)} has no state {quote(state)}. {suggestion(state, names)}")

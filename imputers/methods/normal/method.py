@@ -9,7 +9,7 @@ import numpy as np
 
 from imputers.arrays import Floats, Integers
 from imputers.data.study import Study
-from imputers.messages import InputError, count, listing, quote
+from imputers.messages import InputError, count, listing, matching, quote
 from imputers.methods.chained.covariates import fill_covariates
 from imputers.methods.imputations import Imputations, hold_within_bounds, outcome_cells
 from imputers.methods.multivariate.chains import sample
@@ -161,7 +161,8 @@ class Normal(Method):
             unmatched = [
                 reason
                 for reason in strategies.reasons(study, self.strategy_column)[left]
-                if reason not in self.strategies and not strategies.named_strategy(reason)
+                if matching(reason or "", self.strategies) not in self.strategies
+                and not strategies.named_strategy(reason)
             ]
             if unmatched:
                 named = listing(dict.fromkeys("empty" if reason is None else quote(reason) for reason in unmatched))

@@ -8,7 +8,7 @@ import numpy as np
 from imputers.arrays import Floats, Integers
 from imputers.data import columns, layout
 from imputers.data.study import Study
-from imputers.messages import InputError, listing, quote, suggestion
+from imputers.messages import InputError, listing, matching, quote, suggestion
 from imputers.sampling.gaps import Gaps
 
 Strategy = Literal["mar", "j2r", "cr", "cir"]
@@ -50,6 +50,7 @@ def after_dropout(
 
 def reasons(study: Study, column: str) -> np.ndarray:
     """Each subject's one value in the column, as text; None where it is empty."""
+    column = matching(column, study.rows.columns)
     layout.require_columns(study.rows, [column])
     if column in (*study.roles.covariates, study.outcome):
         raise InputError(
@@ -81,6 +82,7 @@ def strategy_of_subject(
     """Positions in STRATEGIES. The control arm is its own reference, so it is always MAR."""
     values = reasons(study, column) if column else [None] * len(study.subjects)
     known = sorted(set(filter(None, values)))
+    by_value = {matching(value, known): strategy for value, strategy in by_value.items()}
     for value in by_value:
         if value not in known:
             raise InputError(f"The column {quote(column)} has no value {quote(value)}. {suggestion(value, known)}")

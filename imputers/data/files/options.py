@@ -1,0 +1,49 @@
+"""What a user can settle about a file: the `file` section of a plan. Whatever is left out is detected."""
+
+import codecs
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, Field
+
+from imputers.messages import InputError, quote
+from imputers.settings import Label, Settings, Whole
+
+WHERE = "under 'Reading the file' on the Data tab, or under 'file' in a plan"
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        if codecs.lookup(name)._is_text_encoding and "escape" not in name.casefold():
+            return name
+    except (LookupError, ValueError):
+        pass
+    raise InputError(f"there is no encoding {quote(name)}. Use a name such as 'utf-8' or 'cp1250'.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class FileOptions(Settings):
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    separator: Literal[",", ";", "\t", "|"] | None = None
+    decimal: Literal[".", ","] | None = None
+    header_row: Annotated[Whole, Field(ge=1)] | None = None
+    missing: tuple[Label, ...] | dict[Label, tuple[Label, ...]] | None = None
+    sheet: Label | None = None
+    parameter: Label | None = None
+    keep_imputed_rows: bool | None = None
+
+    def to_json(self) -> dict[str, Any]:
+        return {key: value for key, value in super().to_json().items() if value is not None}
+
+
+@dataclass
+class Account:
+    """What reading a file found. It outlives an error, so that the user can be offered the choices."""
+
+    detected: list[str] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)  # where rows were left out, or values changed
+    choices: dict[str, list[str]] = field(default_factory=dict)  # for `sheet` and `parameter`
+
+
+# The rows that hold anything, each with its number in a spreadsheet.
+Records = list[tuple[int, list[str]]]

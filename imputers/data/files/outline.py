@@ -1,0 +1,97 @@
+"""Find the table among a file's rows: under any title, and above any notes."""
+
+import re
+from collections import Counter
+
+import numpy as np
+
+from imputers import limits
+from imputers.data.files.options import WHERE, Account, Records
+from imputers.messages import InputError, count, listing, quote
+
+_MOST_TITLE_ROWS = 50
+_SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average|median|sd", re.IGNORECASE)
+_NOTE = re.compile(r"[*#†].*|.*:.*|\S+(\s+\S+){2,}", re.DOTALL)
+_LIKE_A_CODE = re.compile(r"[^\s:]*\s?[0-9][^\s:]*")
+
+
+def outline(records: Records, header_row: int | None, account: Account) -> tuple[list[str], list[int], np.ndarray]:
+    """The columns' names, the rows' numbers, and the cells."""
+    if not records:
+        raise InputError("The file is empty. It needs a row of column names, then rows of data.")
+    if max(len(cells) for _, cells in records) > limits.COLUMNS:
+        raise InputError(f"The file has over {limits.COLUMNS:,} columns. Remove those that are not needed.")
+    width = max(len(_filled(cells)) for _, cells in records[: 4 * _MOST_TITLE_ROWS])
+    start = _header(records, width, header_row)
+    (row, header), body = records[start], records[start + 1 :]
+    end = _end(body, width)
+    for what, aside in (("a title", records[:start]), ("notes", body[end:])):
+        if aside:
+            shown = listing((f"{number} ({quote(_filled(cells)[0], 30)})" for number, cells in aside), most=4)
+            account.notices.append(f"Taken as {what}, and not as data: {'row' if len(aside) == 1 else 'rows'} {shown}.")
+    account.detected.append(f"column names in row {row}")
+    body = body[:end]
+    if not body:
+        raise InputError("The file has column names but no rows of data. Check that it was saved whole.")
+    while (
+        len(header) > 1
+        and not header[-1].strip()
+        and not any("".join(cells[len(header) - 1 : len(header)]).strip() for _, cells in body)
+    ):
+        header = header[:-1]
+    for number, cells in body:
+        if len(cells) < len(header) or "".join(cells[len(header) :]).strip():
+            raise InputError(
+                f"Row {number} has {count(len(cells), 'value')}, but the header in row {row} has "
+                f"{count(len(header), 'name')}. "
+                "Give every row a cell for each, and put quotes around text that holds the separator; or set "
+                f"'header_row' {WHERE}."
+            )
+    grid = np.array([cells[: len(header)] for _, cells in body], dtype=object)
+    kept = [at for at, name in enumerate(header) if name.strip() or "".join(grid[:, at]).strip()]
+    names = [" ".join(header[at].strip().splitlines()) or f"column {at + 1}" for at in kept]
+    if repeated := [quote(name) for name, times in Counter(names).items() if times > 1]:
+        raise InputError(f"More than one column is named {listing(repeated)}. Give each its own name.")
+    return names, [number for number, _ in body], grid[:, kept]
+
+
+def _filled(cells: list[str]) -> list[str]:
+    return [cell.strip() for cell in cells if cell.strip()]
+
+
+def _header(records: Records, width: int, asked: int | None) -> int:
+    """The first row that is over half full, or lacks only the name of the row names."""
+    if asked:
+        found = next((at for at, (row, _) in enumerate(records) if row == asked), None)
+        if found is None:
+            raise InputError(f"Row {asked} is empty, so it has no column names. Change 'header_row' {WHERE}.")
+        return found
+    for at, (_, cells) in enumerate(records[:_MOST_TITLE_ROWS]):
+        size = len(_filled(cells))
+        if 2 * size > width or (size == width - 1 and not cells[0].strip()):
+            # Numbers below a thin first row are data, and that row their incomplete header.
+            numbers = sum(bool(re.fullmatch(r"-?[0-9][0-9.,]*", cell)) for cell in _filled(cells))
+            return 0 if at == 1 and numbers == size else at
+    return 0
+
+
+def _end(body: Records, width: int) -> int:
+    """Notes are thin rows of prose at the foot, or rows of totals. A subject with no values is neither."""
+    end = len(body)
+    while end > 1 and width > 1:
+        cells = _filled(body[end - 1][1])
+        is_prose = not _LIKE_A_CODE.fullmatch(cells[0]) and re.search(r"[^\W\d_]", cells[0])
+        apart = any(
+            later[0] - earlier[0] > 1
+            for earlier, later in zip(body[max(end - 6, 0) : end], body[max(end - 5, 1) : end], strict=False)
+        )
+        is_note = 2 * len(cells) <= max(width, 2) and is_prose and (apart or _NOTE.fullmatch(cells[0]))
+        is_new = all(
+            cells[0] not in _filled(others)[:1]
+            for _, others in body[: min(end - 1, 1000)]
+            if 2 * len(_filled(others)) > width
+        )
+        if not ((is_note or _SUMMARY.fullmatch(cells[0])) and is_new) or len(body) - end > _MOST_TITLE_ROWS:
+            break
+        end -= 1
+    return end
