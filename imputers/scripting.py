@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +14,7 @@ import pandas as pd
 from imputers import limits
 from imputers.data.read import read_bytes
 from imputers.findings import Findings, finding
+from imputers.messages import InputError
 from imputers.outputs import write_folder
 from imputers.plan import Plan, parse_plan
 from imputers.run import Dataset
@@ -28,7 +29,7 @@ class Outcome:
     tables: dict[str, pd.DataFrame]
     notices: tuple[str, ...]
     tipping_value: float | None
-    _findings: Findings
+    _findings: Findings = field(repr=False)
 
     def write(self, folder: str | PathLike[str]) -> None:
         """The files of `trialfill run`, the report among them."""
@@ -43,6 +44,8 @@ def run_plan(
     """As `trialfill run` does. The plan is a dictionary or a file, and the data a table or a file."""
     parsed = Plan.from_json(plan) if isinstance(plan, Mapping) else parse_plan(read_bytes(plan, limits.PLAN_BYTES))
     if isinstance(data, pd.DataFrame):
+        if parsed.file.to_json():
+            raise InputError("The plan says how to read a file, but the data are a table. Give the file's path.")
         dataset = Dataset(data, hashlib.sha256(data.to_csv(index=False, lineterminator="\n").encode()).hexdigest())
     else:
         dataset = Dataset.parse(read_bytes(data, limits.FILE_BYTES), parsed.file)

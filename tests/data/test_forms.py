@@ -91,6 +91,7 @@ def test_mangled_plans_and_formulas_give_a_result_or_a_message():
         (b"a b,c\n.A,1\nna,2\n3,4\n", {}, [np.nan, np.nan, 3]),
         (b'"","a"\n"1",7\n"2",5\n', {}, [1, 2]),
         (b"id,v1,v2,v3\nP1,1,2,3\nP2,2,3,4\n\nP 3,,,\n", {}, ["P1", "P2", "P 3"]),
+        (b"id,arm,v1,v2\nAnn,a,1,2\nJan van Dyke,a,,\n", {}, ["Ann", "Jan van Dyke"]),
         (b"id,v1,v2,v3\nP1,1,2,3\nP2,2,3,4\nTotal,3,5,7\n", {}, ["P1", "P2"]),
         (
             "группа,б\nплацебо,1\nлекарство,2\nлекарство от боли,3\n".encode("cp1251"),

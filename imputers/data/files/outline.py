@@ -76,22 +76,22 @@ def _header(records: Records, width: int, asked: int | None) -> int:
 
 
 def _end(body: Records, width: int) -> int:
-    """Notes are thin rows of prose at the foot, or rows of totals. A subject with no values is neither."""
+    """Where the notes at the foot begin."""
     end = len(body)
-    while end > 1 and width > 1:
-        cells = _filled(body[end - 1][1])
-        is_prose = not _LIKE_A_CODE.fullmatch(cells[0]) and re.search(r"[^\W\d_]", cells[0])
-        apart = any(
-            later[0] - earlier[0] > 1
-            for earlier, later in zip(body[max(end - 6, 0) : end], body[max(end - 5, 1) : end], strict=False)
-        )
-        is_note = 2 * len(cells) <= max(width, 2) and is_prose and (apart or _NOTE.fullmatch(cells[0]))
-        is_new = all(
-            cells[0] not in _filled(others)[:1]
-            for _, others in body[: min(end - 1, 1000)]
-            if 2 * len(_filled(others)) > width
-        )
-        if not ((is_note or _SUMMARY.fullmatch(cells[0])) and is_new) or len(body) - end > _MOST_TITLE_ROWS:
-            break
+    while width > 1 and end > max(len(body) - _MOST_TITLE_ROWS, 1) and _is_note(body[:end], width):
         end -= 1
     return end
+
+
+def _is_note(body: Records, width: int) -> bool:
+    """Whether the last row is one of totals, or a thin one of prose. A subject with no values is neither."""
+    cells, nearby = body[-1][1], [number for number, _ in body[-6:]]
+    filled = _filled(cells)
+    full = [others for _, others in body[:-1][:1000] if 2 * len(_filled(others)) > width]
+    # A subject's row has a label or an arm that other rows have too.
+    shared = [at for at, cell in enumerate(cells) if cell.strip() and any(cell in row[at : at + 1] for row in full)]
+    if _SUMMARY.fullmatch(filled[0]) and cells[0].strip():
+        return 0 not in shared
+    is_prose = re.search(r"[^\W\d_]", filled[0]) and not _LIKE_A_CODE.fullmatch(filled[0])
+    stands_apart = nearby[-1] - nearby[0] >= len(nearby) or _NOTE.fullmatch(filled[0])
+    return bool(2 * len(filled) <= max(width, 2) and is_prose and stands_apart and not shared)
