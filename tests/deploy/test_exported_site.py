@@ -20,8 +20,9 @@ def run_every_example(app):
     tab = app.locator(".tab-pane.active")
     for title in app.get_by_role("tab").all_inner_texts()[2:]:
         app.get_by_role("tab", name=title).click()
-        if title != "Results":
+        if title not in ("Comparators", "Results"):
             tab.get_by_label("Imputations").fill("4")
+        if title != "Results":
             tab.get_by_role("button", name="Run").click()
         expect(tab.get_by_role("region", name="Comparison" if title == "Results" else "Pooled result")).to_be_visible(
             timeout=BOOT

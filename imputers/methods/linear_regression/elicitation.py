@@ -23,7 +23,7 @@ def from_statements(
     early: ArrayLike, expected: ArrayLike, give_or_take: ArrayLike, scatter: float, worth: float, level: float
 ) -> Elicited:
     """The line by least squares, the surer statements counting more; then SD² = α_sd² + β_sd²·early², likewise."""
-    from scipy.optimize import nnls
+    from scipy.optimize import lsq_linear
 
     x, y, margin = _columns("early values, expected values and margins", early, expected, give_or_take)
     if not 0 < level < 1:
@@ -36,7 +36,10 @@ def from_statements(
     weights = 1 / np.maximum(margin, 1e-3 * margin.max() or 1)
     alpha, slope = np.linalg.lstsq(np.column_stack([weights, weights * x / unit]), weights * y)[0]
     squares = np.column_stack([np.ones(len(x)), (x / unit) ** 2])
-    variances = nnls(squares * (weights / weights.max())[:, None] ** 2, (margin * weights / weights.max()) ** 2)[0]
+    # Not nnls, which in SciPy 1.14 fails when the exact answer has a 0. In these units the solver's tolerance is apt.
+    rows, size = squares * (weights / weights.max())[:, None] ** 2, margin.max() or 1
+    asked = (margin / size * weights / weights.max()) ** 2
+    variances = size**2 * lsq_linear(rows, asked, (0, np.inf), method="bvls", tol=1e-16).x
     told = []
     if len(off := x[np.abs(alpha + slope * x / unit - y) > _CLOSE * margin + 1e-9 * np.abs(y).max()]):
         told.append(f"The expected values are not on one straight line, so the prior misses them at {_values(off)}.")
