@@ -23,6 +23,9 @@ T = TypeVar("T")
 BLOCK_SIZE = 100
 _VALUES_AT_ONCE = 2_000_000
 
+# Once it has freed a block this large, glibc keeps a sampler's temporary arrays and does not map them anew each time.
+np.empty(3_900_000)
+
 
 @dataclass(frozen=True)
 class Job:

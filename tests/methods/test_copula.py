@@ -160,8 +160,11 @@ def test_the_slopes_step_has_the_right_distribution():
 
 @pytest.mark.parametrize("size", [1, 2, 6])
 def test_a_margin_can_be_inverted(size):
-    w, slopes = np.linspace(-4, 4, 41), np.random.default_rng(6).uniform(0.2, 3, (41, size))
-    np.testing.assert_allclose(Pieces(size).inverse(Pieces(size).forward(w, slopes), slopes), w, atol=1e-12)
+    rng, pieces, arm = np.random.default_rng(6), Pieces(size), np.arange(41) % 2
+    w, slopes = rng.uniform(-4, 4, (3, 41, 5)), rng.uniform(0.2, 3, (3, 2, 5, size))
+    scores = pieces.forward(w, slopes, arm)
+    np.testing.assert_allclose(scores, np.sum(pieces.basis(w) * slopes[:, arm], axis=-1), atol=1e-12)
+    np.testing.assert_allclose(pieces.inverse(scores, slopes, arm), w, atol=1e-12)
 
 
 @pytest.mark.parametrize(

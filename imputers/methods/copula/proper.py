@@ -63,7 +63,8 @@ def _watch(model: Model, state: State) -> dict[str, Floats]:
     covariance = np.linalg.inv(precision_of(state.covariance.whitening[:, 0]))
     middle = state.coefficients[:, : state.slopes.shape[1]]
     reach = 0.6745 * np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))[:, None]
-    levels = model.pieces.inverse(np.stack([middle - reach, middle, middle + reach]), state.slopes)
+    scores = np.stack([middle - reach, middle, middle + reach])
+    levels = model.pieces.inverse(scores, state.slopes, np.arange(middle.shape[1]))
     watched = {"correlation": correlation_of(covariance), "quartiles": np.moveaxis(levels, 0, 1)}
     if isinstance(model.covariance, Structured):
         watched["rho"] = model.covariance.rho(state.covariance.position)
@@ -86,7 +87,7 @@ def _terms(
 
 
 def _complete(model: Model, scores: Scores, rng: np.random.Generator, state: State, x: Floats) -> Floats:
-    slopes, means = state.slopes[:, model.arm], x @ state.coefficients
+    slopes, means = state.slopes, x @ state.coefficients
     precisions = precision_of(state.covariance.whitening[:, :1])
-    residuals = Gaps(np.isnan(model.w)).fill(model.pieces.forward(state.w, slopes) - means, precisions, rng)
-    return scores.to_outcome(model.pieces.inverse(means + residuals, slopes), model.arm)
+    residuals = Gaps(np.isnan(model.w)).fill(model.pieces.forward(state.w, slopes, model.arm) - means, precisions, rng)
+    return scores.to_outcome(model.pieces.inverse(means + residuals, slopes, model.arm), model.arm)

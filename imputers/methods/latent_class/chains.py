@@ -52,8 +52,6 @@ def batches(data: Observations, state: State) -> list[State]:
 def run_chains(
     rng: np.random.Generator, data: Observations, priors: Priors, state: State, schedule: Schedule, activity: str
 ) -> Steps[list[Chain]]:
-    # Once it has freed a block this large, glibc keeps a sweep's temporary arrays and does not map them anew each time.
-    np.empty(2_000_000)
     lanes, count = state.scale.shape
     total = schedule.burn_in + schedule.kept
     snapshot_at = set((np.arange(1, schedule.snapshots + 1) * schedule.kept // schedule.snapshots - 1).tolist())

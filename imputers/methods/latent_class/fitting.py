@@ -6,6 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from imputers.arrays import Floats
+from imputers.messages import count
 from imputers.methods.latent_class.chains import Chain, Schedule, batches, line_up, run_chains
 from imputers.methods.latent_class.likelihood import Criteria, criteria, log_joint, parameter_count
 from imputers.methods.latent_class.model import State
@@ -14,9 +15,10 @@ from imputers.methods.latent_class.starts import starting_states
 from imputers.sampling.job import Job
 from imputers.steps import Progress, Steps, within
 
-_DEVIANCE_DRAWS = 24
 # The first part of each stream's key.
-_STARTS, _MEDIAN, _HELD_LEVELS, _FREE_LEVELS = 1, 2, 3, 4
+_STARTS, _MEDIAN, _HELD_LEVELS, _FREE_LEVELS, _SCREEN = 1, 2, 3, 4, 5
+_DEVIANCE_DRAWS = {_MEDIAN: 24, _SCREEN: 12}
+_SHORT_RUN = 150
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,14 +36,38 @@ class MedianFit:
         return State.join([chain.draws for chain in self.chains])
 
 
-def fit_median(
-    job: Job, problem: Problem, classes: int, starts: int, chains: int, schedule: Schedule
-) -> Steps[MedianFit]:
-    data, activity = problem.data, f"Fitting {classes} {'class' if classes == 1 else 'classes'}"
-    first = yield from within(
-        0, 0.15, starting_states(job.stream(_STARTS, classes), problem, classes, starts, chains, activity)
-    )
-    finished = yield from within(0.15, 0.9, _run(job, (_MEDIAN, classes), problem, first, schedule, activity))
+def choose_classes(
+    job: Job, problem: Problem, candidates: list[int], starts: int, chains: int, schedule: Schedule
+) -> Steps[tuple[MedianFit, list[Criteria]]]:
+    """The fit with the lowest ICL, and every candidate's criteria. A short run rules out those that are far behind."""
+    firsts, criteria_of = {}, {}
+    screened = 0.6 if len(candidates) > 1 else 0.15
+    done = screened * np.cumsum([0, *(2 + classes for classes in candidates)]) / (sum(candidates) + 2 * len(candidates))
+    short = Schedule(min(schedule.burn_in, _SHORT_RUN // 3), min(schedule.kept, 2 * _SHORT_RUN // 3), snapshots=1)
+    for classes, start, end in zip(candidates, done, done[1:], strict=False):
+        starting = starting_states(job.stream(_STARTS, classes), problem, classes, starts, chains, _fitting(classes))
+        firsts[classes] = yield from within(start, (start + end) / 2, starting)
+        if len(candidates) > 1:
+            trying = _fit_median(job, _SCREEN, problem, firsts[classes].lanes(range(min(chains, 2))), short)
+            criteria_of[classes] = (yield from within((start + end) / 2, end, trying)).criteria
+    lowest = min((one.icl for one in criteria_of.values()), default=0)
+    # Between two short runs, the deviance differs with an SD of under √parameters.
+    close = [k for k, one in criteria_of.items() if one.icl <= lowest + 3 * np.sqrt(one.parameters)] or candidates
+    fits, done = [], np.linspace(screened, 1, len(close) + 1)
+    for classes, start, end in zip(close, done, done[1:], strict=False):
+        fits.append((yield from within(start, end, _fit_median(job, _MEDIAN, problem, firsts[classes], schedule))))
+        criteria_of[classes] = fits[-1].criteria
+    return min(fits, key=lambda fit: fit.criteria.icl), list(criteria_of.values())
+
+
+def _fitting(classes: int) -> str:
+    return f"Fitting {count(classes, 'class', 'classes')}"
+
+
+def _fit_median(job: Job, key: int, problem: Problem, first: State, schedule: Schedule) -> Steps[MedianFit]:
+    data, classes = problem.data, first.scale.shape[1]
+    activity, deviance_draws = _fitting(classes), _DEVIANCE_DRAWS[key]
+    finished = yield from within(0, 0.9, _run(job, (key, classes), problem, first, schedule, activity))
     finished = line_up(finished, data.groups.sum(data.z) / data.groups.sizes)
     draws = State.join([chain.draws for chain in finished])
     mean = State(*(getattr(draws, field.name).mean(axis=0, keepdims=True) for field in fields(State)))
@@ -50,8 +76,8 @@ def fit_median(
         mean, scale=np.median(draws.scale, axis=0)[None], effect_variance=np.median(draws.effect_variance, axis=0)[None]
     )
     joints = [log_joint(data, mean, 0)]
-    for lane in np.linspace(0, len(draws.level) - 1, _DEVIANCE_DRAWS).astype(int):
-        yield Progress(0.9 + 0.1 * len(joints) / (_DEVIANCE_DRAWS + 1), activity)
+    for lane in np.linspace(0, len(draws.level) - 1, deviance_draws).astype(int):
+        yield Progress(0.9 + 0.1 * len(joints) / (deviance_draws + 1), activity)
         joints.append(log_joint(data, draws, lane))
     unit = 2 * (len(data.z) - len(data.censored)) * np.log(problem.scale.spread)
     return MedianFit(finished, criteria(joints, parameter_count(draws), unit))

@@ -18,7 +18,7 @@ from imputers.methods.latent_class.chains import Chain, Schedule
 from imputers.methods.latent_class.design import Trend, build_design, subject_covariates
 from imputers.methods.latent_class.draws import paper_draw, residual_draw
 from imputers.methods.latent_class.fit import ClassesFit
-from imputers.methods.latent_class.fitting import MedianFit, fit_levels, fit_median
+from imputers.methods.latent_class.fitting import choose_classes, fit_levels
 from imputers.methods.latent_class.model import State
 from imputers.methods.latent_class.problem import Problem
 from imputers.methods.protocol import Method
@@ -163,24 +163,17 @@ class LatentClass(Method):
         levels = np.arange(1, self.levels + 1) / (self.levels + 1)
         levels = levels[levels != 0.5]
         paper_levels = levels if self.draw == "paper" else levels[:0]
-        work = np.cumsum([0, *(self.chains * (2 + k) for k in candidates), 3 * len(levels), 5 * len(paper_levels)])
+        work = np.cumsum([self.chains * (2 + candidates[-1]), 3 * len(levels), 5 * len(paper_levels)])
         done = work / work[-1]
 
         schedule = Schedule(self.burn_in, kept, snapshots=min(kept, ceil(job.m / self.chains)))
-        best: MedianFit | None = None
-        compared = []
-        for at, classes in enumerate(candidates):
-            fitted = yield from within(
-                done[at], done[at + 1], fit_median(job, problem, classes, self.starts, self.chains, schedule)
-            )
-            compared.append(fitted.criteria)
-            if best is None or fitted.criteria.icl < best.criteria.icl:
-                best = fitted
-        assert best
+        best, compared = yield from within(
+            0, done[0], choose_classes(job, problem, candidates, self.starts, self.chains, schedule)
+        )
         held = Schedule(self.burn_in, kept, snapshots=1, hold_classes=True)
-        curves = yield from within(done[-3], done[-2], fit_levels(job, problem, best, levels, held))
+        curves = yield from within(done[0], done[1], fit_levels(job, problem, best, levels, held))
         free = Schedule(self.burn_in, kept, snapshots=min(kept, job.m))
-        for_draws = yield from within(done[-2], 1, fit_levels(job, problem, best, paper_levels, free))
+        for_draws = yield from within(done[1], 1, fit_levels(job, problem, best, paper_levels, free))
         return ClassesFit(study, problem, best, compared, curves), for_draws
 
     def _draw(self, problem: Problem, gaps: Integers, by_level: list[list[Chain]], job: Job) -> Steps[Floats]:

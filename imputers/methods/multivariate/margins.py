@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from imputers.arrays import Floats
+from imputers.arrays import Floats, Integers
 from imputers.sampling.metropolis import steps_about_mode
 
 _NEWTON_STEPS = 4
@@ -17,7 +17,7 @@ _NEWTON_STEPS = 4
 
 @dataclass(frozen=True)
 class Pieces:
-    """Joined at fixed values of w, with h(0) = 0. Here `slopes` has w's shape, then the pieces."""
+    """Joined at fixed values of w, with h(0) = 0. Values end in subjects x visits, and `arm` is by subject."""
 
     size: int
 
@@ -31,17 +31,31 @@ class Pieces:
         low, high = self.edges[:-1], self.edges[1:]
         return w[..., None].clip(low, high) - np.clip(0, low, high)
 
-    def forward(self, w: Floats, slopes: Floats) -> Floats:
-        return np.einsum("...k,...k->...", self.basis(w), slopes)
+    def holding(self, w: Floats) -> Integers:
+        return np.searchsorted(self.edges[1:-1], w)
 
-    def inverse(self, scores: Floats, slopes: Floats) -> Floats:
+    def forward(self, w: Floats, slopes: Floats, arm: Integers) -> Floats:
         if self.size == 1:
-            return scores / slopes[..., 0]
-        joins = slopes @ self.basis(self.edges[1:-1]).T
-        w = self.edges[1] + np.minimum(scores - joins[..., 0], 0) / slopes[..., 0]
-        for piece in range(1, self.size):
-            w += np.clip((scores - joins[..., piece - 1]) / slopes[..., piece], 0, np.diff(self.edges)[piece])
-        return w
+            return w * slopes[..., 0][:, arm]
+        place = self.places(self.holding(w), slopes, arm)
+        return self._intercepts(slopes).take(place) + slopes.take(place) * w
+
+    def inverse(self, scores: Floats, slopes: Floats, arm: Integers) -> Floats:
+        if self.size == 1:
+            return scores / slopes[..., 0][:, arm]
+        joins = np.moveaxis(slopes @ self.basis(self.edges[1:-1]).T, -1, 0)
+        place = self.places(np.sum(scores[..., None, :, :, :] > joins[:, :, arm], axis=-4), slopes, arm)
+        return (scores - self._intercepts(slopes).take(place)) / slopes.take(place)
+
+    def places(self, piece: Integers, slopes: Floats, arm: Integers) -> Integers:
+        """Where each value's piece stands among the flattened slopes."""
+        lanes, arms, visits, _ = slopes.shape
+        return ((np.arange(lanes)[:, None] * arms + arm)[..., None] * visits + np.arange(visits)) * self.size + piece
+
+    def _intercepts(self, slopes: Floats) -> Floats:
+        """Of each piece's line, from a finite end of it."""
+        ends = np.append(self.edges[1:-1], self.edges[-2])
+        return slopes @ self.basis(ends).T - slopes * ends
 
 
 def draw_slopes(rng: np.random.Generator, current: Floats, quadratic: Floats, powers: Floats, settling: bool) -> Floats:

@@ -84,28 +84,30 @@ class Model:
             return state.w
         rows = state.covariance.whitening
         precisions = np.cumsum(rows[..., :, None] * rows[..., None, :], axis=2).reshape(len(rows), -1, *rows.shape[2:])
-        slopes, means = state.slopes[:, self.arm], x @ state.coefficients
-        residuals = self._intermittent.fill(self.pieces.forward(state.w, slopes) - means, precisions, rng)
+        slopes, means = state.slopes, x @ state.coefficients
+        residuals = self._intermittent.fill(self.pieces.forward(state.w, slopes, self.arm) - means, precisions, rng)
         if self.limits:
-            low, high = (self.pieces.forward(limit, slopes) - means for limit in self.limits)
+            low, high = (self.pieces.forward(limit, slopes, self.arm) - means for limit in self.limits)
             for visit, seen in enumerate(~np.isnan(self.w.T)):
                 row = precisions[:, self._kinds[seen], visit]
                 centre = residuals[:, seen, visit] - np.einsum("lnt,lnt->ln", row, residuals[:, seen]) / row[..., visit]
                 residuals[:, seen, visit] = draw_truncated(
                     rng, centre, row[..., visit] ** -0.5, low[:, seen, visit], high[:, seen, visit]
                 )
-        return self.pieces.inverse(residuals + means, slopes)
+        return self.pieces.inverse(residuals + means, slopes, self.arm)
 
     def _feature_products(self, w: Floats, x: Floats) -> Floats:
         """Lanes x arms x visits x d x d: Σ f·f' over those still in at each visit, for f = (h's basis by visit, x)."""
-        lanes, subjects, visits = w.shape
-        basis = self.pieces.basis(w).reshape(lanes, subjects, -1)
-        features = np.concatenate([basis, np.broadcast_to(x, (lanes, *x.shape[1:]))], axis=-1)
-        products = np.zeros((lanes, self.arm.max() + 1, visits, features.shape[-1], features.shape[-1]))
+        lanes, _, visits = w.shape
+        size = visits * self.pieces.size + x.shape[-1]
+        products = np.zeros((lanes, self.arm.max() + 1, visits, size, size))
         for arm, last, members in self._groups:
-            own = features[:, members]
+            basis = self.pieces.basis(w[:, members]).reshape(lanes, len(members), -1)
+            own = np.concatenate([basis, np.broadcast_to(x[:, members], (lanes, len(members), x.shape[-1]))], axis=-1)
             products[:, arm, last] = own.swapaxes(1, 2) @ own
-        return np.cumsum(products[:, :, ::-1], axis=2)[:, :, ::-1]
+        for visit in reversed(range(visits - 1)):
+            products[:, :, visit] += products[:, :, visit + 1]
+        return products
 
     def _draw_means(
         self, rng: np.random.Generator, state: State, w: Floats, products: Floats, settling: bool
@@ -132,19 +134,14 @@ class Model:
             for arm in range(arms):
                 block = slice(arm * split, (arm + 1) * split)
                 quadratic[:, block, block] += own[:, arm]
-            slopes = draw_slopes(rng, slopes, quadratic, 1.0 + self._piece_sizes(w), settling)
+            slopes = draw_slopes(rng, slopes, quadratic, 1.0 + self._piece_sizes(w, state.slopes), settling)
         coefficients = draw_from_precision(rng, precision, (cross @ slopes[..., None])[..., 0])
         return slopes.reshape(state.slopes.shape), coefficients.reshape(lanes, visits, -1).swapaxes(1, 2)
 
-    def _piece_sizes(self, w: Floats) -> Integers:
+    def _piece_sizes(self, w: Floats, slopes: Floats) -> Integers:
         """Lanes x slopes: how many values lie on each piece."""
-        lanes, _, visits = w.shape
-        cell = (self.arm[:, None] * visits + np.arange(visits))[self.followed]
-        slope = cell * self.pieces.size + np.searchsorted(self.pieces.edges[1:-1], w[:, self.followed])
-        size = (self.arm.max() + 1) * visits * self.pieces.size
-        return np.bincount((slope + size * np.arange(lanes)[:, None]).ravel(), minlength=lanes * size).reshape(
-            lanes, -1
-        )
+        places = self.pieces.places(self.pieces.holding(w), slopes, self.arm)[:, self.followed]
+        return np.bincount(places.ravel(), minlength=slopes.size).reshape(len(w), -1)
 
 
 def _residual_products(products: Floats, slopes: Floats, coefficients: Floats) -> Floats:
