@@ -16,6 +16,10 @@ def alert(kind: Literal["danger", "warning", "info"], *content: TagChild) -> Tag
     return ui.div(*content, class_=f"alert alert-{kind} tf-alert", role="alert" if kind == "danger" else "status")
 
 
+def hint(*content: TagChild) -> Tag:
+    return ui.p(*content, class_="tf-hint")
+
+
 def notice_list(notices: Iterable[str]) -> Tag | None:
     items = [ui.tags.li(notice) for notice in notices]
     return ui.tags.ul(*items, class_="tf-notices") if items else None

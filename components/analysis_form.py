@@ -11,7 +11,7 @@ from imputers.formula.terms import Formula
 from imputers.messages import InputError
 
 from . import fields
-from .alerts import keeping_the_session
+from .alerts import hint, keeping_the_session
 from .analysis_draft import crossed_with_arm, responder
 from .workspace import Workspace, present
 
@@ -58,13 +58,13 @@ def analysis_server(input: Inputs, output: Outputs, session: Session, workspace:
         default = default_formula(present(workspace.study()))
         with reactive.isolate():
             box = fields.text_area("formula", "Analysis, as an R formula", workspace.draft().formula, default)
-        return ui.TagList(box, ui.p("Left empty, the formula in grey is used.", class_="tf-hint"))
+        return ui.TagList(box, hint("Left empty, the formula in grey is used."))
 
     @render.ui
     def model() -> TagChild:
         study, draft = workspace.study(), workspace.draft()
         if study is None:
-            return ui.p("Its settings appear once data are loaded.", class_="tf-hint")
+            return hint("Its settings appear once data are loaded.")
         try:
             analysis = draft.analysis(study)
             family, visit = analysis.family or "", analysis.visit
@@ -77,7 +77,9 @@ def analysis_server(input: Inputs, output: Outputs, session: Session, workspace:
         return ui.div(
             fields.select("family", "Model", {name: one.title for name, one in FAMILIES.items()}, family),
             fields.select("level", "Confidence", levels, str(draft.level)),
-            fields.select("link", "Link", {link: link for link in links}, draft.link) if len(links) > 1 else None,
+            fields.select("link", "Link", {link: link for link in links}, draft.link, explain=True)
+            if len(links) > 1
+            else None,
             fields.select("visit", "Visit analysed", visits, visit) if study.visits else None,
             class_="tf-pair",
         )
@@ -88,7 +90,7 @@ def analysis_server(input: Inputs, output: Outputs, session: Session, workspace:
         try:
             formula = draft.parsed(study)
         except InputError as error:
-            return ui.p(str(error), class_="tf-hint")
+            return hint(str(error))
         arm, repeated = study.roles.arm, study.shape == "irregular" or (study.visits and draft.visit == "all")
         names = [name for name in study.rows if name != study.roles.subject]
         chosen = list(dict.fromkeys(name for term in formula.terms for node in term for name in node.columns))

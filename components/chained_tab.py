@@ -11,6 +11,7 @@ from imputers.plots.distributions import distribution_figure
 from imputers.plots.theme import Figure
 
 from . import fields
+from .alerts import hint
 from .figure import output_figure, render_figure
 from .method_tab import method_tab_server, method_tab_ui
 from .page import side_by_side
@@ -41,10 +42,9 @@ def chained_ui() -> Tag:
                     output_figure("spreads", "The SD of the imputed values by iteration"),
                     least_width=15,
                 ),
-                ui.p(
+                hint(
                     "Imputed values may differ from observed ones if those with gaps differ, but should be plausible. "
-                    "Each thin line is one imputation's chain: they should mingle, with no trend.",
-                    class_="tf-hint",
+                    "Each thin line is one imputation's chain: they should mingle, with no trend."
                 ),
                 ui.output_ui("equations"),
             )
@@ -54,7 +54,6 @@ def chained_ui() -> Tag:
 
 @module.server
 def chained_server(input: Inputs, output: Outputs, session: Session, workspace: Workspace) -> None:
-    chosen = reactive.value("")
 
     def restore(loaded: Chained, study: Study) -> None:
         _SETTINGS.restore(loaded)
@@ -63,15 +62,11 @@ def chained_server(input: Inputs, output: Outputs, session: Session, workspace: 
         workspace, "chained", (Chained,), lambda study: Chained(**_SETTINGS.values(input)), restore, "cohort"
     )
 
-    @reactive.effect
-    @reactive.event(input.column)
-    def take_column() -> None:
-        chosen.set(input.column()["value"])
-
     def shown() -> int:
         """At first, the column with most gaps."""
         targets = present(tab.fit(ChainedFit).targets or None)
-        return max(range(len(targets)), key=lambda at: (targets[at].label == chosen(), targets[at].missing.sum()))
+        chosen = fields.latest(input.column, [target.label for target in targets])
+        return max(range(len(targets)), key=lambda at: (targets[at].label == chosen, targets[at].missing.sum()))
 
     @render.ui
     def column_choice() -> TagChild:

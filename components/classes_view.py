@@ -15,10 +15,12 @@ from imputers.plots.convergence import autocorrelation_figure, trace_figure
 from imputers.plots.theme import Figure
 
 from . import fields
+from .alerts import hint
 from .figure import output_figure, render_figure
+from .glossary import explained
 from .method_tab import MethodTab
 from .page import side_by_side
-from .tables import explained, html_table
+from .tables import html_table
 
 
 def _fit_of(filled: Imputations) -> ClassesFit:
@@ -32,9 +34,6 @@ def draw_by_class(study: Study, filled: Imputations, subject: int | None) -> Fig
 
 @module.ui
 def classes_ui() -> TagList:
-    def hint(text: str) -> TagChild:
-        return ui.p(text, class_="tf-hint")
-
     return TagList(
         ui.card(
             ui.card_header("Each subject's class"),
@@ -75,7 +74,6 @@ def classes_ui() -> TagList:
 
 @module.server
 def classes_server(input: Inputs, output: Outputs, session: Session, tab: MethodTab) -> None:
-    chosen_split, chosen_term = reactive.value(""), reactive.value("")
 
     def fit() -> ClassesFit:
         return _fit_of(tab.result().filled)
@@ -85,22 +83,12 @@ def classes_server(input: Inputs, output: Outputs, session: Session, tab: Method
         return plots.splitting_columns(fit().study)
 
     def split() -> str | None:
-        return chosen_split() if chosen_split() in splits() else next(iter(splits()), None)
+        return fields.latest(input.split, splits()) or next(iter(splits()), None)
 
     def term() -> str:
         """The worst mixing one, until the user chooses."""
         posterior = fit().posterior
-        return chosen_term() if chosen_term() in fit().traces else posterior["term"][posterior["rhat"].idxmax()]
-
-    @reactive.effect
-    @reactive.event(input.split)
-    def take_split() -> None:
-        chosen_split.set(input.split()["value"])
-
-    @reactive.effect
-    @reactive.event(input.term)
-    def take_term() -> None:
-        chosen_term.set(input.term()["value"])
+        return fields.latest(input.term, fit().traces) or posterior["term"][posterior["rhat"].idxmax()]
 
     @reactive.effect
     @reactive.event(input.membership_click)
@@ -143,9 +131,7 @@ def classes_server(input: Inputs, output: Outputs, session: Session, tab: Method
         )
         return TagList(
             html_table(["Likeliest class", *names], rows, "Class sizes by arm"),
-            ui.p(entropy, "Classes are numbered from the lowest mean to the highest.", class_="tf-hint")
-            if fit().count > 1
-            else None,
+            hint(entropy, "Classes are numbered from the lowest mean to the highest.") if fit().count > 1 else None,
         )
 
     @render.ui
@@ -153,7 +139,7 @@ def classes_server(input: Inputs, output: Outputs, session: Session, tab: Method
         ratios = fit().odds_ratios()
         if ratios.empty:
             reason = "There is one class." if fit().count == 1 else "No covariate was chosen to predict the class."
-            return ui.p(reason, class_="tf-hint")
+            return hint(reason)
         rows = (
             [name, f"{k} against 1", significant(ratio), f"{significant(low)} to {significant(high)}"]
             for name, k, ratio, low, high in ratios.itertuples(index=False)
@@ -180,12 +166,7 @@ def classes_server(input: Inputs, output: Outputs, session: Session, tab: Method
 
     @render.ui
     def criteria_table() -> TagChild:
-        header: list[TagChild] = [
-            "Classes",
-            explained("ICL", "Integrated completed likelihood: BIC plus a penalty for classes that overlap"),
-            explained("BIC", "Bayesian information criterion"),
-            explained("DIC", "Deviance information criterion"),
-        ]
+        header = ["Classes", *map(explained, ("ICL", "BIC", "DIC"))]
         rows = (
             [
                 f"{one.classes}{' (used)' if one.classes == fit().count else ''}",
@@ -196,7 +177,7 @@ def classes_server(input: Inputs, output: Outputs, session: Session, tab: Method
         advice = "ICL decides, because DIC tends to find too many classes, and so does BIC with skewed errors."
         if len(fit().compared) == 1:
             advice = "To compare numbers of classes, set Classes to the best by ICL and run again."
-        return TagList(html_table(header, rows, "Criteria by number of classes"), ui.p(advice, class_="tf-hint"))
+        return TagList(html_table(header, rows, "Criteria by number of classes"), hint(advice))
 
     @render.ui
     def term_choice() -> TagChild:
@@ -215,8 +196,7 @@ def classes_server(input: Inputs, output: Outputs, session: Session, tab: Method
     @render.ui
     def mixing() -> TagChild:
         row = fit().posterior.set_index("term").loc[term()]
-        return ui.p(
+        return hint(
             ui.strong(f"R-hat {rounded(row.rhat, 1)}, ESS {rounded(row.ess, 100)}. "),
             f"The chains of the median fit should overlap, with R-hat under {MOST_RHAT}. The list opens at the worst.",
-            class_="tf-hint",
         )

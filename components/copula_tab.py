@@ -12,11 +12,13 @@ from imputers.methods.copula.structures import TITLES
 from imputers.plots.copula import correlations_figure, normality_figure
 from imputers.plots.theme import Figure
 
+from .alerts import hint
 from .figure import output_figure, render_figure
+from .glossary import explained
 from .method_tab import method_tab_server, method_tab_ui
 from .page import side_by_side
 from .plain_settings import PlainSettings
-from .tables import explained, html_table
+from .tables import html_table
 from .workspace import Workspace
 
 _SETTINGS = PlainSettings(
@@ -86,7 +88,7 @@ def copula_server(input: Inputs, output: Outputs, session: Session, workspace: W
     def best() -> TagChild:
         fit = tab.fit(CopulaFit)
         if len(fit.table.visits) < 3:
-            return ui.p("With fewer than three visits, every structure is the same model.", class_="tf-hint")
+            return hint("With fewer than three visits, every structure is the same model.")
         untried = "" if len(fit.comparison.fitted) == 3 else " There are too few subjects for an unstructured one."
         return ui.p(
             ui.strong(f"{TITLES[fit.comparison.best()]} fits best"),
@@ -108,21 +110,15 @@ def copula_server(input: Inputs, output: Outputs, session: Session, workspace: W
 
     @render.ui
     def normality() -> TagChild:
-        header: list[TagChild] = [
-            "Visit",
-            "Observed",
-            explained("Skewness", "0 for normal values; above 0 for a long upper tail"),
-            explained("Shapiro–Wilk p", "Small when the values are unlikely to be normal"),
-        ]
+        header = ["Visit", "Observed", explained("Skewness"), explained("Shapiro–Wilk p")]
         rows = (
             [row.visit, f"{row.observed:,}", rounded(row.skewness, 1), p_value(row.p_value)]
             for row in tab.fit(CopulaFit).normality().itertuples()
         )
         return ui.div(
             html_table(header, rows, "Normality by visit"),
-            ui.p(
+            hint(
                 "These are the observed values less their arm's and covariates' effects. Normal ones follow the "
-                "straight line; a clear bend calls for empirical marginals.",
-                class_="tf-hint",
+                "straight line; a clear bend calls for empirical marginals."
             ),
         )

@@ -17,7 +17,7 @@ from imputers.plots.trajectories import can_draw, trajectory_figure
 from imputers.settings import label
 
 from . import fields
-from .alerts import alert, keeping_the_session, notice_list
+from .alerts import alert, hint, keeping_the_session, notice_list
 from .figure import output_figure, render_figure
 from .file_form import file_server, file_ui
 from .page import side_by_side, tab_layout, where_data_go
@@ -34,7 +34,7 @@ def data_ui() -> Tag:
     settings: list[TagChild] = [
         ui.div(
             input_upload("file", "Your trial: CSV, Excel or SAS", DATA_FILES, limits.FILE_BYTES),
-            ui.p(where_data_go(), class_="tf-hint"),
+            hint(where_data_go()),
         ),
         file_ui("reading"),
         fields.form("example", ui.output_ui("example_choice")),
@@ -157,7 +157,7 @@ def data_server(input: Inputs, output: Outputs, session: Session, workspace: Wor
         rows = ([name, *(f"{size:,}" for size in sizes)] for name, sizes in table.items())
         return ui.TagList(
             html_table(["Subjects", *study.arms], rows, "Subjects by arm and visit"),
-            ui.p("A dropout never returns; an intermittent gap has a later value.", class_="tf-hint"),
+            hint("A dropout never returns; an intermittent gap has a later value."),
         )
 
     @render_figure

@@ -6,19 +6,27 @@ loaded file or plan. These send {field, value} to the form's input only when the
 
 import json
 from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 from htmltools import Tag, TagAttrs, TagChild
-from shiny import module, ui
+from shiny import module, reactive, ui
+
+from .glossary import explained
 
 
 def form(name: str, *fields: TagChild) -> Tag:
     return ui.div({"data-form": module.resolve_id(name)}, *fields, class_="tf-form")
 
 
-def select(field: str, label: str, choices: Mapping[str, str], chosen: str | None) -> Tag:
+def latest(sent: reactive.Value[Any], among: Collection[str]) -> str | None:
+    """The user's latest choice in a form of one field, if it is still on offer."""
+    return sent()["value"] if sent.is_set() and sent()["value"] in among else None
+
+
+def select(field: str, label: str, choices: Mapping[str, str], chosen: str | None, explain: bool = False) -> Tag:
     options = (ui.tags.option(text, value=value, selected=value == (chosen or "")) for value, text in choices.items())
     control = ui.tags.select({"data-field": field, "aria-label": label}, *options, class_="form-select")
-    return ui.tags.label(ui.span(label), control)
+    return ui.tags.label(ui.span(explained(label) if explain else label), control)
 
 
 def number(field: str, label: str, value: float | None, placeholder: str) -> Tag:
@@ -52,7 +60,7 @@ def pairs(field: str, label: str, names: Sequence[str], chosen: Collection[tuple
     header = ui.tags.tr(ui.tags.th("From ↓ to →"), *(ui.tags.th(name, scope="col") for name in names))
     rows = (ui.tags.tr(ui.tags.th(start, scope="row"), *(box(start, end) for end in names)) for start in names)
     table = ui.tags.table(ui.tags.thead(header), ui.tags.tbody(*rows))
-    return ui.tags.fieldset({"data-field": field}, ui.tags.legend(label), ui.div(table, class_="tf-pairs"))
+    return ui.tags.fieldset({"data-field": field}, ui.tags.legend(explained(label)), ui.div(table, class_="tf-pairs"))
 
 
 def checklist(field: str, label: str, choices: Sequence[str], chosen: Collection[str]) -> Tag:
@@ -60,7 +68,9 @@ def checklist(field: str, label: str, choices: Sequence[str], chosen: Collection
         ui.tags.label(ui.tags.input(type="checkbox", value=name, checked=name in chosen), ui.span(name))
         for name in choices
     )
-    return ui.tags.fieldset({"data-field": field}, ui.tags.legend(label), ui.div(*boxes, class_="tf-checklist"))
+    return ui.tags.fieldset(
+        {"data-field": field}, ui.tags.legend(explained(label)), ui.div(*boxes, class_="tf-checklist")
+    )
 
 
 def ordering(field: str, label: str, items: Sequence[str]) -> Tag:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from htmltools import HTMLDependency, Tag
+from htmltools import HTMLDependency, Tag, TagAttrs
 from shiny import module, ui
 from shiny.render.renderer import Renderer
 
@@ -15,8 +15,11 @@ _PLOTLY = HTMLDependency(
 
 def output_figure(name: str, description: str) -> Tag:
     """A click on a point sends its `customdata` to the input `<name>_click`."""
+    named: TagAttrs = {"role": "figure", "aria-label": description, "tabindex": "0"}
     return ui.div(
-        {"role": "figure", "aria-label": description}, _PLOTLY, id=module.resolve_id(name), class_="tf-figure"
+        ui.div(named, _PLOTLY, id=module.resolve_id(name), class_="tf-figure"),
+        ui.tags.button({"aria-label": f"Save as PNG: {description}"}, "Save", type="button", class_="tf-save"),
+        class_="tf-figure-frame",
     )
 
 

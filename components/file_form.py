@@ -19,7 +19,7 @@ from imputers.messages import listing, quote
 from imputers.run import Dataset
 
 from . import fields
-from .alerts import alert, explain, keeping_the_session
+from .alerts import alert, explain, hint, keeping_the_session
 from .uploads import take_upload
 from .workspace import Source, Workspace, present
 
@@ -127,7 +127,7 @@ def file_server(
         return ui.tags.details(
             ui.tags.summary("Reading the file"),
             *picks,
-            ui.p("Codes for missing are set by column in the loaded plan.", class_="tf-hint")
+            hint("Codes for missing are set by column in the loaded plan.")
             if isinstance(now.missing, dict)
             else fields.text("missing", "Codes for missing, parted by spaces", " ".join(now.missing or ())),
             ui.div(
@@ -160,10 +160,6 @@ def file_server(
         if attempt and isinstance(attempt.outcome, str):
             kept = " The earlier data are still in use." if workspace.source() else ""
             return alert("danger", f"{quote(attempt.name)} was not loaded. {attempt.outcome}{kept}")
-        return (
-            ui.p(f"Read as {listing(attempt.account.detected)}.", class_="tf-hint")
-            if attempt and attempt.account.detected
-            else None
-        )
+        return hint(f"Read as {listing(attempt.account.detected)}.") if attempt and attempt.account.detected else None
 
     return status

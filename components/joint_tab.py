@@ -15,7 +15,7 @@ from imputers.methods.joint.method import Joint
 from imputers.methods.joint.sequence import COVARIATE_FAMILIES, Spec
 
 from . import fields
-from .alerts import keeping_the_session
+from .alerts import hint, keeping_the_session
 from .joint_view import joint_view_server, joint_view_ui, sequence_table
 from .method_tab import method_tab_server, method_tab_ui
 from .plain_settings import PlainSettings, filled_box
@@ -152,7 +152,7 @@ def joint_server(input: Inputs, output: Outputs, session: Session, workspace: Wo
     def model_choices() -> TagChild:
         workspace.loaded_plan()
         if workspace.study() is None:
-            return ui.p("They appear once data are loaded.", class_="tf-hint")
+            return hint("They appear once data are loaded.")
         with reactive.isolate():
             chosen = models()
         specs = [spec for spec in default_specs() if spec.is_covariate]
@@ -160,7 +160,7 @@ def joint_server(input: Inputs, output: Outputs, session: Session, workspace: Wo
             fields.select(one.response, f"Model of {one.response}", _FAMILIES, chosen.get(one.response, one.family))
             for one in specs
         ]
-        return ui.TagList(*selects) if selects else ui.p("No covariate needs one.", class_="tf-hint")
+        return ui.TagList(*selects) if selects else hint("No covariate needs one.")
 
     @render.ui
     def marker_choices() -> TagChild:
@@ -185,10 +185,10 @@ def joint_server(input: Inputs, output: Outputs, session: Session, workspace: Wo
     def planned() -> TagChild:
         study = workspace.study()
         if study is None:
-            return ui.p("Load data to see them.", class_="tf-hint")
+            return hint("Load data to see them.")
         try:
             return sequence_table(
                 method(study).for_analysis(workspace.draft().analysis(study)).sequence(study)[1], "Planned models"
             )
         except InputError as error:
-            return ui.p(str(error), class_="tf-hint")
+            return hint(str(error))

@@ -13,6 +13,7 @@ from imputers.plots.forest import forest_figure
 from imputers.plots.theme import Figure
 
 from . import fields
+from .alerts import hint
 from .figure import output_figure, render_figure
 from .method_tab import MethodTab
 from .page import side_by_side
@@ -33,9 +34,7 @@ def joint_view_ui() -> TagChild:
         ui.card(
             ui.card_header("The sequence of models"),
             ui.output_ui("sequence"),
-            ui.p(
-                "Their product is the joint distribution. Complete baseline covariates need no model.", class_="tf-hint"
-            ),
+            hint("Their product is the joint distribution. Complete baseline covariates need no model."),
         ),
         side_by_side(
             ui.card(ui.card_header("Coefficients"), output_figure("forest", "Posterior means and 95% intervals")),
@@ -49,24 +48,13 @@ def joint_view_ui() -> TagChild:
             side_by_side(
                 output_figure("trace", "Each chain's draws by sweep"), output_figure("density", "Each chain's density")
             ),
-            ui.p("Each line is a chain. They should overlap, with no trend.", class_="tf-hint"),
+            hint("Each line is a chain. They should overlap, with no trend."),
         ),
     )
 
 
 @module.server
 def joint_view_server(input: Inputs, output: Outputs, session: Session, tab: MethodTab) -> None:
-    chosen_term, chosen_variable = reactive.value(""), reactive.value("")
-
-    @reactive.effect
-    @reactive.event(input.term)
-    def take_term() -> None:
-        chosen_term.set(input.term()["value"])
-
-    @reactive.effect
-    @reactive.event(input.variable)
-    def take_variable() -> None:
-        chosen_variable.set(input.variable()["value"])
 
     def slopes() -> list[str]:
         names = list(tab.fit(JointFit).coefficients)
@@ -75,11 +63,11 @@ def joint_view_server(input: Inputs, output: Outputs, session: Session, tab: Met
         ] or names
 
     def term() -> str:
-        return chosen_term() if chosen_term() in tab.fit(JointFit).draws else slopes()[0]
+        return fields.latest(input.term, tab.fit(JointFit).draws) or slopes()[0]
 
     def variable() -> str | None:
         cells = tab.result().filled.cells
-        return chosen_variable() if chosen_variable() in cells else next(iter(cells), None)
+        return fields.latest(input.variable, cells) or next(iter(cells), None)
 
     @render.ui
     def sequence() -> TagChild:
@@ -89,7 +77,7 @@ def joint_view_server(input: Inputs, output: Outputs, session: Session, tab: Met
     def forest() -> Figure:
         rows = tab.result().tables["posterior"].set_index("term").loc[slopes()]
         mean, low, high = rows[["mean", "q025", "q975"]].to_numpy().T
-        return forest_figure(slopes(), mean, low, high, "Posterior mean and 95% interval")
+        return forest_figure(slopes(), mean, low, high, ("Posterior mean and 95% interval", "Term"))
 
     @render.ui
     def variable_choice() -> TagChild:

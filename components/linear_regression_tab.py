@@ -15,7 +15,9 @@ from imputers.plots.regression import lines_figure
 from imputers.plots.theme import Figure
 
 from . import fields
+from .alerts import hint
 from .figure import output_figure, render_figure
+from .glossary import explained
 from .method_tab import method_tab_server, method_tab_ui
 from .prior_sheet import MODES
 from .prior_state import PriorState
@@ -35,7 +37,7 @@ def linear_regression_ui() -> Tag:
         "visit; earlier visits and covariates play no part.",
         [
             ui.input_radio_buttons("source", "Priors", _SOURCES),
-            ui.input_radio_buttons("sharing", "Model instances", _SHARING),
+            ui.input_radio_buttons("sharing", explained("Model instances"), _SHARING),
             fields.form("group", ui.output_ui("groups")),
         ],
         above=ui.tags.details(
@@ -56,7 +58,6 @@ def linear_regression_ui() -> Tag:
 def linear_regression_server(
     input: Inputs, output: Outputs, session: Session, workspace: Workspace, priors: PriorState
 ) -> None:
-    chosen_visit = reactive.value("")
 
     def method(study: Study) -> LinearRegression:
         prior = "weak" if input.source() == "weak" else priors.for_study(study)
@@ -88,18 +89,13 @@ def linear_regression_server(
         change = {input.group()["field"]: int(input.group()["value"])}
         priors.groups.set(priors.group_numbers(present(workspace.study())) | change)
 
-    @reactive.effect
-    @reactive.event(input.visit)
-    def take_visit() -> None:
-        chosen_visit.set(input.visit()["value"])
-
     @render.ui
     def groups() -> TagChild:
         study = workspace.study()
         if priors.sharing() != "custom":
             return None
         if study is None:
-            return ui.p("Load data to group its arms.", class_="tf-hint")
+            return hint("Load data to group its arms.")
         choices = {str(number): f"Instance {number}" for number in range(1, len(study.arms) + 1)}
         numbers = priors.group_numbers(study)
         return ui.TagList(*(fields.select(arm, arm, choices, str(number)) for arm, number in numbers.items()))
@@ -114,11 +110,11 @@ def linear_regression_server(
     def priors_in_use() -> TagChild:
         study = workspace.study()
         if study is None:
-            return ui.p("Load data to see the prior for each of its visits.", class_="tf-hint")
+            return hint("Load data to see the prior for each of its visits.")
         try:
             method(study).check(study)
         except InputError as error:
-            return ui.p(str(error), class_="tf-hint")
+            return hint(str(error))
         instances, weak = priors.instances(study), input.source() == "weak"
         assigned = assign_priors(method(study).prior, instances, study)
         shared = weak or priors.mode() != "instance"
@@ -135,7 +131,7 @@ def linear_regression_server(
         note = "Here α is the expected final value at the pivot, that visit's mean, and not at 0."
         return ui.TagList(
             html_table(["Instance", "Visit", *PRIOR_HEADER, *(["Pivot"] if weak else [])], rows, "Priors in use"),
-            ui.p(note, class_="tf-hint") if weak else None,
+            hint(note) if weak else None,
         )
 
     def fit() -> LinesFit:
@@ -143,7 +139,7 @@ def linear_regression_server(
 
     def visit_shown() -> str | None:
         early = fit().study.visits[:-1]
-        return chosen_visit() if chosen_visit() in early else next(reversed(early), None)
+        return fields.latest(input.visit, early) or next(reversed(early), None)
 
     @render.ui
     def visit_choice() -> TagChild:

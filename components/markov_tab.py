@@ -14,6 +14,7 @@ from imputers.plots.states import sequences_figure, shares_figure
 from imputers.plots.theme import Figure
 
 from . import fields
+from .alerts import hint
 from .figure import output_figure, render_figure
 from .method_tab import method_tab_server, method_tab_ui
 from .page import side_by_side
@@ -42,7 +43,7 @@ def markov_ui() -> Tag:
             ui.card(
                 ui.card_header("Subjects' sequences"),
                 output_figure("sequences", "Each subject's states over the visits"),
-                ui.p("A row is a subject. Pale cells are gaps, in their most often imputed state.", class_="tf-hint"),
+                hint("A row is a subject. Pale cells are gaps, in their most often imputed state."),
             ),
         ],
     )
@@ -90,7 +91,7 @@ def markov_server(input: Inputs, output: Outputs, session: Session, workspace: W
         )
         return ui.TagList(
             html_table(["From", *(f"To {name}" for name in fit.names)], rows, "Transition probabilities"),
-            ui.p("From one visit to the next, averaged over subjects and visits.", class_="tf-hint"),
+            hint("From one visit to the next, averaged over subjects and visits."),
         )
 
     @render.ui

@@ -14,6 +14,7 @@ from imputers.plots.strategies import assumptions_figure
 from imputers.plots.theme import Figure
 
 from . import fields
+from .alerts import hint
 from .figure import output_figure, render_figure
 from .method_tab import method_tab_server, method_tab_ui
 from .plain_settings import PlainSettings
@@ -56,7 +57,6 @@ def normal_ui() -> Tag:
 def normal_server(input: Inputs, output: Outputs, session: Session, workspace: Workspace) -> None:
     column = reactive.value[str | None](None)
     by_reason = reactive.value[dict[str, Strategy]]({})
-    chosen_dropout = reactive.value("")
 
     def column_in(study: Study) -> str | None:
         return column() if column() in study.rows else None
@@ -88,11 +88,6 @@ def normal_server(input: Inputs, output: Outputs, session: Session, workspace: W
     def take_reason() -> None:
         changed = by_reason() | {input.reason()["field"]: input.reason()["value"]}
         by_reason.set({reason: strategy for reason, strategy in changed.items() if strategy})
-
-    @reactive.effect
-    @reactive.event(input.dropout)
-    def take_dropout() -> None:
-        chosen_dropout.set(input.dropout()["value"])
 
     @render.ui
     def column_choice() -> TagChild:
@@ -139,7 +134,8 @@ def normal_server(input: Inputs, output: Outputs, session: Session, workspace: W
         fit = tab.fit(NormalFit)
         if not len(fit.dropouts):
             return None
-        named = fit.dropouts[fit.table.study.subjects[fit.dropouts] == chosen_dropout()]
+        subjects = fit.table.study.subjects[fit.dropouts]
+        named = fit.dropouts[subjects == fields.latest(input.dropout, subjects)]
         halfway = fit.dropouts[np.abs(fit.table.reach[fit.dropouts] - len(fit.table.visits) / 2).argmin()]
         return int(named[0] if len(named) else halfway)
 
@@ -163,9 +159,8 @@ def normal_server(input: Inputs, output: Outputs, session: Session, workspace: W
     @render.ui
     def assumptions_hint() -> TagChild:
         if dropout_shown() is None:
-            return ui.p("Nobody outside the control arm dropped out, so the strategies agree.", class_="tf-hint")
-        return ui.p(
+            return hint("Nobody outside the control arm dropped out, so the strategies agree.")
+        return hint(
             "The arms' means are for this subject's covariates. Each dotted line is what a strategy expects after "
-            "dropout, given the subject's own values; imputations scatter around it.",
-            class_="tf-hint",
+            "dropout, given the subject's own values; imputations scatter around it."
         )

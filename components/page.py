@@ -29,7 +29,7 @@ def where_data_go() -> str:
 
 
 def tab_layout(settings: Sequence[TagChild], *content: TagChild) -> Tag:
-    sidebar = ui.sidebar(*settings, width=290, open={"desktop": "always", "mobile": "always-above"})
+    sidebar = ui.sidebar(*settings, width=290, open={"desktop": "always", "mobile": "always-above"}, resizable=False)
     return ui.div(ui.layout_sidebar(sidebar, *content, fillable=False))
 
 
@@ -58,13 +58,13 @@ def page(*tabs: tuple[str, str, Tag]) -> Tag:
     """Each tab is its name, its title and its content."""
     return ui.page_navbar(
         *(ui.nav_panel(title, content, value=name) for name, title, content in tabs),
-        ui.nav_spacer(),
-        ui.nav_control(plan_loader_ui("plan")),
         id=NAVIGATION,
         title="Trialfill",
         lang="en",
         header=ui.TagList(
             _ASSETS,
+            # The style sheet puts it in the bar, whose list of tabs may hold nothing else.
+            plan_loader_ui("plan"),
             # An empty icon, or the browser asks for one and logs the miss.
             ui.head_content(ui.tags.link(rel="icon", href="data:,")),
             ui.busy_indicators.use(spinners=False),

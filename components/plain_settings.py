@@ -10,6 +10,8 @@ from shiny import Inputs, ui
 from imputers.messages import InputError
 from imputers.methods.protocol import Method
 
+from .glossary import explained
+
 
 def filled_box(input: Inputs, name: str, label: str) -> Any:
     if input[name]() is None:
@@ -32,10 +34,12 @@ class PlainSettings:
 
     def select(self, name: str) -> Tag:
         label, choices = self.choices[name]
-        return ui.input_select(name, label, dict(choices), selected=str(getattr(self.defaults, name)), width="100%")
+        return ui.input_select(
+            name, explained(label), dict(choices), selected=str(getattr(self.defaults, name)), width="100%"
+        )
 
     def number(self, name: str, least: int = 1, step: float = 1) -> Tag:
-        return ui.input_numeric(name, self.numbers[name], getattr(self.defaults, name), min=least, step=step)
+        return ui.input_numeric(name, explained(self.numbers[name]), getattr(self.defaults, name), min=least, step=step)
 
     def values(self, input: Inputs) -> dict[str, Any]:
         numbers = {name: filled_box(input, name, label) for name, label in self.numbers.items()}

@@ -14,7 +14,7 @@ from .workspace import Workspace
 @module.ui
 def plan_loader_ui() -> Tag:
     upload = input_upload("file", "Load a plan", [".json"], limits.PLAN_BYTES, button_label="Load a plan")
-    return ui.div(upload, class_="tf-plan-loader")
+    return ui.tags.section({"aria-label": "Saved plan"}, upload, class_="tf-plan-loader")
 
 
 @module.server

@@ -23,10 +23,11 @@ from imputers.run import Result
 from . import fields
 from .alerts import alert, explain
 from .figure import output_figure, render_figure
+from .glossary import explained
 from .long_task import Failure, long_task_server
 from .page import side_by_side
 from .prior_editor import PriorEditor
-from .tables import explained, html_table
+from .tables import html_table
 from .workspace import Workspace, present
 
 _IMPUTATIONS = 500
@@ -182,4 +183,6 @@ def against_data_server(
         rows = term_rows(results, term)
         title = f"{term}, with its {percent(first.plan.analysis.level)} interval"
         estimates, low, high = np.array(rows[["estimate", "ci_low", "ci_high"]]).T
-        return forest_figure(list(rows["run"]), estimates, low, high, title, list(rows["run"] != "This prior"))
+        return forest_figure(
+            list(rows["run"]), estimates, low, high, (title, "Prior"), list(rows["run"] != "This prior")
+        )

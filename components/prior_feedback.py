@@ -11,7 +11,7 @@ from imputers.methods.linear_regression.checks import share_outside
 from imputers.plots.prior_detail import PARAMETERS, by_visit_figure, density_figure
 from imputers.plots.theme import Figure
 
-from .alerts import alert
+from .alerts import alert, hint
 from .figure import output_figure, render_figure
 from .page import side_by_side
 from .plain_settings import optional_number
@@ -37,10 +37,7 @@ def detail_ui() -> TagChild:
         ui.div(
             optional_number("low", "Lowest possible outcome"),
             optional_number("high", "Highest possible outcome"),
-            ui.p(
-                "For a warning when the prior reaches beyond them. Left empty, the data's bounds are used.",
-                class_="tf-hint",
-            ),
+            hint("For a warning when the prior reaches beyond them. Left empty, the data's bounds are used."),
             class_="tf-triple",
         ),
     )

@@ -13,7 +13,7 @@ from imputers.methods.linear_regression import elicitation
 from imputers.methods.linear_regression.elicitation import Elicited
 from imputers.methods.linear_regression.prior import VisitPrior
 
-from .alerts import alert, keeping_the_session
+from .alerts import alert, hint, keeping_the_session
 from .earlier_trial import earlier_trial_server, earlier_trial_ui
 from .page import side_by_side
 from .plain_settings import filled_box, optional_number
@@ -74,10 +74,7 @@ def sources_ui() -> TagChild:
             ui.input_numeric("size", "Sample size", 50, min=1),
             class_="tf-triple",
         ),
-        ui.p(
-            "For AR(1), give the correlation one visit before the end. A smaller sample size trusts it less.",
-            class_="tf-hint",
-        ),
+        hint("For AR(1), give the correlation one visit before the end. A smaller sample size trusts it less."),
     )
     return ui.TagList(
         ui.input_radio_buttons("way", ui.span("Source", class_="visually-hidden"), _WAYS, inline=True),

@@ -14,7 +14,7 @@ from imputers.plots.priors import final_given_early, subject_forecast
 from imputers.plots.theme import Figure
 
 from . import fields
-from .alerts import keeping_the_session
+from .alerts import hint, keeping_the_session
 from .figure import output_figure, render_figure
 from .page import side_by_side, tab_layout
 from .prior_against_data import against_data_server, against_data_ui
@@ -61,16 +61,14 @@ def priors_ui() -> Tag:
             ui.input_switch("fix_alpha", "Fix α at its mean"),
             ui.input_switch("fix_beta", "Fix β at its mean"),
             ui.input_switch("hide_predictive", "Hide the predictive"),
-            ui.p(
-                "These and the observed values change the figures only, never an imputation.",
-                class_="tf-hint",
-            ),
+            hint("These and the observed values change the figures only, never an imputation."),
             class_="tf-switches",
         ),
     ]
     return tab_layout(
         settings,
         ui.div(
+            ui.h1("Priors", class_="visually-hidden"),
             ui.p(
                 "The model: ", ui.strong("final value = α + β × latest early value + noise with SD λ"), class_="tf-lead"
             ),
@@ -98,11 +96,10 @@ def priors_ui() -> Tag:
             open=False,
         ),
         side_by_side(*(ui.div(ui.h2(name), ui.p(text), class_="tf-meaning") for name, text in _MEANINGS)),
-        ui.p(
+        hint(
             "The inner band is where the prior puts the mean of subjects with that early value; the outer one, "
             "the predictive, adds λ and is where it puts a single subject. A model instance is a set of arms "
-            "that share α, β and λ; you group the arms on the Linear regression tab.",
-            class_="tf-hint",
+            "that share α, β and λ; you group the arms on the Linear regression tab."
         ),
     )
 
@@ -217,7 +214,7 @@ def priors_server(input: Inputs, output: Outputs, session: Session, workspace: W
             notes.append(
                 "Once data are loaded, the control arm's instance starts from Control, the others from Treatment."
             )
-        return ui.p(" ".join(notes), class_="tf-hint") if notes else None
+        return hint(" ".join(notes)) if notes else None
 
     @render_prior_table
     def table() -> PriorRows:

@@ -17,7 +17,7 @@ from imputers.plots.trajectories import can_draw
 from imputers.run import Result
 
 from . import fields
-from .alerts import alert, notice_list
+from .alerts import alert, hint, notice_list
 from .downloads import download_buttons, offer_downloads
 from .figure import output_figure, render_figure
 from .headline import effects
@@ -46,9 +46,8 @@ def result_ui(*own_parts: TagChild) -> Tag:
                 ui.card(
                     ui.card_header("Trajectories", fields.form("subject", ui.output_ui("subject_choice"))),
                     output_figure("trajectories", "Observed and imputed outcomes"),
-                    ui.p(
-                        "Click a point to follow its subject. At a scheduled visit, imputed values stand to its right.",
-                        class_="tf-hint",
+                    hint(
+                        "Click a point to follow its subject. At a scheduled visit, imputed values stand to its right."
                     ),
                 ),
             ),
@@ -123,7 +122,7 @@ def result_server(
         source = f"{latest.source_name}{' (simulated data)' if latest.simulated else ''}"
         return ui.card(
             ui.div(*effects(latest.result), class_="tf-effects"),
-            ui.p(f"{latest.result.heading}. Data: {source}.", class_="tf-hint"),
+            hint(f"{latest.result.heading}. Data: {source}."),
             notice_list(latest.result.notices),
             class_="tf-headline",
         )
@@ -162,7 +161,7 @@ def result_server(
         return ui.TagList(
             shown_table(display.pooled(tables["pooled"], analysis.level, analysis.ratio), "Pooled result"),
             shown_table(display.tests(tables["tests"]), "Wald tests") if "tests" in tables else None,
-            ui.p(f"{result().heading}. {how}{scale}", class_="tf-hint"),
+            hint(f"{result().heading}. {how}{scale}"),
         )
 
     @render_figure
@@ -172,24 +171,23 @@ def result_server(
     @render.ui
     def means() -> TagChild:
         tables, level = result().tables, result().plan.analysis.level
-        hint = (
+        advice = (
             "Each is the model's average prediction with every subject set to that arm; differences are from "
             f"control. The bars are {display.percent(level)} intervals."
         )
         return ui.div(
             shown_table(display.means(present(tables.get("means")), tables.get("contrasts"), level), "Adjusted means"),
-            ui.p(hint, class_="tf-hint"),
+            hint(advice),
         )
 
     @render.ui
     def downloads() -> TagChild:
         return ui.TagList(
             download_buttons(Findings(result()), FILE_NAMES),
-            ui.p(
+            hint(
                 "The plan holds the settings of this result, and no data. Load it here to restore them, or "
                 "repeat the result with ",
                 ui.code("trialfill run plan.json DATA.csv --out results"),
-                class_="tf-hint",
             ),
         )
 

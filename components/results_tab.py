@@ -17,7 +17,7 @@ from imputers.plots.theme import Figure
 from imputers.run import Result, planned_study
 
 from . import fields
-from .alerts import alert, keeping_the_session, notice_list
+from .alerts import alert, hint, keeping_the_session, notice_list
 from .downloads import download_buttons, offer_downloads
 from .figure import output_figure, render_figure
 from .long_task import Failure, long_task_server, long_task_ui
@@ -165,9 +165,8 @@ def results_server(input: Inputs, output: Outputs, session: Session, workspace: 
         if isinstance(failure := task.outcome(), Failure):
             return alert("danger", failure.message)
         if not runs():
-            return ui.p(
-                plan if isinstance(plan, str) else "Nothing has been run with these data and this analysis yet.",
-                class_="tf-hint",
+            return hint(
+                plan if isinstance(plan, str) else "Nothing has been run with these data and this analysis yet."
             )
         told = [f"{name} could not be run. {text}" for name, text in failed()[1].items() if failed()[0] == plan]
         if older := [name for name in workspace.runs() if name not in runs()]:
@@ -177,13 +176,13 @@ def results_server(input: Inputs, output: Outputs, session: Session, workspace: 
     @render.ui
     def choices() -> TagChild:
         if not runs():
-            return ui.p("Once there is a run, choose here which one to stress, and for which term.", class_="tf-hint")
+            return hint("Once there is a run, choose here which one to stress, and for which term.")
         found = findings()
         return ui.TagList(
             fields.select("run", "Main run", {name: name for name in runs()}, run_name(found.result.plan)),
             fields.select("term", "Term", {term: term for term in found.result.tables["pooled"]["term"]}, found.term),
-            ui.p("The main run is the one that is opened up, shifted and reported.", class_="tf-hint"),
-            ui.p(f"{found.result.heading}.", class_="tf-hint"),
+            hint("The main run is the one that is opened up, shifted and reported."),
+            hint(f"{found.result.heading}."),
         )
 
     @render_figure
@@ -203,13 +202,13 @@ def results_server(input: Inputs, output: Outputs, session: Session, workspace: 
             ui.TagList(ui.h2(name, class_="tf-card-heading"), notice_list(one.notices))
             for name, one in findings().runs.items()
         ]
-        hint = ui.p("Open marks are single data sets, whose intervals ignore the gaps.", class_="tf-hint")
-        return ui.TagList(hint, table, ui.tags.details(ui.tags.summary("Each run's notices"), *told))
+        advice = hint("Open marks are single data sets, whose intervals ignore the gaps.")
+        return ui.TagList(advice, table, ui.tags.details(ui.tags.summary("Each run's notices"), *told))
 
     @render.ui
     def downloads() -> TagChild:
-        hint = "The report opens offline and prints. It holds all that is shown here, and the plan repeats it."
-        return ui.TagList(download_buttons(complete(), _FILES), ui.p(hint, class_="tf-hint"))
+        advice = "The report opens offline and prints. It holds all that is shown here, and the plan repeats it."
+        return ui.TagList(download_buttons(complete(), _FILES), hint(advice))
 
 
 def _setting(plan: Plan) -> tuple[object, ...]:

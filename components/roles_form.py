@@ -14,7 +14,7 @@ from imputers.data.visits import time_order
 from imputers.formula.families import MOST_CATEGORIES
 
 from . import fields
-from .alerts import keeping_the_session
+from .alerts import hint, keeping_the_session
 from .analysis_draft import Draft
 from .workspace import Workspace, present
 
@@ -138,7 +138,7 @@ def roles_server(input: Inputs, output: Outputs, session: Session, workspace: Wo
         }
         return ui.TagList(
             ui.h2("Columns", class_="tf-side-heading"),
-            ui.p("These are guesses: please check them.", class_="tf-hint"),
+            hint("These are guesses: please check them."),
             fields.select("layout", "Layout", _LAYOUTS, layout),
             fields.select("subject", "Subject", {"": no_subject} | choices, roles.subject),
             None if layout == "wide" else fields.select("outcome", "Outcome", {"": "Choose…"} | choices, roles.outcome),

@@ -14,7 +14,7 @@ from imputers.messages import InputError
 from imputers.plots.sensitivity import imputations_figure
 from imputers.plots.theme import Figure
 
-from .alerts import alert
+from .alerts import alert, hint
 from .figure import output_figure, render_figure
 from .page import side_by_side
 from .plain_settings import optional_number
@@ -60,11 +60,7 @@ def rubin_server(input: Inputs, output: Outputs, session: Session, findings: Cal
         found, plan = fits(), findings().result.plan
         if found is None:
             return ui.p("Nothing was pooled for this run and term. Choose a multiple imputation at the side.")
-        aside = (
-            ui.p("This run reports the bootstrap's result instead.", class_="tf-hint")
-            if plan.variance == "bootstrap"
-            else None
-        )
+        aside = hint("This run reports the bootstrap's result instead.") if plan.variance == "bootstrap" else None
         return ui.div(
             _opened(pool_any(*found, plan.analysis.level), len(found[0]), plan.analysis.level, "Rubin's rules"), aside
         )
@@ -77,7 +73,7 @@ def rubin_server(input: Inputs, output: Outputs, session: Session, findings: Cal
                 parse_numbers(input.pasted_errors(), "standard errors"),
             )
             if not values and not errors:
-                return ui.p("Paste a column of each. Give ratios as their logs.", class_="tf-hint")
+                return hint("Paste a column of each. Give ratios as their logs.")
             if min(errors, default=0) < 0 or max(map(abs, values + errors)) > 1e100:
                 raise InputError("A standard error cannot be negative, and no number enormous. Check them.")
             return _opened(pool(values, np.square(errors), input.df()), len(values), 0.95, "Calculator's result")
@@ -103,6 +99,4 @@ def _opened(pooled: Pooled, m: int, level: float, description: str) -> Tag:
         f"From {needed:,} imputations on, another seed moves the estimate and its SE by under {STABLE:.0%} of the SE, "
         f"{verdict}."
     )
-    return ui.div(
-        html_table([f"From m = {m:,} imputations", "Value"], rows, description), ui.p(advice, class_="tf-hint")
-    )
+    return ui.div(html_table([f"From m = {m:,} imputations", "Value"], rows, description), hint(advice))

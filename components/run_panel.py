@@ -15,8 +15,9 @@ from imputers.methods.protocol import Method
 from imputers.plan import Plan
 from imputers.run import Result, running
 
-from .alerts import alert, explain
+from .alerts import alert, explain, hint
 from .analysis_form import analysis_server, analysis_ui
+from .glossary import explained
 from .long_task import Failure, long_task_server, long_task_ui
 from .plain_settings import filled_box
 from .variance_form import variance_server, variance_ui
@@ -50,8 +51,8 @@ def run_settings_ui(draws: bool) -> Tag:
     """`draws` is False for methods that use no random numbers."""
     return ui.div(
         ui.div(
-            ui.input_numeric("imputations", "Imputations", 100, min=2, max=limits.IMPUTATIONS),
-            ui.input_numeric("seed", "Seed", 1, min=0),
+            ui.input_numeric("imputations", explained("Imputations"), 100, min=2, max=limits.IMPUTATIONS),
+            ui.input_numeric("seed", explained("Seed"), 1, min=0),
             class_="tf-pair",
             hidden=not draws,
         ),
@@ -170,10 +171,7 @@ def run_server(
         if needs_example():
             title = EXAMPLES[example].title
             why = "The loaded example does not suit this method." if workspace.source() else "No data are loaded."
-            return ui.p(
-                f"{why} Upload your data on the Data tab, or try the example ({title}).",
-                class_="tf-hint",
-            )
+            return hint(f"{why} Upload your data on the Data tab, or try the example ({title}).")
         if study is None:
             return alert("warning", f"The data are not ready. {workspace.problem()} See the Data tab.")
         try:

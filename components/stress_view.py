@@ -17,7 +17,7 @@ from imputers.plots.sensitivity import tipping_figure
 from imputers.plots.theme import Figure
 
 from . import fields
-from .alerts import alert
+from .alerts import alert, hint
 from .figure import output_figure, render_figure
 from .long_task import Failure, long_task_server, long_task_ui
 from .tables import shown_table
@@ -49,7 +49,7 @@ def stress_ui() -> TagChild:
             ),
             long_task_ui("check_task", ui.input_action_button("check", "Check", class_="btn-primary")),
             ui.output_ui("checked"),
-            ui.p(LIMIT, class_="tf-hint"),
+            hint(LIMIT),
         ),
     )
 

@@ -7,16 +7,7 @@ from shiny import ui
 
 from imputers.display import Shown
 
-_MEANINGS = {
-    "SE": "Standard error",
-    "df": "Degrees of freedom",
-    "Missing information": "The fraction of the information on this term that the gaps cost",
-    "Monte Carlo error": "How much the estimate would vary from one seed to another",
-    "ESS": "Effective sample size: how many independent draws these are worth",
-    "R-hat": "Near 1 when separate sets of draws agree",
-    "CRPS": "The continuous ranked probability score, in the outcome's units: lower is better",
-    "Bias": "The mean imputed value less the true one",
-}
+from .glossary import explained
 
 
 def html_table(header: Sequence[TagChild], rows: Iterable[Sequence[TagChild]], description: str) -> Tag:
@@ -34,12 +25,6 @@ def html_table(header: Sequence[TagChild], rows: Iterable[Sequence[TagChild]], d
     )
 
 
-def explained(name: str, meaning: str) -> Tag:
-    return ui.tags.abbr(name, title=meaning)
-
-
 def shown_table(shown: Shown, description: str) -> Tag:
     header, rows = shown
-    return html_table(
-        [explained(name, _MEANINGS[name]) if name in _MEANINGS else name for name in header], rows, description
-    )
+    return html_table([*map(explained, header)], rows, description)

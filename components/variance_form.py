@@ -10,6 +10,7 @@ from imputers.data.study import Study
 from imputers.methods.protocol import Method
 
 from . import fields
+from .glossary import explained
 from .plain_settings import filled_box
 from .workspace import Workspace, present
 
@@ -21,9 +22,9 @@ def variance_ui() -> Tag:
     return ui.tags.details(
         ui.tags.summary("Delta and bootstrap"),
         fields.form("delta", ui.output_ui("deltas")),
-        ui.input_select("gaps", "A delta shifts", _GAPS, width="100%"),
+        ui.input_select("gaps", explained("A delta shifts"), _GAPS, width="100%"),
         ui.input_select(
-            "variance", "Variance", {"rubin": "Rubin's rules", "bootstrap": "Bootstrap (slow)"}, width="100%"
+            "variance", explained("Variance"), {"rubin": "Rubin's rules", "bootstrap": "Bootstrap (slow)"}, width="100%"
         ),
         ui.panel_conditional("input.variance === 'bootstrap'", ui.input_numeric("resamples", "Resamples", 500, min=20)),
     )

@@ -3,8 +3,7 @@
   const CONFIG = {
     displaylogo: false,
     // Named one by one, so that no button that sends a figure to another host can appear.
-    modeBarButtons: [["toImage", "zoom2d", "pan2d", "resetScale2d"]],
-    toImageButtonOptions: { filename: "trialfill", scale: 2 },
+    modeBarButtons: [["zoom2d", "pan2d", "resetScale2d"]],
     showTips: false,
   };
 
@@ -48,6 +47,14 @@
       element.replaceChildren();
     }
   }
+
+  document.addEventListener("click", ({ target }) => {
+    if (!target.matches(".tf-save")) return;
+    const figure = target.previousElementSibling;
+    const { width, height } = figure.layout;
+    // Wide enough for a report, also from a phone.
+    Plotly.downloadImage(figure, { filename: figure.id, width: Math.max(width, 640), height, scale: 2 });
+  });
 
   Shiny.outputBindings.register(new FigureBinding(), "trialfill.figure");
 })();

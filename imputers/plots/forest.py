@@ -10,10 +10,15 @@ from imputers.plots.theme import INK, MEAN_COLOUR, MUTED, Figure, new_figure, nu
 
 
 def forest_figure(
-    names: Sequence[str], estimates: Floats, low: Floats, high: Floats, title: str, muted: Sequence[bool] = ()
+    names: Sequence[str],
+    estimates: Floats,
+    low: Floats,
+    high: Floats,
+    titles: tuple[str, str],
+    muted: Sequence[bool] = (),
 ) -> Figure:
-    """The `muted` rows are grey and open."""
-    figure, places = new_figure(title, "", height=110 + 28 * len(names)), np.arange(len(names))
+    """`titles` are of the estimates and the names. The `muted` rows are grey and open."""
+    figure, places = new_figure(*titles, height=130 + 28 * len(names)), np.arange(len(names))
     is_muted = np.array(muted or [False] * len(names), dtype=bool)
     for rows, colour, symbol in ((~is_muted, MEAN_COLOUR, "square"), (is_muted, MUTED, "square-open")):
         figure.add_scatter(
@@ -35,7 +40,7 @@ def forest_figure(
         range=[len(names) - 0.4, -0.6],
         showgrid=False,
     )
-    return figure.update_layout(showlegend=False)
+    return figure.update_layout(showlegend=False, meta={"min_width": 270 + 6 * min(max(map(len, names)), 60)})
 
 
 def comparison_figure(rows: pd.DataFrame, level: float) -> Figure:
@@ -43,5 +48,5 @@ def comparison_figure(rows: pd.DataFrame, level: float) -> Figure:
     estimates, low, high = rows[["estimate", "ci_low", "ci_high"]].to_numpy().T
     title = f"{rows['term'].iloc[0]}, with its {100 * level:g}% interval"
     return forest_figure(
-        list(rows["run"]), estimates, low, high, title, list(rows["fmi"].isna() & (rows["mc_error"] == 0))
+        list(rows["run"]), estimates, low, high, (title, "Method"), list(rows["fmi"].isna() & (rows["mc_error"] == 0))
     )

@@ -45,6 +45,16 @@ def pattern_figure(study: Study) -> Figure:
     figure.update_yaxes(tickvals=np.arange(len(shown)), ticktext=names, range=[len(shown) - 0.5, -0.5], showline=False)
     if len(shown) < len(observed):
         rest = count(int(sizes[MOST_PATTERNS:].sum()), "subject")
-        note = f"The {MOST_PATTERNS} commonest of {len(observed)} patterns; the others have {rest}"
-        figure.add_annotation(text=note, xref="paper", yref="paper", x=1, y=1, yanchor="bottom", showarrow=False)
+        note = f"Not shown: {count(len(observed) - MOST_PATTERNS, 'rarer pattern')}, of {rest}"
+        figure.add_annotation(
+            text=note,
+            xref="paper",
+            yref="paper",
+            x=1,
+            y=1,
+            xshift=-45,
+            xanchor="right",
+            yanchor="bottom",
+            showarrow=False,
+        )
     return figure
