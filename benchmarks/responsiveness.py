@@ -4,9 +4,9 @@ import tempfile
 import time
 from pathlib import Path
 
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import Browser, expect, sync_playwright
 
-from benchmarks.timing import machine, summary
+from benchmarks.timing import machine, seconds, summary
 from tests.browser.journeys import start_long_run
 from tests.driving import User, launch, serving
 from tests.trials import trial
@@ -25,11 +25,33 @@ _TIME_AN_EDIT = """async (value) => {
     await new Promise((painted) => requestAnimationFrame(() => setTimeout(painted)));
     return (performance.now() - start) / 1000;
 }"""
+_TIME_THE_OPENING = """async () => {
+    const parts = [".tf-prior-table input", "#priors-line .main-svg", "#priors-subject .main-svg"];
+    while (!parts.every((part) => document.querySelector(part))) await new Promise((go) => setTimeout(go, 20));
+    await new Promise((painted) => requestAnimationFrame(() => setTimeout(painted)));
+    return performance.now() / 1000;
+}"""
 
 
 def edit_times(users: list[User], rounds: int, first_value: int) -> list[float]:
     values = range(first_value, first_value + rounds)
     return [user.page.evaluate(_TIME_AN_EDIT, value) for value in values for user in users]
+
+
+def opening_time(browser: Browser, url: str) -> float:
+    """With an empty cache, from asking for the page until the Priors tab has its table and both figures."""
+    with browser.new_context(viewport={"width": 1366, "height": 768}) as context:
+        page = context.new_page()
+        page.goto(url)
+        return float(page.evaluate(_TIME_THE_OPENING))
+
+
+def large_study_times(user: User, data: Path) -> dict[str, float]:
+    upload = seconds(lambda: (user.upload(data), user.tab.locator(".main-svg").first.wait_for()))
+    user.open("Linear regression")
+    run = seconds(lambda: (user.run(), user.tab.locator("[id$=trajectories] .main-svg").first.wait_for()))
+    user.open("Priors")
+    return {"upload": upload, "a run until its trajectories": run, "a prior edit": max(edit_times([user], 3, 3))}
 
 
 def cancel_time(running: User, waiting: User) -> float:
@@ -52,6 +74,7 @@ def main() -> None:
         tempfile.TemporaryDirectory() as folder,
     ):
         browser = launch(playwright)
+        print(f"Opening the page: {summary([opening_time(browser, url) for _ in range(5)])}")
         users = [User(browser, url)]
         print(f"A prior edit, one user: {summary(edit_times(users, 30, first_value=3))}")
 
@@ -76,6 +99,12 @@ def main() -> None:
             freed.append(cancel_time(running, waiting))
             running, waiting = waiting, running
         print(f"Cancel, until the next run has the worker: {summary(freed)}")
+
+        for user in users:
+            user.context.close()
+        trial(size=20_000, weeks=tuple(range(1, 13)), dropout=0.04).to_csv(data, index=False)
+        for step, time_taken in large_study_times(User(browser, url), data).items():
+            print(f"20,000 subjects x 12 visits, {step}: {time_taken:.1f} s")
 
 
 if __name__ == "__main__":

@@ -8,8 +8,12 @@ from shiny.render.renderer import Renderer
 
 from imputers.plots.theme import PLOTLY_JS, PLOTLY_VERSION, Figure, figure_json
 
+# A browser does not run a script of this type; figure.js does, when it suits.
 _PLOTLY = HTMLDependency(
-    "plotly", PLOTLY_VERSION, source={"subdir": str(PLOTLY_JS.parent)}, script={"src": PLOTLY_JS.name}
+    "plotly",
+    PLOTLY_VERSION,
+    source={"subdir": str(PLOTLY_JS.parent)},
+    script={"src": PLOTLY_JS.name, "type": "text/x-plotly"},
 )
 
 

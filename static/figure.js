@@ -7,6 +7,15 @@
     showTips: false,
   };
 
+  // plotly.js is slow to start, and so is a session on the server. Loaded after the page, it starts alongside.
+  const plotlyLoaded = new Promise((onload, failed) => {
+    document.addEventListener("DOMContentLoaded", () => {
+      const { src } = document.querySelector("script[type='text/x-plotly']");
+      const onerror = () => failed(new Error("plotly.js did not load. Reload the page."));
+      document.head.append(Object.assign(document.createElement("script"), { src, onload, onerror }));
+    });
+  });
+
   const widthFor = (element, layout) => Math.max(element.clientWidth, layout.meta?.min_width ?? 0);
 
   const resizer = new ResizeObserver((entries) => {
@@ -25,6 +34,7 @@
 
     async renderValue(element, figure) {
       if (!figure) return this.clear(element);
+      await plotlyLoaded;
       const isNew = !element.data;
       if (isNew) element.replaceChildren();
       if (element.clientWidth > 0) figure.layout.width = widthFor(element, figure.layout);
@@ -43,7 +53,7 @@
     }
 
     clear(element) {
-      Plotly.purge(element);
+      if (element.data) Plotly.purge(element);
       element.replaceChildren();
     }
   }
