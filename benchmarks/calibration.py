@@ -3,6 +3,7 @@
 Prints the tables of docs/choosing.md, which describes the trials. The slow samplers get a fifth of them.
 """
 
+import sys
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal
@@ -63,7 +64,7 @@ METHODS: dict[str, Method] = {
     "Conditional mean": imputers.Copula(imputation="single"),
     "`linear_prediction`": imputers.LinearPrediction(),
 }
-SLOW = ("`latent_class`", "`joint`")
+SLOW = ("`copula`, empirical", "`latent_class`", "`joint`")
 
 
 def simulate(scenario: Scenario, seed: int) -> imputers.Study:
@@ -122,7 +123,10 @@ def main(trials: int, chosen: list[str]) -> None:
         if chosen and method.name not in chosen:
             continue
         size = trials // 5 if name in SLOW else trials
-        runs = {label: replicate(partial(one_trial, one, method), size) for label, one in SCENARIOS.items()}
+        runs = {}
+        for label, scenario in SCENARIOS.items():
+            runs[label] = replicate(partial(one_trial, scenario, method), size)
+            print(name, label, runs[label].mean().round(4).to_dict(), file=sys.stderr)  # a full run takes hours
         coverage[name] = {label: cell(run["covers"], 100, 1) for label, run in runs.items()}
         bias[name] = {label: cell(run["bias"], 1, 3) for label, run in runs.items()}
         failed = pd.concat(runs.values())["failed"]

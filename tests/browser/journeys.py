@@ -6,6 +6,7 @@ import subprocess
 from playwright.sync_api import expect
 
 from imputers.cli import main
+from tests.browser.standards import meets_the_standards
 from tests.driving import TRIALFILL
 
 
@@ -54,6 +55,7 @@ def cancel_and_go_on(user):
 
 def repeats_and_restores(user, other, data, folder, names=("pooled.csv", "imputed.csv")):
     """The command repeats the result on show, and its plan gives the same plan back in the page of `other`."""
+    meets_the_standards(user)
     plan, *saved = (user.download(name, folder) for name in ("plan.json", *names))
     assert main(["run", str(plan), str(data), "--out", str(folder / "again")]) == 0
     for path in (plan, *saved):

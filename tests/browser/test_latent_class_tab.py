@@ -5,6 +5,7 @@ import pandas as pd
 from playwright.sync_api import expect
 
 from imputers.data.examples import EXAMPLES
+from tests.browser.standards import meets_the_standards
 from tests.driving import TRIALFILL
 
 
@@ -23,6 +24,7 @@ def test_the_example_fills_every_card_and_its_plan_repeats_and_restores(user, vi
     expect(user.page.locator("#latent-classes_view-split_means")).to_contain_text("activity over")
     user.choose("Parameter", "class 2: sd_slope")
     expect(user.page.locator("#latent-classes_view-trace")).to_contain_text("class 2: sd_slope")
+    meets_the_standards(user)
 
     saved = [user.download(name, tmp_path) for name in ("plan.json", "classes.csv", "pooled.csv")]
     classes = pd.read_csv(saved[1])

@@ -3,6 +3,7 @@ import json
 from playwright.sync_api import expect
 
 from imputers.cli import main
+from tests.browser.standards import meets_the_standards
 from tests.trials import trial
 
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -38,6 +39,7 @@ def test_compare_stress_and_report_with_markup_for_names(user, tmp_path):
     user.tab.get_by_label("Estimates", exact=True).fill("1\n2\n3")
     user.tab.get_by_label("Standard errors").fill("1 1 1")
     expect(user.tab.get_by_role("region", name="Calculator's result")).to_contain_text("2.33")
+    meets_the_standards(user)
 
     saved = [
         user.download(name, tmp_path)
