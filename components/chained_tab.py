@@ -16,6 +16,7 @@ from .figure import output_figure, render_figure
 from .method_tab import method_tab_server, method_tab_ui
 from .page import side_by_side
 from .plain_settings import PlainSettings
+from .result_view import if_imputed
 from .tables import html_table
 from .workspace import Workspace, present
 
@@ -34,19 +35,21 @@ def chained_ui() -> Tag:
         "as mice does. Values must be missing at random, and the regressions have no interactions or curves.",
         [_SETTINGS.select("numeric"), _SETTINGS.number("iterations")],
         own_parts=[
-            ui.card(
-                ui.card_header("Each imputed column", fields.form("column", ui.output_ui("column_choice"))),
-                side_by_side(
-                    output_figure("distribution", "Observed against imputed values"),
-                    output_figure("means", "The mean of the imputed values by iteration"),
-                    output_figure("spreads", "The SD of the imputed values by iteration"),
-                    least_width=15,
-                ),
-                hint(
-                    "Imputed values may differ from observed ones if those with gaps differ, but should be plausible. "
-                    "Each thin line is one imputation's chain: they should mingle, with no trend."
-                ),
-                ui.output_ui("equations"),
+            if_imputed(
+                ui.card(
+                    ui.card_header("Each imputed column", fields.form("column", ui.output_ui("column_choice"))),
+                    side_by_side(
+                        output_figure("distribution", "Observed against imputed values"),
+                        output_figure("means", "The mean of the imputed values by iteration"),
+                        output_figure("spreads", "The SD of the imputed values by iteration"),
+                        least_width=15,
+                    ),
+                    hint(
+                        "Imputed values may differ from observed ones if those with gaps differ, but should be "
+                        "plausible. Each thin line is one imputation's chain: they should mingle, with no trend."
+                    ),
+                    ui.output_ui("equations"),
+                )
             )
         ],
     )
@@ -102,5 +105,4 @@ def chained_server(input: Inputs, output: Outputs, session: Session, workspace: 
             ]
             for column, equation in zip(fit.targets, fit.equations, strict=True)
         ]
-        table = html_table(["Column, in the order drawn", "Gaps", "Drawn by", "Predictors"], rows, "Equations")
-        return table if rows else ui.p("No column has a gap.")
+        return html_table(["Column, in the order drawn", "Gaps", "Drawn by", "Predictors"], rows, "Equations")

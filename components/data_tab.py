@@ -193,14 +193,21 @@ def _described(study: Study) -> str:
     gaps = study.rows[study.outcome].isna()
     text = f"{count(len(study.subjects), 'subject')} in {count(len(study.arms), 'arm')}"
     if not study.visits:
-        sizes = study.rows[[study.outcome, *study.roles.covariates]].isna().sum()
-        missing = listing(f"{name} in {size:,}" for name, size in sizes.items() if size) or "nothing"
-        return f"{text}. Of {count(len(gaps), 'row')}, missing: {missing}."
+        return f"{text}, on {count(len(gaps), 'row')}. {_gaps_by_column(study)}"
     final = gaps.iloc[len(study.visits) - 1 :: len(study.visits)]
     return (
         f"{text}, over {count(len(study.visits), 'visit')}. At the final visit ({study.visits[-1]}), "
         f"{study.outcome} is missing for {int(final.sum()):,} ({final.mean():.0%})."
     )
+
+
+def _gaps_by_column(study: Study) -> str:
+    sizes = {name: f"{name} ({size:,})" for name, size in study.rows.isna().sum().items() if size}
+    used = (study.outcome, *study.roles.covariates)
+    inside = listing(text for name, text in sizes.items() if name in used)
+    outside = listing(text for name, text in sizes.items() if name not in used)
+    text = f"There are gaps in {inside}." if inside else "The chosen columns have no gaps."
+    return f"{text} To impute {outside}, tick them under Covariates." if outside else text
 
 
 def _welcome() -> Tag:

@@ -31,6 +31,11 @@ _MOST_SUBJECTS_LISTED = 2000
 DrawTrajectories = Callable[[Study, Imputations, int | None], Figure]
 
 
+def if_imputed(card: Tag) -> Tag:
+    """For a tab's own card that would be empty after a run with no gap to fill."""
+    return ui.panel_conditional("output['result-parts'] && output['result-parts'].includes('imputed')", card)
+
+
 @module.ui
 def result_ui(*own_parts: TagChild) -> Tag:
     def when(flag: str, *content: TagChild) -> Tag:
@@ -109,6 +114,7 @@ def result_server(
         if run.latest() is None:
             return ""
         drawn = ["trajectories"] if can_draw(result().filled.study) else []
+        drawn += ["imputed"] if result().filled.cells else []
         return " ".join(["result", *drawn, *(name for name, table in result().tables.items() if len(table))])
 
     @render.ui

@@ -4,6 +4,7 @@ import pandas as pd
 from playwright.sync_api import expect
 
 from imputers import limits
+from tests.browser.standards import meets_the_standards
 from tests.trials import trial
 
 
@@ -35,6 +36,10 @@ def test_a_wide_example_with_three_arms(user):
     expect(user.tab).to_contain_text("Simulated data.")
     user.tab.get_by_role("group", name="Outcome columns").get_by_label("sbp_week12").uncheck()
     expect(user.tab).to_contain_text("300 subjects in 3 arms, over 3 visits")
+    user.choose("Layout", "single")
+    user.choose("Outcome", "baseline")
+    expect(user.tab).to_contain_text("To impute sbp_week4 (")
+    meets_the_standards(user)
 
 
 def test_a_bad_or_oversized_upload_leaves_the_earlier_data(user, trial_file, tmp_path):

@@ -1,6 +1,5 @@
 import re
 
-import pytest
 from playwright.sync_api import expect
 
 
@@ -56,15 +55,17 @@ def test_the_table_works_from_the_keyboard(user):
     expect(user.cell("Visit 4 α SD")).to_have_value("2")
 
 
-@pytest.mark.parametrize(
-    ("name", "text", "kept"),
-    [("α mean", "abc", "0"), ("β SD", "-1", "2"), ("λ center", "0", "5"), ("λ weight", "", "3")],
-)
-def test_a_bad_cell_is_refused_where_it_stands(user, name, text, kept):
-    user.type_prior(f"Visit 3 {name}", text)
-    expect(user.cell(f"Visit 3 {name}")).to_have_attribute("aria-invalid", "true")
-    expect(user.cell(f"Visit 3 {name}")).to_have_value(kept)
-    expect(user.page.locator(".tf-refusal")).to_contain_text(f"Visit 3 {name}")
+def test_a_bad_cell_is_refused_where_it_stands(user):
+    for name, text, kept in (
+        ("α mean", "abc", "0"),
+        ("β SD", "-1", "2"),
+        ("λ center", "0", "5"),
+        ("λ weight", "", "3"),
+    ):
+        user.type_prior(f"Visit 3 {name}", text)
+        expect(user.cell(f"Visit 3 {name}")).to_have_attribute("aria-invalid", "true")
+        expect(user.cell(f"Visit 3 {name}")).to_have_value(kept)
+        expect(user.page.locator(".tf-refusal")).to_contain_text(f"Visit 3 {name}")
     user.expect_bar("Predictive", -16.87618, 22.87618)
 
 
