@@ -96,16 +96,15 @@ def simulate(scenario: Scenario, seed: int) -> imputers.Study:
 
 
 def one_trial(scenario: Scenario, method: Method, seed: int) -> dict[str, float]:
-    """A run that is refused, or whose sampler did not converge, has failed and adds to no other figure."""
+    """A refused run has failed, and adds to no other figure. One whose sampler warned counts like any other."""
     try:
         filled = imputers.impute(simulate(scenario, seed), method, IMPUTATIONS, seed)
         row = imputers.analyse(filled, "y ~ arm + base", visit="final").iloc[1]
     except imputers.InputError:
         return {"failed": True}
-    if filled.cautions:
-        return {"failed": True}
     return {
         "failed": False,
+        "warned": bool(filled.cautions),
         "bias": row.estimate - scenario.truth,
         "covers": row.ci_low < scenario.truth < row.ci_high,
         "rejects": row.p_value < 0.05,
@@ -129,12 +128,13 @@ def main(trials: int, chosen: list[str]) -> None:
             print(name, label, runs[label].mean().round(4).to_dict(), file=sys.stderr)  # a full run takes hours
         coverage[name] = {label: cell(run["covers"], 100, 1) for label, run in runs.items()}
         bias[name] = {label: cell(run["bias"], 1, 3) for label, run in runs.items()}
-        failed = pd.concat(runs.values())["failed"]
+        pooled = pd.concat(runs.values())
         rest[name] = {
             "Type I error, %": cell(runs["No effect"]["rejects"], 100, 1),
             "Interval's width": cell(runs["Dropout after bad values"]["width"], 1, 3),
-            "Failed, %": cell(failed, 100, 2),
-            "Trials": f"{len(failed):,}",
+            "Failed, %": cell(pooled["failed"], 100, 2),
+            "Warned, %": cell(pooled["warned"], 100, 1),
+            "Trials": f"{len(pooled):,}",
         }
     for title, rows in (("Coverage, %", coverage), ("Bias", bias), ("", rest)):
         print(markdown(rows, title), end="\n\n")

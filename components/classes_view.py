@@ -166,15 +166,18 @@ def classes_server(input: Inputs, output: Outputs, session: Session, tab: Method
 
     @render.ui
     def criteria_table() -> TagChild:
-        header = ["Classes", *map(explained, ("ICL", "BIC", "DIC"))]
+        header = ["Classes", *map(explained, ("ICL", "BIC", "DIC")), "Sweeps"]
         rows = (
             [
                 f"{one.classes}{' (used)' if one.classes == fit().count else ''}",
-                *(f"{value:,.0f}" for value in (one.icl, one.bic, one.dic)),
+                *(f"{value:,.0f}" for value in (one.icl, one.bic, one.dic, one.sweeps)),
             ]
             for one in fit().compared
         )
-        advice = "ICL decides, because DIC tends to find too many classes, and so does BIC with skewed errors."
+        advice = (
+            "ICL decides, because DIC tends to find too many classes, and so does BIC with skewed errors. "
+            "A row with fewer sweeps was ruled out by a short run, and is rough."
+        )
         if len(fit().compared) == 1:
             advice = "To compare numbers of classes, set Classes to the best by ICL and run again."
         return TagList(html_table(header, rows, "Criteria by number of classes"), hint(advice))

@@ -9,6 +9,10 @@ class InputError(ValueError):
     """Data, settings or a plan that cannot be used. The message names the cause and a remedy."""
 
 
+class Caution(str):
+    """A notice that puts the result in doubt. Python also raises it as a warning."""
+
+
 def count(number: int, noun: str, plural: str | None = None) -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 

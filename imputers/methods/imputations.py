@@ -10,7 +10,7 @@ import pandas as pd
 from imputers.arrays import Floats, Integers
 from imputers.data.study import Study
 from imputers.formula.model import Analysis
-from imputers.messages import InputError, count, listing
+from imputers.messages import Caution, InputError, count, listing
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,13 +49,15 @@ class Imputations:
     # The scheduled visits whose gaps the method set out to fill. None for all.
     visits: tuple[str, ...] | None = None
     fit: Fit | None = None
-    # Those of the notices that Python also raises as warnings.
-    cautions: tuple[str, ...] = ()
     own: OwnAnalysis | None = None
 
     def __repr__(self) -> str:
         gaps = sum(len(cells.rows) for cells in self.cells.values())
         return f"<Imputations: {count(self.m, 'data set')}, {count(gaps, 'filled cell')} in each>"
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        return tuple(notice for notice in self.notices if isinstance(notice, Caution))
 
     @property
     def tables(self) -> Mapping[str, pd.DataFrame]:

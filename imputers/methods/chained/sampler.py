@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from imputers.arrays import Floats
-from imputers.messages import count, listing
+from imputers.messages import Caution, count, listing
 from imputers.methods.chained.equations import Completed, Equation, Numeric, plan_equations
 from imputers.methods.chained.relations import find_relations
 from imputers.methods.chained.wide import Column, Wide
@@ -82,10 +82,11 @@ class ChainedFit:
             for column, drifts in zip(self.targets, self._drifts(), strict=True)
             if drifts and column.name in names
         ]:
-            told.append(
+            caution = Caution(
                 f"The imputed values of {listing(drifting)} were still drifting after "
                 f"{count(self.traces.shape[2] - 1, 'iteration')}. Run chained equations with more."
             )
+            told.append(caution)
         return told
 
     def _drifts(self) -> np.ndarray:

@@ -10,7 +10,7 @@ from imputers import limits
 from imputers.data.study import Study
 from imputers.formula.model import Analysis
 from imputers.formula.terms import term_name
-from imputers.messages import InputError, count, listing, matching, quote, suggestion
+from imputers.messages import Caution, InputError, count, listing, matching, quote, suggestion
 from imputers.methods.imputations import Cells, Imputations, OwnAnalysis, hold_within_bounds
 from imputers.methods.joint.build import Builder, Network
 from imputers.methods.joint.densities import DENSITIES, GammaOfConstantShape
@@ -97,12 +97,7 @@ class Joint(Method):
         job.require_room(4 * sum(len(rows_to_fill(study, model)) for model in network.models))
         sampled = yield from sample(study, network, Goal(self.rhat, self.ess, self.sweeps), job)
         cells = _cells(sequence, network, sampled, job.m)
-        fit, converged = (
-            JointFit(sequence, sampled.coefficients, sampled.others),
-            sampled.rhat < self.rhat and sampled.ess > self.ess,
-        )
-        about_chains = self._about_convergence(sampled, converged, job.m)
-        told = [*_about_models(sequence, network, analysis, cells), *about_chains]
+        told = [*_about_models(sequence, network, analysis, cells), *self._about_convergence(sampled, job.m)]
         if self.gamma == "constant_sd" and any(spec.family == "gamma" for spec in sequence.specs):
             told.append(
                 "The gamma model has a constant SD, as in JointAI. If the spread grows with the mean, as a gamma GLM "
@@ -124,19 +119,19 @@ class Joint(Method):
             tuple(told),
             modelled=frozenset(map(frozenset, terms)),
             visits=visits if len(visits) < len(study.visits) else None,
-            fit=fit,
-            cautions=() if converged else tuple(about_chains),
+            fit=JointFit(sequence, sampled.coefficients, sampled.others),
             own=OwnAnalysis(analysis, sampled.coefficients),
         )
 
-    def _about_convergence(self, sampled: Sampled, converged: bool, m: int) -> list[str]:
+    def _about_convergence(self, sampled: Sampled, m: int) -> list[str]:
         reached = f"the coefficients' R-hat is at most {sampled.rhat:.3f} and their ESS at least {sampled.ess:,.0f}"
         ran = f"{count(self.chains, 'chain')} of {count(sampled.sweeps, 'sweep')}"
-        if not converged:
-            return [
+        if not (sampled.rhat < self.rhat and sampled.ess > self.ess):
+            caution = Caution(
                 f"The sampler did not converge: after {ran}, the limit, {reached}, against goals of {self.rhat:g} and "
                 f"{self.ess:,}. Do not report this result. Raise 'sweeps', or simplify the model."
-            ]
+            )
+            return [caution]
         close = (
             [] if sampled.spaced else [f"That ESS is below the {m:,} imputations, so they are not quite independent."]
         )

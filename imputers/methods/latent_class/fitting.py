@@ -18,7 +18,7 @@ from imputers.steps import Progress, Steps, within
 # The first part of each stream's key.
 _STARTS, _MEDIAN, _HELD_LEVELS, _FREE_LEVELS, _SCREEN = 1, 2, 3, 4, 5
 _DEVIANCE_DRAWS = {_MEDIAN: 24, _SCREEN: 12}
-_SHORT_RUN = 150
+_SHORT_BURN_IN, _SHORT_KEPT = 50, 100  # at least; a longer run lengthens its short ones too
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,21 +43,35 @@ def choose_classes(
     firsts, criteria_of = {}, {}
     screened = 0.6 if len(candidates) > 1 else 0.15
     done = screened * np.cumsum([0, *(2 + classes for classes in candidates)]) / (sum(candidates) + 2 * len(candidates))
-    short = Schedule(min(schedule.burn_in, _SHORT_RUN // 3), min(schedule.kept, 2 * _SHORT_RUN // 3), snapshots=1)
+    short = Schedule(_shortened(schedule.burn_in, _SHORT_BURN_IN), _shortened(schedule.kept, _SHORT_KEPT), snapshots=1)
     for classes, start, end in zip(candidates, done, done[1:], strict=False):
         starting = starting_states(job.stream(_STARTS, classes), problem, classes, starts, chains, _fitting(classes))
         firsts[classes] = yield from within(start, (start + end) / 2, starting)
         if len(candidates) > 1:
             trying = _fit_median(job, _SCREEN, problem, firsts[classes].lanes(range(min(chains, 2))), short)
             criteria_of[classes] = (yield from within((start + end) / 2, end, trying)).criteria
-    lowest = min((one.icl for one in criteria_of.values()), default=0)
-    # Between two short runs, the deviance differs with an SD of under √parameters.
-    close = [k for k, one in criteria_of.items() if one.icl <= lowest + 3 * np.sqrt(one.parameters)] or candidates
-    fits, done = [], np.linspace(screened, 1, len(close) + 1)
-    for classes, start, end in zip(close, done, done[1:], strict=False):
-        fits.append((yield from within(start, end, _fit_median(job, _MEDIAN, problem, firsts[classes], schedule))))
-        criteria_of[classes] = fits[-1].criteria
-    return min(fits, key=lambda fit: fit.criteria.icl), list(criteria_of.values())
+    fits: dict[int, MedianFit] = {}
+    start, waiting = screened, _contenders(criteria_of) if criteria_of else candidates
+    while waiting:
+        classes, end = waiting[0], start + (1 - start) / len(waiting)
+        fits[classes] = yield from within(start, end, _fit_median(job, _MEDIAN, problem, firsts[classes], schedule))
+        criteria_of[classes] = fits[classes].criteria
+        start, waiting = end, [k for k in _contenders(criteria_of) if k not in fits]
+    return min(fits.values(), key=lambda fit: fit.criteria.icl), list(criteria_of.values())
+
+
+def _shortened(sweeps: int, least: int) -> int:
+    return min(sweeps, max(least, sweeps // 5))
+
+
+def _contenders(criteria_of: dict[int, Criteria]) -> list[int]:
+    """Those near the leader, and the next one up however far: a short run overstates the ICL of more classes."""
+    leader = min(criteria_of.values(), key=lambda one: one.icl)
+    return [
+        classes
+        for classes, one in criteria_of.items()
+        if classes == leader.classes + 1 or one.icl <= leader.icl + 3 * np.sqrt(one.parameters)
+    ]
 
 
 def _fitting(classes: int) -> str:
@@ -80,7 +94,7 @@ def _fit_median(job: Job, key: int, problem: Problem, first: State, schedule: Sc
         yield Progress(0.9 + 0.1 * len(joints) / (deviance_draws + 1), activity)
         joints.append(log_joint(data, draws, lane))
     unit = 2 * (len(data.z) - len(data.censored)) * np.log(problem.scale.spread)
-    return MedianFit(finished, criteria(joints, parameter_count(draws), unit))
+    return MedianFit(finished, criteria(joints, parameter_count(draws), unit, schedule.burn_in + schedule.kept))
 
 
 def fit_levels(job: Job, problem: Problem, median: MedianFit, levels: Floats, schedule: Schedule) -> Steps[list[Chain]]:

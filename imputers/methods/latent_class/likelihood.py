@@ -25,6 +25,7 @@ class Criteria:
     bic: float
     icl: float
     dic: float
+    sweeps: int  # of the chains that these rest on
 
 
 def log_joint(data: Observations, state: State, lane: int) -> Floats:
@@ -70,7 +71,7 @@ def parameter_count(state: State) -> int:
     return sum(part.size for part in (lane.own, lane.shared, lane.scale, lane.effect_variance, lane.membership[:, 1:]))
 
 
-def criteria(joints: list[Floats], parameters: int, unit: float) -> Criteria:
+def criteria(joints: list[Floats], parameters: int, unit: float, sweeps: int) -> Criteria:
     """`joints` has `log_joint` at the posterior mean, then at some draws. `unit` is added to every deviance."""
     deviances = np.array([deviance(joint) for joint in joints]) + unit
     # The mean is a poor point where a class is nearly empty, so a better draw may stand in.
@@ -79,4 +80,4 @@ def criteria(joints: list[Floats], parameters: int, unit: float) -> Criteria:
     classes, subjects = probabilities.shape
     bic = deviances[best] + parameters * np.log(subjects)
     icl = bic - 2 * xlogy(probabilities, probabilities).sum()
-    return Criteria(classes, parameters, deviances[best], bic, icl, 2 * deviances[1:].mean() - deviances[best])
+    return Criteria(classes, parameters, deviances[best], bic, icl, 2 * deviances[1:].mean() - deviances[best], sweeps)

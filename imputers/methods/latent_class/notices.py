@@ -7,7 +7,7 @@ import numpy as np
 from imputers.arrays import Floats, Integers
 from imputers.data.study import Study
 from imputers.data.visits import visit_name
-from imputers.messages import count, listing, quote
+from imputers.messages import Caution, count, listing, quote
 from imputers.methods.latent_class.chains import Chain
 from imputers.methods.latent_class.design import Design
 from imputers.methods.latent_class.fit import ClassesFit
@@ -102,10 +102,11 @@ def about_classes(fit: ClassesFit) -> list[str]:
     unsettled = fit.posterior[fit.posterior["rhat"] > MOST_RHAT]
     if len(unsettled):
         worst = unsettled.loc[unsettled["rhat"].idxmax()]
-        notices.append(
+        caution = Caution(
             f"The chains have not converged: R-hat is over {MOST_RHAT} for {count(len(unsettled), 'parameter')}, and "
             f"{worst['rhat']:.2f} for '{worst['term']}'. Raise the sweeps and the burn-in, or use fewer classes."
         )
+        notices.append(caution)
     return notices
 
 
@@ -131,5 +132,7 @@ def about_paper_draw(other_levels: Sequence[Chain]) -> list[str]:
         if ess_and_rhat(np.sum(chain.shares * chain.draws.scale, axis=1)[None])[1] > MOST_RHAT
     ]
     if unsettled:
-        notices.append(f"The chain has not converged at the quantile level {listing(unsettled)}. Raise the sweeps.")
+        notices.append(
+            Caution(f"The chain has not converged at the quantile level {listing(unsettled)}. Raise the sweeps.")
+        )
     return notices

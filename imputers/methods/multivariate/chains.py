@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from imputers.arrays import Floats
-from imputers.messages import InputError
+from imputers.messages import Caution, InputError
 from imputers.methods.imputations import far_out
 from imputers.methods.multivariate.sweep import Model, State
 from imputers.methods.multivariate.table import VisitTable
@@ -60,7 +60,7 @@ def sample(
             "The sampler met a singular matrix, as when one visit's values are a copy of another's. "
             "Remove such a visit, or use fewer covariates."
         ) from None
-    slow = (
+    slow = Caution(
         f"The sampler mixed slowly (effective sample size {least_ess:.0f} after {sweeps:,} sweeps), so the "
         "result may be unreliable. That happens when few subjects were seen at the same visits: "
         "use fewer visits, or the copula method with a structured correlation."

@@ -41,7 +41,9 @@ def test_classes_are_recovered_and_intervals_cover_the_hidden_values(errors):
 def test_auto_finds_the_number_of_classes(classes):
     filled = impute(mixture_study(mixture(0, classes=classes)), replace(SHORT, classes="auto"), m=2)
     assert list(filled.tables["classes"]) == ["id", "class", *(f"p_{k + 1}" for k in range(classes))]
-    assert filled.tables["criteria"]["classes"].tolist() == [1, 2, 3, 4, 5]
+    sweeps = filled.tables["criteria"].set_index("classes")["sweeps"]
+    assert sweeps.index.tolist() == [1, 2, 3, 4, 5]
+    assert sweeps[classes] == sweeps[classes + 1] == SHORT.sweeps > sweeps.min()
 
 
 def test_parameters_are_in_the_datas_units_with_classes_from_low_to_high():
@@ -212,9 +214,10 @@ def test_the_quantile_curves_are_in_order_and_hold_their_share_of_the_values():
 
 def test_notices_for_a_doubtful_fit():
     table = mixture(8, size=60, classes=1)
-    told = notices(
-        impute(mixture_study(table), LatentClass(classes=8, levels=3, sweeps=30, burn_in=0, draw="paper"), m=2)
-    )
+    filled = impute(mixture_study(table), LatentClass(classes=8, levels=3, sweeps=30, burn_in=0, draw="paper"), m=2)
+    with pytest.warns(UserWarning, match="not converged"):
+        analyse(filled, "z ~ 1")
+    told = notices(filled)
     for expected in ("so its curve is poorly known", "have not converged", "With skewed errors"):
         assert expected in told
     assert "dropout" not in told
