@@ -65,7 +65,7 @@ def analyse(
         )
         raise InputError(f"This analysis has no table of {table}: that needs {needs}.")
     for caution in (*(filled.cautions if filled.proper else filled.notices), *analysed.cautions):
-        warnings.warn(caution, stacklevel=2)
+        warnings.warn(str(caution), stacklevel=2)
     analysed.tables[table].attrs["notices"] = [*filled.notices, *analysed.cautions, *analysed.remarks]
     return analysed.tables[table]
 

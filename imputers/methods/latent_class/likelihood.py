@@ -15,6 +15,7 @@ from imputers.sampling.multinomial import log_softmax, softmax
 
 _NODES = {1: 31, 2: 15}  # on each axis, by the number of random effects
 _REACH = 3.0  # the outermost node is sinh(3) = 10 approximate SDs out
+_CELLS_AT_ONCE = 40_000  # nodes x classes x rows: enough to outweigh NumPy's calls, and still in the cache
 
 
 @dataclass(frozen=True)
@@ -35,16 +36,24 @@ def log_joint(data: Observations, state: State, lane: int) -> Floats:
     variances = np.broadcast_to(state.effect_variance[lane], (len(scale), effects)).T[..., None]
     mode, factor = _approximate_posterior(data, residuals, scale, variances)
     axis = np.linspace(-_REACH, _REACH, _NODES[effects])
+    nodes = np.array(list(product(axis, repeat=effects))).T[..., None, None]
+    together = max(1, _CELLS_AT_ONCE // residuals.size)
     total = np.full(mode[0].shape, -np.inf)
-    for node in map(np.array, product(axis, repeat=effects)):
-        gamma = [middle + step for middle, step in zip(mode, factor.solve_transposed(np.sinh(node)), strict=True)]
-        standard = (residuals - data.effects_on_rows(gamma)) / scale
-        by_row = np.log(0.25 / scale) - 0.5 * np.abs(standard)
-        by_row[:, data.censored] = laplace.log_cdf(standard[:, data.censored] * data.side, 0.5)
-        log_prior = -0.5 * sum(g**2 / v + np.log(2 * np.pi * v) for g, v in zip(gamma, variances, strict=True))
-        log_weight = np.log((axis[1] - axis[0]) * np.cosh(node)).sum()
-        total = np.logaddexp(total, data.groups.sum(by_row) + log_prior + log_weight)
-    return total - factor.log_determinant() + log_softmax(state.membership[lane] @ data.w)
+    for start in range(0, nodes.shape[1], together):
+        some = nodes[:, start : start + together]
+        gamma = [middle + step for middle, step in zip(mode, factor.solve_transposed(np.sinh(some)), strict=True)]
+        errors = residuals - data.effects_on_rows(gamma)
+        limits = errors[..., data.censored] * data.side / scale
+        by_row = np.multiply(np.abs(errors, out=errors), -0.5 / scale, out=errors)
+        # Less the density's constant, which every row gets back below.
+        by_row[..., data.censored] = laplace.log_cdf(limits, 0.5) - np.log(0.25 / scale)
+        log_prior = sum(g * g * (-0.5 / v) for g, v in zip(gamma, variances, strict=True))
+        log_weight = np.log((axis[1] - axis[0]) * np.cosh(some)).sum(axis=0)
+        terms = data.groups.sum(by_row) + log_prior + log_weight
+        top = np.maximum(terms.max(axis=0), total)
+        total = top + np.log(np.exp(total - top) + np.exp(terms - top).sum(axis=0))
+    constants = data.groups.sizes * np.log(0.25 / scale) - 0.5 * np.log(2 * np.pi * variances).sum(axis=0)
+    return total + constants - factor.log_determinant() + log_softmax(state.membership[lane] @ data.w)
 
 
 def _approximate_posterior(
