@@ -18,7 +18,8 @@ def run_every_example(app):
     expect(app.locator("#priors-subject .main-svg").first).to_be_visible(timeout=BOOT)
     expect(app.locator("footer")).to_contain_text("your data stay on your computer")
     tab = app.locator(".tab-pane.active")
-    for title in app.get_by_role("tab").all_inner_texts()[2:]:
+    # Comparators go first, on a numeric example: they draw no figure of the categories that Markov's tab loads.
+    for title in sorted(app.get_by_role("tab").all_inner_texts()[2:], key=lambda title: title != "Comparators"):
         app.get_by_role("tab", name=title).click()
         if title not in ("Comparators", "Results"):
             tab.get_by_label("Imputations").fill("4")

@@ -60,6 +60,8 @@ def test_the_package_passes_its_tests_on_shinylives_versions(pinned):
         "not (deploy or statistics)",
         "--ignore",
         "tests/browser",
+        "--ignore",
+        "tests/deploy",
         cwd=ROOT,
     )
 
