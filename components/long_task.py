@@ -1,5 +1,6 @@
 """Work that runs off the event loop, with a progress bar and Cancel."""
 
+import asyncio
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -12,6 +13,8 @@ from imputers.background import run_steps
 from imputers.steps import Progress, Steps
 
 from .alerts import explain
+
+_TICK_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
@@ -35,15 +38,26 @@ def long_task_ui(button: TagChild = None) -> Tag:
 
 @module.server
 def long_task_server(input: Inputs, output: Outputs, session: Session) -> LongTask:
-    # Not reactive, since a worker's thread writes it; the progress bar polls.
+    # Not reactive, since a worker's thread writes it.
     progress_now = [Progress(0.0, "Starting")]
+
+    async def move_the_bar() -> None:
+        """By message: a reactive timer would make Shiny wake every user's page at each tick."""
+        while True:
+            await asyncio.sleep(_TICK_SECONDS)
+            fraction, activity = progress_now[0]
+            message = {"id": session.ns("progress"), "fraction": round(fraction, 3), "activity": activity}
+            await session.send_custom_message("trialfill-progress", message)
 
     @reactive.extended_task
     async def task(work: Callable[[], Steps[Any]], then: Callable[[Any], Any]) -> Any:
+        moving = asyncio.create_task(move_the_bar())
         try:
             return then(await run_steps(work, partial(progress_now.__setitem__, 0)))
         except Exception as error:
             return Failure(explain(error))
+        finally:
+            moving.cancel()
 
     session.on_ended(task.cancel)
 
@@ -72,7 +86,6 @@ def long_task_server(input: Inputs, output: Outputs, session: Session) -> LongTa
             return ui.span("Cancelled.", role="status")
         if not busy():
             return None
-        reactive.invalidate_later(0.25)
         fraction, activity = progress_now[0]
         return ui.TagList(ui.tags.progress({"aria-label": "Progress"}, value=f"{fraction:.3f}"), ui.span(activity))
 

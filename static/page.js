@@ -11,6 +11,13 @@ document.addEventListener("DOMContentLoaded", () => {
   document.addEventListener("shown.bs.tab", nameTheTab);
   nameTheTab();
 
+  Shiny.addCustomMessageHandler("trialfill-progress", ({ id, fraction, activity }) => {
+    const bar = document.getElementById(id)?.querySelector("progress");
+    if (!bar) return;
+    bar.value = fraction;
+    if (bar.nextElementSibling.textContent !== activity) bar.nextElementSibling.textContent = activity;
+  });
+
   function describeSlider(input) {
     const slider = $(input).data("ionRangeSlider")?.result;
     const line = input.parentElement.querySelector(".irs-line");
