@@ -2,9 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Callable
 from functools import partial
-from statistics import median
 
 import pandas as pd
 import statsmodels.api as sm
@@ -15,7 +13,7 @@ from benchmarks.timing import machine, run_r, seconds
 from imputers.methods.protocol import Method
 from tests.trials import ANTIDEPRESSANT
 
-REPEATS, IMPUTATIONS, MICE_ITERATIONS = 7, 100, 5
+ROUNDS, IMPUTATIONS, MICE_ITERATIONS = 7, 100, 5
 # Under each of mice's methods, ours that are held against it.
 RIVALS: dict[str, dict[str, Method]] = {
     "norm": {
@@ -42,25 +40,31 @@ def statsmodels_job(table: pd.DataFrame) -> None:
         chain.fit(n_burnin=0, n_imputations=IMPUTATIONS)
 
 
-def typical_time(job: Callable[[], None]) -> float:
-    job()  # imports are not timed, on any side
-    return median(seconds(job) for _ in range(REPEATS))
+def times_beside_mice(path: str, theirs: str) -> pd.Series:
+    """Median seconds, mice's first. The sides take turns, since a shared machine's speed drifts within minutes."""
+    table = imputers.read_table(path)
+    jobs = {name: partial(our_job, table, method) for name, method in RIVALS[theirs].items()}
+    for job in jobs.values():
+        job()  # imports are not timed, on any side
+    rounds = []
+    for _ in range(ROUNDS):
+        version, in_mice = run_r("mice.R", path, theirs)
+        ours = {name: seconds(job) for name, job in jobs.items()}
+        rounds.append({f"mice {version}, `{theirs}`": float(in_mice), **ours})
+    return pd.DataFrame(rounds).median()
 
 
 def main(path: str) -> None:
-    table = imputers.read_table(path)
-    in_statsmodels = typical_time(partial(statsmodels_job, pd.read_csv(path)))
+    groups = [times_beside_mice(path, theirs) for theirs in RIVALS]
+    in_statsmodels = seconds(partial(statsmodels_job, pd.read_csv(path)))  # once: it takes about a minute
     rows = {f"statsmodels {sm.__version__}, MICE": {"Time, ms": f"{in_statsmodels * 1000:,.0f}"}}
-    for theirs, methods in RIVALS.items():
-        version, *lines = run_r("mice.R", path, REPEATS, theirs)
-        in_mice = median(map(float, lines))
-        rows[f"mice {version}, `{theirs}`"] = {"Time, ms": f"{in_mice * 1000:,.0f}"}
-        for name, method in methods.items():
-            ours = typical_time(partial(our_job, table, method))
+    for times in groups:
+        rows[times.index[0]] = {"Time, ms": f"{times.iloc[0] * 1000:,.0f}"}
+        for name, ours in times.iloc[1:].items():
             rows[name] = {
                 "Time, ms": f"{ours * 1000:,.0f}",
-                "Times faster than mice": f"{in_mice / ours:.1f}",
-                "Than statsmodels": f"{in_statsmodels / ours:.1f}",
+                "Times faster than mice": f"{times.iloc[0] / ours:.1f}",
+                "Than statsmodels": f"{in_statsmodels / ours:,.0f}",
             }
     print(machine(), markdown(rows), sep="\n\n", end="\n\n", flush=True)
 
