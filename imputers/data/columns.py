@@ -52,7 +52,7 @@ def default_levels(column: pd.Series) -> list[str]:
 def as_categories(column: pd.Series, levels: Sequence[str] | None = None, ordered: bool = False) -> pd.Series:
     texts = labels(column)
     levels = default_levels(column) if levels is None else levels
-    if strays := [text for text in texts.dropna().unique() if text not in levels][: limits.COEFFICIENTS]:
+    if strays := list(texts[~texts.isin(levels)].dropna().unique()[: limits.COEFFICIENTS]):
         texts = texts.replace({text: matching(text, levels) for text in strays})
     unlisted = texts.notna() & ~texts.isin(levels)
     if unlisted.any():
@@ -114,8 +114,8 @@ def one_spelling(column: pd.Series) -> tuple[pd.Series, list[str]]:
     for text, _ in sorted(texts.value_counts().items(), key=lambda item: (-item[1], item[0])):
         spellings.setdefault(text.casefold(), []).append(text)
     variants = [group for group in spellings.values() if len(group) > 1]
-    for group in variants:
-        texts = texts.mask(texts.isin(group), group[0])
+    commonest = {text: group[0] for group in variants for text in group[1:]}
+    texts = texts.mask(texts.isin(list(commonest)), texts.map(commonest))
     return texts, [
         f"In {quote(column.name)}, {listing(map(quote, group))} are taken as one value, {quote(group[0])}."
         for group in variants

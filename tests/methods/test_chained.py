@@ -132,3 +132,10 @@ def test_a_term_that_the_equations_lack_is_named():
 def test_a_covariate_with_no_values_is_refused():
     with pytest.raises(InputError, match="'base' has no values at all"):
         impute(study_of(trial().assign(base=np.nan)), Normal())
+
+
+def test_an_identifier_among_the_covariates_is_refused_by_name():
+    size = 50_000
+    table = pd.DataFrame({"y": np.where(np.arange(size) % 7, 1.5, np.nan), "code": [f"s{one}" for one in range(size)]})
+    with pytest.raises(InputError, match="'code' has over 1,000 categories"):
+        impute(single(table), Chained(), m=2)

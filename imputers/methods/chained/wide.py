@@ -147,6 +147,8 @@ def _kind(given: Imputations, name: str) -> Kind:
     size = column.nunique()
     if not given.study.levels(name):
         return "binary" if size == 2 and name not in given.cells else "numeric"
+    if size > _MOST_WIDTH:
+        raise InputError(f"{quote(name)} has over {_MOST_WIDTH:,} categories. Merge some, or remove it.")
     if size > MOST_CATEGORIES and column.isna().any():
         raise InputError(f"{quote(name)} has gaps and over {MOST_CATEGORIES} categories. Merge some, or remove it.")
     return "binary" if size <= 2 else "ordinal" if column.cat.ordered else "nominal"
