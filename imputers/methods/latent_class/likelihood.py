@@ -49,9 +49,7 @@ def log_joint(data: Observations, state: State, lane: int) -> Floats:
         by_row[..., data.censored] = laplace.log_cdf(limits, 0.5) - np.log(0.25 / scale)
         log_prior = sum(g * g * (-0.5 / v) for g, v in zip(gamma, variances, strict=True))
         log_weight = np.log((axis[1] - axis[0]) * np.cosh(some)).sum(axis=0)
-        terms = data.groups.sum(by_row) + log_prior + log_weight
-        top = np.maximum(terms.max(axis=0), total)
-        total = top + np.log(np.exp(total - top) + np.exp(terms - top).sum(axis=0))
+        total = np.logaddexp(total, np.logaddexp.reduce(data.groups.sum(by_row) + log_prior + log_weight))
     constants = data.groups.sizes * np.log(0.25 / scale) - 0.5 * np.log(2 * np.pi * variances).sum(axis=0)
     return total + constants - factor.log_determinant() + log_softmax(state.membership[lane] @ data.w)
 
