@@ -73,6 +73,18 @@ def checklist(field: str, label: str, choices: Sequence[str], chosen: Collection
     )
 
 
+def radios(field: str, label: str, choices: Collection[str], chosen: str) -> Tag:
+    """For choices too long for a menu, which would cut them short."""
+    group = module.resolve_id(field)
+    buttons = (
+        ui.tags.label(ui.tags.input(type="radio", name=group, value=name, checked=name == chosen), ui.span(name))
+        for name in choices
+    )
+    return ui.tags.fieldset(
+        {"data-field": field}, ui.tags.legend(label), ui.div(*buttons, class_="tf-checklist tf-radios")
+    )
+
+
 def ordering(field: str, label: str, items: Sequence[str]) -> Tag:
     def move(item: str, direction: str, arrow: str) -> Tag:
         return ui.tags.button({"data-move": direction, "aria-label": f"Move {item} {direction}"}, arrow, type="button")

@@ -8,9 +8,10 @@ from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
 from imputers.data.study import Study
 from imputers.methods.markov.fit import MarkovFit
-from imputers.methods.markov.method import MOST_STATES, Markov, state_names
+from imputers.methods.markov.method import Markov
 from imputers.methods.markov.paths import GAP_KINDS, gap_kinds
-from imputers.plots.states import sequences_figure, shares_figure
+from imputers.methods.markov.states import MOST_STATES, state_names
+from imputers.plots.states import sequences_figure
 from imputers.plots.theme import Figure
 
 from . import fields
@@ -39,7 +40,6 @@ def markov_ui() -> Tag:
                 ui.card(ui.card_header("Transition probabilities"), ui.output_ui("transitions")),
                 ui.card(ui.card_header("Kinds of gap"), ui.output_ui("gaps")),
             ),
-            ui.card(ui.card_header("States by visit"), output_figure("shares", "Observed and imputed shares by visit")),
             ui.card(
                 ui.card_header("Subjects' sequences"),
                 output_figure("sequences", "Each subject's states over the visits"),
@@ -102,10 +102,6 @@ def markov_server(input: Inputs, output: Outputs, session: Session, workspace: W
             for at, (kind, meaning) in enumerate(zip(GAP_KINDS, _GAPS, strict=True))
         )
         return html_table(["Kind", "Gaps", "Subjects"], rows, "Kinds of gap")
-
-    @render_figure
-    def shares() -> Figure:
-        return shares_figure(tab.fit(MarkovFit))
 
     @render_figure
     def sequences() -> Figure:

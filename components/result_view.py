@@ -12,6 +12,7 @@ from imputers.findings import Findings
 from imputers.methods.imputations import Imputations
 from imputers.outputs import FILE_NAMES
 from imputers.plots.means import means_figure
+from imputers.plots.states import can_draw_shares, shares_figure
 from imputers.plots.theme import Figure
 from imputers.plots.trajectories import can_draw
 from imputers.run import Result
@@ -54,6 +55,12 @@ def result_ui(*own_parts: TagChild) -> Tag:
                     hint(
                         "Click a point to follow its subject. At a scheduled visit, imputed values stand to its right."
                     ),
+                ),
+            ),
+            when(
+                "shares",
+                ui.card(
+                    ui.card_header("States by visit"), output_figure("shares", "Observed and imputed shares by visit")
                 ),
             ),
             *own_parts,
@@ -114,6 +121,7 @@ def result_server(
         if run.latest() is None:
             return ""
         drawn = ["trajectories"] if can_draw(result().filled.study) else []
+        drawn += ["shares"] if can_draw_shares(result().filled.study) else []
         drawn += ["imputed"] if result().filled.cells else []
         return " ".join(["result", *drawn, *(name for name, table in result().tables.items() if len(table))])
 
@@ -152,6 +160,11 @@ def result_server(
     def trajectories() -> Figure:
         filled = result().filled
         return draw(present(filled.study if can_draw(filled.study) else None), filled, chosen_position())
+
+    @render_figure
+    def shares() -> Figure:
+        filled = result().filled
+        return shares_figure(present(filled if can_draw_shares(filled.study) else None))
 
     @render.ui
     def posterior() -> TagChild:

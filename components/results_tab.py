@@ -179,9 +179,9 @@ def results_server(input: Inputs, output: Outputs, session: Session, workspace: 
             return hint("Once there is a run, choose here which one to stress, and for which term.")
         found = findings()
         return ui.TagList(
-            fields.select("run", "Main run", {name: name for name in runs()}, run_name(found.result.plan)),
+            fields.radios("run", "Main run", runs(), run_name(found.result.plan)),
+            hint("It is the one that is opened up, shifted and reported."),
             fields.select("term", "Term", {term: term for term in found.result.tables["pooled"]["term"]}, found.term),
-            hint("The main run is the one that is opened up, shifted and reported."),
             hint(f"{found.result.heading}."),
         )
 

@@ -25,7 +25,7 @@ from .workspace import present
 @module.ui
 def rubin_ui() -> Tag:
     figure = output_figure("estimates", "Each imputation's estimate")
-    return ui.card(ui.card_header("Rubin's rules, opened up"), side_by_side(figure, ui.output_ui("parts")))
+    return ui.card(ui.card_header("Rubin's rules, opened up"), side_by_side(ui.output_ui("parts"), figure))
 
 
 @module.ui

@@ -6,6 +6,7 @@
     if (field.matches("select, textarea, [type=text]")) return field.value;
     if (field.matches("input")) return field.value === "" ? null : field.valueAsNumber;
     if (field.querySelector("ol")) return [...field.querySelectorAll("li")].map((item) => item.dataset.item);
+    if (field.querySelector("[type=radio]")) return field.querySelector(":checked").value;
     return [...field.querySelectorAll("input:checked")].map((box) => box.value);
   }
 

@@ -2,32 +2,43 @@
 
 import numpy as np
 
+from imputers.data.study import Study
 from imputers.messages import count
+from imputers.methods.imputations import Imputations
 from imputers.methods.markov.fit import MarkovFit
+from imputers.methods.markov.states import MOST_STATES, state_chances, state_names
 from imputers.plots.theme import Figure, class_colour, faded, legend_entry, new_figure, panels, plain
 from imputers.plots.trajectories import sample_of
 
 _PALE, _MOST_ROWS = 0.4, 150
 
 
-def shares_figure(fit: MarkovFit) -> Figure:
-    study, seen = fit.study, fit.states >= 0
-    parts = {"Observed": seen, "Imputed": ~seen, "Together": np.ones(seen.shape, dtype=bool)}
+def can_draw_shares(study: Study) -> bool:
+    if study.shape != "scheduled" or study.roles.outcome is None:
+        return False
+    return study.outcome_type != "numeric" and len(state_names(study)) <= MOST_STATES
+
+
+def shares_figure(filled: Imputations) -> Figure:
+    study, names = filled.study, state_names(filled.study)
+    chances, seen = state_chances(study, filled.cells.get(study.outcome)), ~np.isnan(study.outcome_grid())
+    imputed = chances.any(axis=-1) & ~seen
+    parts = {"Observed": seen} | ({"Imputed": imputed, "Together": seen | imputed} if imputed.any() else {})
     titles = [(name, count(int(cells.sum()), "value")) for name, cells in parts.items()]
     figure, places = panels(titles, study.clock, f"Share of {study.outcome}", panel_height=230)
     for (name, cells), place in zip(parts.items(), places, strict=True):
         sizes = cells.sum(axis=0)
-        shares = np.einsum("nv,nvs->sv", cells, fit.chances) / np.where(sizes, sizes, np.nan)
+        shares = np.einsum("nv,nvs->sv", cells, chances) / np.where(sizes, sizes, np.nan)
         for state, share in enumerate(shares):
             figure.add_bar(
                 x=[plain(visit) for visit in study.visits],
                 y=share,
                 marker={"color": faded(class_colour(state), _PALE if name == "Imputed" else 1)},
-                name=plain(fit.names[state]),
+                name=plain(names[state]),
                 legendgroup=str(state),
                 showlegend=name == "Observed",
                 hovertext=[
-                    f"{plain(fit.names[state])}: {one:.1%} of {size:,}" for one, size in zip(share, sizes, strict=True)
+                    f"{plain(names[state])}: {one:.1%} of {size:,}" for one, size in zip(share, sizes, strict=True)
                 ],
                 hoverinfo="text",
                 **place,

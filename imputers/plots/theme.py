@@ -17,7 +17,10 @@ Figure: TypeAlias = go.Figure
 # Okabe and Ito's palette, safe for colour-blind readers. The control arm is always the first.
 _ARM_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C6D31")
 # Tol's muted palette, also safe for colour-blind readers, so that a class is never taken for an arm.
-_CLASS_COLOURS = ("#332288", "#44AA99", "#999933", "#AA4499", "#CC6677", "#117733", "#882255", "#6699CC")
+_CLASS_COLOURS = (
+    *("#332288", "#44AA99", "#999933", "#AA4499", "#CC6677", "#117733", "#882255", "#6699CC"),
+    *("#DDCC77", "#661100", "#88CCEE", "#888888"),  # for a categorical outcome's further states
+)
 INK = "#1F2933"
 MUTED = "#98A2AE"
 MEAN_COLOUR = "#332288"

@@ -18,6 +18,7 @@ from imputers.plots.forest import comparison_figure
 from imputers.plots.means import means_figure
 from imputers.plots.missingness import pattern_figure
 from imputers.plots.sensitivity import tipping_figure
+from imputers.plots.states import can_draw_shares, shares_figure
 from imputers.plots.trajectories import can_draw, trajectory_figure
 from imputers.report.markup import bullets, document, element, figure, table
 from imputers.run import Result
@@ -54,6 +55,8 @@ def _results(result: Result) -> Iterator[str]:
         yield figure(means_figure(study, tables["means"], analysis), caption)
     if can_draw(study):
         yield figure(trajectory_figure(study, result.filled), "Observed and imputed outcomes, by arm.")
+    if can_draw_shares(study):
+        yield figure(shares_figure(result.filled), "The share of each state, by visit.")
     if len(tables.get("posterior", ())):
         yield element("h3", "The imputation model's posterior")
         yield table(*display.posterior(tables["posterior"]))

@@ -39,3 +39,6 @@ def test_markov_with_a_forbidden_transition(user, visit, url, tmp_path):
     data = tmp_path / "smoking.csv"
     data.write_bytes(EXAMPLES["smoking"].content())
     assert repeats_and_restores(user, visit(url), data, tmp_path)["method"]["forbidden"] == [["current", "never"]]
+    user.open("Comparators")
+    user.run()
+    expect(user.tab.get_by_role("figure", name="shares by visit")).to_contain_text("Imputed")

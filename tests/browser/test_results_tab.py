@@ -26,6 +26,9 @@ def test_compare_stress_and_report_with_markup_for_names(user, tmp_path):
 
     user.open("Results")
     expect(user.tab.get_by_role("region", name="Comparison").get_by_role("row")).to_have_count(4)
+    for name, heading in (("Observed values only", "Observed values only"), ("Multivariate normal", "20 imputations")):
+        user.tab.get_by_role("radio", name=name).check()
+        expect(user.tab.locator(".sidebar .tf-hint").last).to_contain_text(heading)
     expect(page.locator("#results-forest")).to_contain_text(f"arm[{MARKUP}]")
     expect(user.tab.get_by_role("region", name="Rubin's rules")).to_contain_text("Between variance")
     expect(user.tab.locator(".tf-claim")).to_contain_text(

@@ -1,12 +1,14 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from imputers import LinearRegression, VisitPrior, impute
+from imputers import LOCF, LinearRegression, ObservedOnly, Study, VisitPrior, impute
 from imputers.plots.missingness import pattern_figure
 from imputers.plots.priors import final_given_early, subject_forecast
 from imputers.plots.regression import lines_figure
+from imputers.plots.states import shares_figure
 from imputers.plots.theme import IMPUTED_SYMBOL, figure_json
 from imputers.plots.trajectories import MOST_SUBJECTS, trajectory_figure
 from tests.trials import study_of, trial
@@ -43,3 +45,13 @@ def test_users_text_stays_text_in_every_panel(arms):
 def test_a_large_study_is_drawn_as_a_stated_sample():
     figure = trajectory_figure(study_of(trial(size=1000, arms=("placebo",))))
     assert f"1,000 subjects, {MOST_SUBJECTS} drawn" in figure.layout.annotations[0].text
+
+
+def test_shares_count_only_the_gaps_that_were_filled():
+    wide = pd.DataFrame({"id": [1, 2, 3, 4], "v1": ["a", "b", None, "b"], "v2": [None, "a", "a", None]})
+    table = wide.melt("id", var_name="visit", value_name="y")
+    study = Study.from_long(table, subject="id", visit="visit", outcome="y")
+    figure = shares_figure(impute(study, LOCF()))
+    observed, imputed, together = (bar.y for bar in figure.data if bar.name == "a")
+    np.testing.assert_allclose([observed, imputed, together], [[1 / 3, 1], [np.nan, 1 / 2], [1 / 3, 3 / 4]])
+    assert len(shares_figure(impute(study, ObservedOnly())).layout.annotations) == 1

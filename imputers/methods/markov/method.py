@@ -15,18 +15,14 @@ from imputers.methods.imputations import Imputations, outcome_cells
 from imputers.methods.markov.fit import MarkovFit
 from imputers.methods.markov.paths import GAP_KINDS, contradicting, gap_kinds
 from imputers.methods.markov.sampler import Chain
+from imputers.methods.markov.states import MOST_STATES, state_chances, state_names
 from imputers.methods.predictors import Predictors, by_visit, require_every_arm_at_every_visit
 from imputers.methods.protocol import Method
 from imputers.sampling.job import Job
 from imputers.settings import Label, Whole
 from imputers.steps import Steps, within
 
-MOST_STATES, _MOST_COEFFICIENTS = 12, 300
-
-
-def state_names(study: Study) -> tuple[str, ...]:
-    """A binary number's values are its positions, as a category's are."""
-    return study.levels(study.outcome) or ("0", "1")
+_MOST_COEFFICIENTS = 300
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,13 +83,13 @@ class Markov(Method):
         size = states.size * (width + len(allowed) ** 2) + len(study.visits) * (width * len(allowed)) ** 2
         blocks = yield from within(0.3, 1, job.in_blocks(partial(_gaps_of, chain, self.iterations), size))
         values, transitions = map(np.concatenate, zip(*blocks, strict=True))
-        chances = (states[..., None] == np.arange(len(allowed))) * 1.0
-        chances[states < 0] = np.column_stack([np.mean(values == state, axis=0) for state in range(len(allowed))])
+        cells = outcome_cells(study, values)
+        chances = state_chances(study, cells[study.outcome])
         fit = MarkovFit(study, state_names(study), states, allowed, transitions, chances)
         return Imputations(
             study,
             job.m,
-            {**covariates.cells, **outcome_cells(study, values)},
+            {**covariates.cells, **cells},
             (*_notices(fit), *chain.baseline.dropped, *covariates.notices),
             modelled=by_visit(study, names),
             fit=fit,
