@@ -65,8 +65,9 @@ class Normal(Density):
     def evaluate(self, y: Floats, eta: Floats, phi: Floats, extra: Floats) -> Evaluated:
         residual = y - eta[..., 0, :]
         score = np.exp(phi) * residual
-        square = 0.5 * score * residual
-        return 0.5 * phi - square, [score, 0.5 - square]
+        exponent = score * residual
+        exponent *= -0.5
+        return exponent + 0.5 * phi, [score, np.add(exponent, 0.5, out=exponent)]
 
     def draw(self, rng: np.random.Generator, eta: Floats, phi: Floats) -> Floats:
         return eta[..., 0, :] + np.exp(-phi / 2) * rng.standard_normal(eta[..., 0, :].shape)

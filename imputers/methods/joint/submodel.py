@@ -13,6 +13,8 @@ from imputers.methods.joint.predictor import Predictor, Rows
 from imputers.methods.joint.scale import Scale
 from imputers.methods.joint.sequence import Spec
 
+_ROWS_IN_CACHE = 6_000
+
 
 @dataclass(eq=False)
 class Submodel:
@@ -37,11 +39,22 @@ class Submodel:
 
     def __post_init__(self) -> None:
         self._all_used = bool(self.used.all())
+        self._blocks = [slice(start, start + _ROWS_IN_CACHE) for start in range(0, len(self.used), _ROWS_IN_CACHE)]
         self.eta = self.linear(self.coefficients, self.effects.b if self.effects else None)
 
     def linear(self, coefficients: Floats, b: Floats | None) -> Floats:
-        eta = coefficients @ self.predictor.x + self.offset
-        return eta + self.effects.on_rows(b) if self.effects and b is not None else eta
+        eta = coefficients @ self.predictor.x
+        eta += self.offset
+        if self.effects and b is not None:
+            self.add_effects(eta, b)
+        return eta
+
+    def add_effects(self, eta: Floats, b: Floats) -> Floats:
+        """Add Z·b to η, in place."""
+        assert self.effects
+        for rows in self._blocks:
+            eta[..., rows] += self.effects.on_rows(b, rows)
+        return eta
 
     def evaluate(
         self, eta: Floats, phi: Floats | None = None, rows: Rows = slice(None), y: Floats | None = None
@@ -51,6 +64,10 @@ class Submodel:
         if self._all_used:
             return logs, scores
         return np.where(self.used[rows], logs, 0), [np.where(self.used[rows], score, 0) for score in scores]
+
+    def log_likelihood(self, eta: Floats) -> Floats:
+        """For each chain."""
+        return np.sum([self.evaluate(eta[..., rows], rows=rows)[0].sum(axis=1) for rows in self._blocks], axis=0)
 
     def eta_with(self, values: Mapping[str, Floats], rows: Rows) -> Floats:
         """At these rows, were some predictors to have these values."""

@@ -205,7 +205,7 @@ class Updater:
         step = h * gradient + spread * noise
         moved = np.array(effects.root.solve_transposed(step))
         if not self.is_normal or model.hazard:
-            after, gradient = at(effects.b + moved, model.eta + effects.on_rows(moved))
+            after, gradient = at(effects.b + moved, model.add_effects(model.eta.copy(), moved))
             back = (step + h * gradient) / spread
             moved = np.where(
                 before - rng.standard_exponential(shape[1:]) < after + 0.5 * np.sum(noise**2 - back**2, axis=0),
@@ -222,12 +222,9 @@ class Updater:
         # Some steps are long, since the prior leaves a wide plateau where the SD is next to 0.
         steps = np.where(rng.random(len(model.phi)) < 0.25, 1.5, self.stretch)
         effect, logs = int(rng.integers(effects.size)), steps * rng.standard_normal(len(steps))
-        eta = model.eta + effects.on_rows(
-            effects.b * np.outer(np.arange(effects.size) == effect, np.expm1(logs))[..., None]
-        )
-        gain = np.sum(model.evaluate(eta)[0] - model.evaluate(model.eta)[0], axis=1) + effects.log_prior_of_stretch(
-            effect, logs
-        )
+        change = effects.b * np.outer(np.arange(effects.size) == effect, np.expm1(logs))[..., None]
+        eta = model.add_effects(model.eta.copy(), change)
+        gain = model.log_likelihood(eta) - model.log_likelihood(model.eta) + effects.log_prior_of_stretch(effect, logs)
         if model.hazard:
             gain += np.sum(model.survival(eta) - model.survival(model.eta), axis=1)
         accepted = -rng.standard_exponential(len(gain)) < gain
