@@ -73,7 +73,10 @@ def main(chosen: list[str]) -> None:
                 continue
             seconds, memory = zip(*(fresh.submit(measure, method, size).result() for size in SIZES), strict=True)
             rows[name] = {
-                **{f"{size:,}, s": f"{value:.3g}" for size, value in zip(SIZES, seconds, strict=True)},
+                **{
+                    f"{size:,}, s": f"{value:.3g}" if value < 100 else f"{value:,.0f}"
+                    for size, value in zip(SIZES, seconds, strict=True)
+                },
                 "Growth": ", ".join(f"{later / earlier:.1f}" for earlier, later in pairwise(seconds)),
                 "Peak MB": ", ".join(f"{value:.0f}" for value in memory),
             }
