@@ -34,6 +34,8 @@ def arrange(source: pd.DataFrame, given: Roles) -> Arranged:
     table, roles = layout.stack(source, given) if given.visit_columns else (source.copy(), given)
     covariates = tuple(name for name in dict.fromkeys(roles.covariates) if name not in roles.principal)
     roles = replace(roles, covariates=covariates)
+    if roles.subject and roles.visit:
+        layout.require_room_for_grid(table, roles.subject, roles.visit)
     subjects = layout.subject_codes(table[roles.subject]) if roles.subject else np.arange(len(table))
     _type_columns(table, roles)
     notices = from_reading + _doubts(table, subjects, roles)

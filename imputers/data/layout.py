@@ -160,6 +160,15 @@ def _require_room(subjects: int, visits: int, width: int) -> None:
         )
 
 
+def require_room_for_grid(table: pd.DataFrame, subject: str, visit: str) -> None:
+    """Ahead of `visit_grid`'s own check, since ordering a million subjects would take many seconds first."""
+    if table[subject].nunique() * limits.VISITS * table.shape[1] <= limits.GRID_CELLS:
+        return
+    visits = columns.labels(columns.one_spelling(table[visit])[0]).nunique()
+    if visits <= limits.VISITS:  # more have a message of their own
+        _require_room(columns.labels(table[subject]).nunique(), visits, table.shape[1])
+
+
 def visit_grid(table: pd.DataFrame, subjects: Integers, roles: Roles) -> pd.DataFrame:
     """One row for each subject and visit, the absent ones added as gaps."""
     assert roles.subject and roles.visit and roles.visit_order

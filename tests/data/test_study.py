@@ -2,7 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from imputers import InputError, Study
+from imputers import InputError, Study, limits
+from imputers.data import layout
 from imputers.data.missingness import KINDS, counts_by_visit, pattern_kinds
 from imputers.data.visits import time_order
 from tests.trials import study_of, trial
@@ -12,6 +13,17 @@ def test_an_absent_row_is_the_same_gap_as_an_empty_cell():
     table = trial()
     assert table["y"].isna().any()
     pd.testing.assert_frame_equal(study_of(table.dropna()).rows, study_of(table).rows)
+
+
+def test_an_oversized_grid_is_refused_before_its_subjects_are_ordered(monkeypatch):
+    table = pd.DataFrame({"id": ["a", "a ", "b", "b"], "visit": ["Week 1", "Week 2", "week 1", "Week 2"], "y": 1.0})
+    roles = {"subject": "id", "visit": "visit", "outcome": "y"}
+    monkeypatch.setattr(limits, "GRID_CELLS", 12)
+    assert len(Study.from_long(table, **roles).rows) == 4  # other spellings add no subject or visit
+    monkeypatch.setattr(limits, "GRID_CELLS", 11)
+    monkeypatch.delattr(layout, "subject_codes")
+    with pytest.raises(InputError, match="2 subjects x 2 visits x 3 columns is over the limit"):
+        Study.from_long(table, **roles)
 
 
 def test_wide_and_long_give_the_same_grid():
