@@ -61,4 +61,4 @@ def main(studies: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(ARGUMENTS[0]) if ARGUMENTS else 500)
+    main(int(ARGUMENTS[0]) if ARGUMENTS else 2000)
