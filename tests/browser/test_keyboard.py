@@ -1,3 +1,5 @@
+import re
+
 from playwright.sync_api import expect
 
 from tests.browser.standards import meets_the_standards
@@ -21,8 +23,10 @@ def test_from_a_run_to_a_saved_figure_without_a_mouse(user):
         expect(page.get_by_role("tab", name=title)).to_have_attribute("aria-selected", "true")
 
     tab_to(page, user.tab.locator("abbr", has_text="Seed"))
-    expect(page.get_by_role("tooltip")).to_contain_text("same random draws")
+    # A list waits for exactly one tooltip: those of the terms passed on the way take a moment to fade.
+    expect(page.get_by_role("tooltip")).to_have_text([re.compile("same random draws")])
     tab_to(page, user.tab.get_by_role("button", name="Run"))
+    expect(page.get_by_role("tooltip")).to_have_count(0)
     page.keyboard.press("Enter")
     expect(user.tab.locator(".tf-figure.js-plotly-plot")).to_have_count(3)
     meets_the_standards(user)
