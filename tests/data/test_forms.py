@@ -157,6 +157,16 @@ def test_an_adam_transport_file():
     assert read_table(path, parameter="SCORE", keep_imputed_rows=True)["CHG"].notna().sum() == 120
 
 
+def test_a_sas_data_file():
+    """Both files are this trial as ReadStat writes it. Without a label on `y`, pandas loses the last names."""
+    expected = trial(size=12, arms=("placébo", "drug"))
+    pd.testing.assert_frame_equal(read_table(FORMATS / "trial.sas7bdat"), expected)
+    cut = (FORMATS / "trial.sas7bdat").read_bytes()[:-4000]
+    for content in ((FORMATS / "misread.sas7bdat").read_bytes(), cut):
+        with pytest.raises(InputError, match="Export it as"):
+            parse_table(content)
+
+
 def test_a_plans_names_and_levels_match_in_any_case():
     plan = {
         "data": ROLES,
