@@ -226,3 +226,12 @@ def test_a_marker_drives_survival_and_the_posterior_is_the_result():
 def test_what_cannot_be_modelled_is_explained(settings, message):
     with pytest.raises(InputError, match=message):
         impute(survival_study(), Joint(**settings))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(("family", "link"), [("linear", "identity"), ("poisson", "log")])
+def test_working_in_blocks_of_rows_changes_nothing(family, link, monkeypatch):
+    study, method, _ = regression_study(family, link, True, 0, size=50)
+    whole = impute(study, replace(method, **SHORT), m=2)
+    monkeypatch.setattr("imputers.methods.joint.submodel._ROWS_IN_CACHE", 83)  # the last block has one row
+    pd.testing.assert_frame_equal(posterior(impute(study, replace(method, **SHORT), m=2)), posterior(whole))
