@@ -203,7 +203,8 @@ def results_server(input: Inputs, output: Outputs, session: Session, workspace: 
             for name, one in findings().runs.items()
         ]
         advice = hint("Open marks are single data sets, whose intervals ignore the gaps.")
-        return ui.TagList(advice, table, ui.tags.details(ui.tags.summary("Each run's notices"), *told))
+        doubts = [alert("warning", caution) for caution in findings().sampler_cautions]
+        return ui.TagList(advice, table, *doubts, ui.tags.details(ui.tags.summary("Each run's notices"), *told))
 
     @render.ui
     def downloads() -> TagChild:

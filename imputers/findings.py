@@ -55,8 +55,14 @@ class Findings:
         return self.result.tables | {name: table for name, table in more.items() if table is not None}
 
     @property
+    def sampler_cautions(self) -> list[str]:
+        """Of every run, by name and the main run's first: the comparison shows the numbers that they put in doubt."""
+        return [f"{name}: {caution}" for name, one in self.runs.items() for caution in one.filled.cautions]
+
+    @property
     def notices(self) -> tuple[str, ...]:
         told = [f"{name} could not be run. {one}" for name, one in self.others.items() if isinstance(one, str)]
+        told += self.sampler_cautions[len(self.result.filled.cautions) :]  # the main run has told its own
         told += [self.tipping.statement] if self.tipping else []
         return (*self.result.notices, *told, *([] if self.check is None else [LIMIT]))
 

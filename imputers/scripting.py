@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from os import PathLike
@@ -50,4 +51,6 @@ def run_plan(
     else:
         dataset = Dataset.parse(read_bytes(data, limits.FILE_BYTES), parsed.file)
     found = finish(finding(parsed, dataset, executor))
+    for caution in found.sampler_cautions:
+        warnings.warn(caution, stacklevel=2)
     return Outcome(found.tables, found.notices, found.tipping.value if found.tipping else None, found)

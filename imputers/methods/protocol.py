@@ -1,5 +1,6 @@
 """What every imputation method is, and how one is run."""
 
+import warnings
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, ClassVar
@@ -99,4 +100,7 @@ def impute(study: Study, method: Method, m: int = 100, seed: int = 1) -> Imputat
         raise InputError("impute() takes a method with its settings, such as imputers.LinearRegression().")
     m = checked("m", TypeAdapter(ImputationCount).validate_python, m)
     seed = checked("seed", TypeAdapter(Seed).validate_python, seed)
-    return finish(imputing(study, method, Job(m, seed)))
+    filled = finish(imputing(study, method, Job(m, seed)))
+    for caution in filled.cautions:
+        warnings.warn(str(caution), stacklevel=2)
+    return filled

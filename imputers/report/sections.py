@@ -73,6 +73,7 @@ def _sensitivity(found: Findings) -> Iterator[str]:
             comparison_figure(rows, level), "Open marks are single data sets, whose intervals ignore the gaps."
         )
         yield table(*display.comparison(rows, level, found.result.plan.analysis.ratio))
+        yield bullets(found.sampler_cautions)
     if found.tipping:
         yield element("h3", "Tipping point")
         yield figure(tipping_figure(found.tipping), found.tipping.statement)

@@ -24,5 +24,7 @@ def test_a_survival_study_with_changed_models(user, visit, url, tmp_path):
     data = tmp_path / "survival.csv"
     data.write_bytes(EXAMPLES["survival"].content())
     plan = repeats_and_restores(user, visit(url), data, tmp_path, ("pooled.csv", "posterior.csv"))
+    user.open("Results")
+    expect(user.tab.get_by_role("status").filter(has_text="did not converge")).to_be_visible()
     assert plan["analysis"]["longitudinal"][0]["formula"] == "biomarker ~ year + (1 | patient)"
     assert (plan["method"]["models"], plan["method"]["hyperparameters"]["survival_sd"]) == ({"albumin": "lognormal"}, 5)
