@@ -87,7 +87,8 @@ def running(plan: Plan, dataset: Dataset, executor: Executor | None = None) -> S
     study = planned_study(plan, dataset.table)
     analysis = plan.analysis.filled_in(study)
     analysis.visits(study)  # a wrong visit is refused before the long part
-    check_delta(study, {**plan.delta, **dict.fromkeys(plan.tipping, 0.0)})
+    check_delta(study, plan.delta)
+    check_delta(study, plan.tipping)
     job, planned = Job(plan.imputations, plan.seed, executor), replace(plan, analysis=analysis)
     end = 0.1 if plan.variance == "bootstrap" else 0.95
     unshifted = yield from within(0.0, 0.85 * end, imputing(study, plan.method.for_analysis(analysis), job))

@@ -83,8 +83,8 @@ def bootstrapping(
         if failures
         else []
     )
-    if tables["pooled"]["std_error"].isna().sum() > original.tables["pooled"]["std_error"].isna().sum():
-        cautions.append("Some terms have no standard error, since the resamples could not tell it. Use more of them.")
+    if any(tables[name]["std_error"].isna().sum() > original.tables[name]["std_error"].isna().sum() for name in keys):
+        cautions.append("Some rows have no standard error, since the resamples could not tell it. Use more of them.")
     if incomplete:
         cautions.append("Some resamples gave no finite estimate for some rows, which rest on the others or are empty.")
     remark = (

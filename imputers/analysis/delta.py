@@ -28,6 +28,8 @@ def check_delta(study: Study, arms: Mapping[str, float] | tuple[str, ...]) -> No
     for arm in arms:
         if matching(arm, study.arms) not in study.arms:
             raise InputError(f"There is no arm {quote(arm)} to shift. {suggestion(arm, study.arms)}")
+    if isinstance(arms, Mapping) and len({matching(arm, study.arms) for arm in arms}) < len(arms):
+        raise InputError(f"The delta names one arm twice, among {listing(map(quote, arms))}. Give each arm once.")
     if arms and study.outcome_type != "numeric":
         raise InputError(f"A delta is added to numbers, but {quote(study.outcome)} holds categories. Remove it.")
 

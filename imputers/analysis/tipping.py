@@ -1,6 +1,6 @@
 """The delta at which a term's significance changes. The imputations are reused, and only shifted."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from functools import partial
@@ -15,11 +15,12 @@ from imputers.analysis.frame import Frame
 from imputers.analysis.pooling import Pooled, pool_any
 from imputers.arrays import Floats
 from imputers.formula.model import Analysis
-from imputers.messages import InputError, matching, quote, suggestion
+from imputers.messages import InputError, listing, matching, quote, suggestion
 from imputers.methods.imputations import Imputations
 from imputers.steps import Progress, Steps, finish
 
 _REACH = (0.25, 0.5, 1, 2, 4, 8)  # in SDs of the outcome
+_HALVINGS = 10  # toward the edge of the deltas that can be fitted
 Fits = tuple[Floats, Floats, float]  # a term's estimates and variances by imputation, and the complete-data df
 
 
@@ -50,7 +51,7 @@ def tipping(
     if analysis.family == "poisson" and study.outcome in formula.response.columns:
         raise InputError("Counts cannot be shifted by fractions. Compare runs whose deltas are whole numbers instead.")
     others = {matching(arm, study.arms): amount for arm, amount in others.items()}
-    arms = tuple(matching(arm, study.arms) for arm in arms)
+    arms = tuple(dict.fromkeys(matching(arm, study.arms) for arm in arms))
     beside = [others.get(arm, 0.0) for arm in arms[1:]]
 
     def refit(deltas: Floats) -> Fits:
@@ -80,16 +81,15 @@ def tipping(
             return pool_any(np.array([np.nan]), np.ones(1), 1, analysis.level)
 
     start = pooled_at(0.0)
-    value = yield from _root(lambda delta: _margin(pooled_at(delta), start), unit)
+    value, edges = yield from _root(lambda delta: _margin(pooled_at(delta), start), unit)
     axes = _axes(value or unit, len(arms), fine=is_linear)
     rows, points = [], list(product(*axes))
     for done, deltas in enumerate(points):
         yield Progress(0.3 + 0.7 * done / len(points), "Shifting the imputations")
         rows.append(dict(zip(("delta", "other_delta"), deltas, strict=False)) | asdict(pooled_at(*deltas)))
     table = pd.DataFrame(rows).drop(columns=["riv", "fmi", "mc_error", "within", "between"])
-    own = f" That is in place of the run's own delta in {arms[0]}." if others.get(arms[0]) else ""
     found = Tipping(term, arms, analysis.level, table, value, sum(beside), "")
-    return replace(found, statement=_statement(found, start, gaps, unit) + own)
+    return replace(found, statement=" ".join([_statement(found, start, gaps, unit), *_caveats(arms[0], others, edges)]))
 
 
 def _quadratic(refit: Callable[[Floats], Fits], arms: int, unit: float) -> Callable[[Floats], Fits]:
@@ -112,30 +112,46 @@ def _margin(pooled: Pooled, start: Pooled) -> float:
     return pooled.ci_low if start.estimate > 0 else -pooled.ci_high
 
 
-def _root(margin: Callable[[float], float], unit: float) -> Steps[float | None]:
-    """The nearest change of sign on either side of 0, by bisection with secant steps."""
-    from scipy.optimize import brentq
-
-    at_zero, unknown = margin(0.0), False
+def _root(margin: Callable[[float], float], unit: float) -> Steps[tuple[float | None, list[float]]]:
+    """The nearest change of sign on either side of 0, and any nearer delta past which the model cannot be fitted."""
+    at_zero, sides = margin(0.0), [unit, -unit]
+    roots: list[float] = []
+    edges: list[float] = []
     for inner, outer in zip((0, *_REACH), _REACH, strict=False):
         yield Progress(0.3 * inner / _REACH[-1], "Looking for the tipping point")
-        ends = {side: margin(side * outer) * at_zero for side in (unit, -unit)}
-        unknown |= bool(np.isnan(list(ends.values())).any())
-        with suppress(ValueError):  # the model cannot be fitted somewhere between
-            roots = [
-                brentq(margin, side * inner, side * outer, xtol=1e-7 * unit, maxiter=40, disp=False)
-                for side, end in ends.items()
-                if end <= 0
-            ]
-            if roots:
-                return float(min(roots, key=abs))
-        unknown |= any(end <= 0 for end in ends.values())
-    if unknown:
+        for side in tuple(sides):
+            end, is_root = _search(lambda delta: margin(delta) * at_zero, side * inner, side * outer, 1e-7 * unit)
+            if is_root:
+                roots.append(end)
+            elif end != side * outer:
+                edges.append(end)
+                sides.remove(side)
+        if roots:
+            nearest = min(roots, key=abs)
+            return nearest, [edge for edge in edges if abs(edge) < abs(nearest)]
+    if edges:
         raise InputError(
             "No tipping point was found, but the model cannot be fitted to some of the shifted values. Compare runs "
             "with deltas of your own instead."
         )
-    return None
+    return None, []
+
+
+def _search(margin: Callable[[float], float], near: float, far: float, tolerance: float) -> tuple[float, bool]:
+    """How far a margin that is above 0 at `near` stays so, and whether it ends in a root. NaN is a failed fit."""
+    from scipy.optimize import brentq
+
+    probe = far
+    for _ in range(_HALVINGS):
+        found = margin(probe)
+        if found <= 0:
+            with suppress(ValueError):  # the model cannot be fitted somewhere between
+                return float(brentq(margin, near, probe, xtol=tolerance, maxiter=40, disp=False)), True
+        near, far = (probe, far) if found > 0 else (near, probe)
+        if near == far:
+            break
+        probe = (near + far) / 2
+    return near, False
 
 
 def _axes(reach: float, arms: int, fine: bool) -> list[Floats]:
@@ -156,3 +172,12 @@ def _statement(found: Tipping, start: Pooled, gaps: Gaps, unit: float) -> str:
         f"{found.term} {'loses' if significant else 'would reach'} significance {level} when {values} are shifted by "
         f"{found.value:+.4g}, which is {abs(found.value) / unit:.2f} SDs of the outcome."
     )
+
+
+def _caveats(tipped: str, deltas: Mapping[str, float], edges: list[float]) -> Iterator[str]:
+    if deltas.get(tipped):
+        yield f"That is in place of the run's own delta in {tipped}."
+    if kept := [f"{amount:+g} in {arm}" for arm, amount in deltas.items() if amount and arm != tipped]:
+        yield f"The run's delta of {listing(kept)} is kept."
+    for edge in edges:
+        yield f"The other way, the search stopped at {edge:+.3g}, past which the model cannot be fitted."

@@ -1,11 +1,12 @@
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from imputers import InputError, Normal, analyse, impute, run_plan, shift
+from imputers import InputError, Joint, Normal, analyse, impute, run_plan, shift
 from imputers.analysis.bootstrap import pool_resamples
 from imputers.analysis.holdout import checking, score
 from imputers.analysis.pooling import imputations_needed, pool
@@ -86,6 +87,48 @@ def test_every_point_of_a_tipping_table_is_what_a_rerun_gives(more):
         )
 
 
+def test_a_tipping_point_just_short_of_where_the_model_fails_is_found():
+    table = trial(size=40, seed=6, dropout=0.2).assign(y=lambda rows: rows["y"] - 3)
+    plan = PLAN | {"imputations": 10, "analysis": {"formula": "log(y) ~ arm + base"}}
+
+    def p_value(delta):
+        return effect(run_plan(plan | {"delta": {"drug": delta}}, table)).p_value
+
+    with pytest.raises(InputError):
+        p_value(-table["y"].std())
+    value = run_plan(plan | {"tipping": ["drug"]}, table).tipping_value
+    assert value < 0 and p_value(value) == pytest.approx(0.05, abs=1e-6)
+    assert min(p_value(share * value) for share in np.linspace(-1, 0.9, 8)) > 0.05
+
+
+def test_a_tipping_point_says_where_the_search_stopped_on_the_other_side():
+    table = trial(size=40, seed=1, dropout=0.2)
+    found = run_plan(PLAN | {"analysis": {"formula": "log(y - 3) ~ arm + base"}, "tipping": ["drug"]}, table)
+    study = study_of(table)
+    gaps = np.isnan(study.outcome_grid()[:, -1]) & (study.arm_of_subject == 1)
+    lowest = grids(impute(study, Normal(), 20))[:, gaps, -1].min()
+    edge = float(re.search(r"the search stopped at (\S+),", found.notices[-1])[1])
+    assert edge == pytest.approx(3 - lowest, abs=0.01) and -edge < found.tipping_value
+
+
+def test_a_tipping_point_names_the_deltas_it_keeps_and_takes_an_arm_once():
+    plan = PLAN | {"delta": {"placebo": 3}}
+    once, twice = (run_plan(plan | {"tipping": arms}, trial()) for arms in (["drug"], ["drug", "DRUG"]))
+    assert "delta of +3 in placebo is kept" in once.notices[-1]
+    assert twice.notices[-1] == once.notices[-1]
+
+
+def test_a_sampler_that_did_not_converge_is_heard_on_every_route():
+    short = {"sweeps": 60, "chains": 2}
+    with pytest.warns(UserWarning, match="Do not report"):
+        impute(study_of(trial()), Joint(**short), 2)
+    with pytest.warns(UserWarning, match="Do not report"):
+        run_plan(PLAN | {"method": {"name": "joint"} | short}, trial())
+    with pytest.warns(UserWarning, match="^Joint.*Do not report"):
+        found = run_plan(PLAN | {"compare": [{"method": {"name": "joint"} | short}]}, trial())
+    assert "Do not report" in " ".join(found.notices)
+
+
 def test_bootstrap_pooling_recovers_the_variance_between_resamples():
     rng, size = np.random.default_rng(0), 20_000
     estimates = 5 + rng.normal(0, 2, (size, 1)) + rng.normal(0, 3, (size, 2))
@@ -107,6 +150,13 @@ def test_with_no_gaps_the_bootstrap_agrees_with_least_squares_in_every_table():
     assert (
         list(resampled.tables["means"]) == list(rubin.tables["means"]) and resampled.tables["means"].notna().all().all()
     )
+
+
+def test_a_mean_that_the_bootstrap_leaves_without_an_error_is_explained():
+    plan = PLAN | {"method": {"name": "linear_regression"}, "variance": "bootstrap", "resamples": 20, "seed": 8}
+    found = run_plan(plan, trial(dropout=0.3))
+    assert found.tables["pooled"]["std_error"].notna().all() and found.tables["means"]["std_error"].isna().any()
+    assert "Some rows have no standard error" in " ".join(found.notices)
 
 
 def test_resamples_that_fail_are_not_passed_over():
@@ -182,6 +232,7 @@ def test_a_comparison_has_each_methods_own_result_and_the_shortcuts(tmp_path):
     ("more", "message"),
     [
         ({"delta": {"Drugs": 1}}, "no arm 'Drugs' to shift. Did you mean 'drug'"),
+        ({"delta": {"drug": 2, "DRUG": -5}}, "one arm twice"),
         ({"tipping": ["drug"], "term": "arm[drugs]"}, r"Did you mean 'arm\[drug\]'"),
         ({"tipping": ["drug"], "method": {"name": "observed_only"}}, "needs an imputed outcome"),
         ({"tipping": ["drug"], "analysis": {"family": "poisson", "formula": "I(y > 15) ~ arm"}}, "by fractions"),
