@@ -1,5 +1,6 @@
 """The delta at which a term's significance changes. The imputations are reused, and only shifted."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
@@ -15,7 +16,7 @@ from imputers.analysis.frame import Frame
 from imputers.analysis.pooling import Pooled, pool_any
 from imputers.arrays import Floats
 from imputers.formula.model import Analysis
-from imputers.messages import InputError, listing, matching, quote, suggestion
+from imputers.messages import InputError, count, listing, matching, quote, suggestion
 from imputers.methods.imputations import Imputations
 from imputers.steps import Progress, Steps, finish
 
@@ -72,13 +73,17 @@ def tipping(
     is_linear &= str(formula.response) == study.outcome and study.outcome not in formula.predictors
     fits_at = _quadratic(refit, len(arms), unit) if is_linear else refit
 
+    failures: Counter[tuple[float | None, ...]] = Counter()  # fits left out of the pooling, by deltas
+
     def pooled_at(*deltas: float) -> Pooled:
         try:
-            return pool_any(*fits_at(np.array([*deltas, *beside][: len(arms)])), analysis.level)
+            estimates, variances, df = fits_at(np.array([*deltas, *beside][: len(arms)]))
         except InputError:
             if deltas == (0.0,):
                 raise
             return pool_any(np.array([np.nan]), np.ones(1), 1, analysis.level)
+        failures[deltas] = filled.m - len(estimates)
+        return pool_any(estimates, variances, df, analysis.level)
 
     start = pooled_at(0.0)
     value, edges = yield from _root(lambda delta: _margin(pooled_at(delta), start), unit)
@@ -89,7 +94,11 @@ def tipping(
         rows.append(dict(zip(("delta", "other_delta"), deltas, strict=False)) | asdict(pooled_at(*deltas)))
     table = pd.DataFrame(rows).drop(columns=["riv", "fmi", "mc_error", "within", "between"])
     found = Tipping(term, arms, analysis.level, table, value, sum(beside), "")
-    return replace(found, statement=" ".join([_statement(found, start, gaps, unit), *_caveats(arms[0], others, edges)]))
+    told = [_statement(found, start, gaps, unit), *_caveats(arms[0], others, edges)]
+    if value is not None:
+        pooled_at(value)  # counts the failures there
+    told += _left_out(failures[value,], [failures[deltas] for deltas in points], filled.m)
+    return replace(found, statement=" ".join(told))
 
 
 def _quadratic(refit: Callable[[Floats], Fits], arms: int, unit: float) -> Callable[[Floats], Fits]:
@@ -181,3 +190,13 @@ def _caveats(tipped: str, deltas: Mapping[str, float], edges: list[float]) -> It
         yield f"The run's delta of {listing(kept)} is kept."
     for edge in edges:
         yield f"The other way, the search stopped at {edge:+.3g}, past which the model cannot be fitted."
+
+
+def _left_out(at_value: int, at_points: list[int], m: int) -> Iterator[str]:
+    if at_value:
+        yield (
+            f"At the tipping value, the model could not be fitted to {at_value:,} of {count(m, 'imputation')}. The "
+            "rest are pooled, which can bias it: try a simpler model."
+        )
+    if affected := np.count_nonzero(at_points):
+        yield f"Failed fits are left out at {affected:,} of the {len(at_points):,} shifts that were tabulated."

@@ -111,6 +111,21 @@ def test_a_tipping_point_says_where_the_search_stopped_on_the_other_side():
     assert edge == pytest.approx(3 - lowest, abs=0.01) and -edge < found.tipping_value
 
 
+def test_a_tipping_point_that_rests_on_some_imputations_says_so():
+    table, analysis = trial(seed=12, dropout=0.2), {"formula": "I(y <= 15) ~ arm + base", "family": "logistic"}
+    plan = PLAN | {"imputations": 10, "analysis": analysis | {"link": "log"}}
+    found = run_plan(plan | {"tipping": ["drug"]}, table)
+
+    def failures(delta):
+        notices = " ".join(run_plan(plan | {"delta": {"drug": delta}}, table).notices)
+        return re.findall(r"could not be fitted to \d+ of 10 imputations", notices)
+
+    partial_points = sum(bool(failures(delta)) for delta in found.tables["tipping"].dropna()["delta"])
+    assert not failures(0) and failures(found.tipping_value)[0] in found.notices[-1]
+    assert f"left out at {partial_points} of the 11 shifts" in found.notices[-1]
+    assert "fit" not in run_plan(plan | {"tipping": ["drug"], "analysis": analysis}, table).notices[-1]
+
+
 def test_a_tipping_point_names_the_deltas_it_keeps_and_takes_an_arm_once():
     plan = PLAN | {"delta": {"placebo": 3}}
     once, twice = (run_plan(plan | {"tipping": arms}, trial()) for arms in (["drug"], ["drug", "DRUG"]))
