@@ -98,6 +98,16 @@ def test_help_loads_nothing_heavy():
     assert not {"numpy", "pandas", "pydantic", "shiny", "plotly"} & set(loaded.stdout.split())
 
 
+def test_the_first_fit_of_a_process_prints_no_librarys_warning(tmp_path):
+    analysis = {"formula": "I(y <= 15) ~ arm", "family": "logistic", "link": "log"}
+    trial().to_csv(tmp_path / "trial.csv", index=False)
+    (tmp_path / "plan.json").write_text(json.dumps({"data": ROLES, "imputations": 2, "analysis": analysis}))
+    command = [sys.executable, "-c", "from imputers.cli import main; main()", "run"]
+    command += [tmp_path / "plan.json", tmp_path / "trial.csv", "--out", tmp_path / "out"]
+    ran = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
+    assert "arm[drug]" in ran.stdout and "DomainWarning" not in ran.stderr
+
+
 def test_every_public_name_loads():
     assert [getattr(imputers, name).__name__ for name in imputers.__all__] == imputers.__all__
 

@@ -21,8 +21,9 @@ def fit_one(
     if (np.abs(np.diag(triangle)) <= 1e-11 * np.sqrt(np.mean(data.x**2, axis=0))).any():
         return None
     try:
-        # What went wrong is judged from the result, and told in our own words.
-        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        # What went wrong is judged from the result, and told in our own words. Warnings are also recorded, which
+        # hides them, because statsmodels turns its own back on when the first fit imports it.
+        with warnings.catch_warnings(action="ignore", record=True), np.errstate(all="ignore"):
             found = fit(Data(basis * np.sqrt(len(data.y)), data.y, data.offset, data.event, data.z, data.groups))
     except (FitFailed, np.linalg.LinAlgError):
         return None
