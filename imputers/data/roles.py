@@ -22,6 +22,7 @@ class Roles(Settings):
     levels: dict[Label, tuple[Label, ...]] = field(default_factory=dict)
     ordered: tuple[Label, ...] = ()
     bounds: tuple[Number | None, Number | None] | None = None
+    log_scale: tuple[Label, ...] | None = None  # the columns that the imputation model takes the log of
 
     def spelled_as(self, columns: Sequence[str]) -> "Roles":
         """With the file's own spelling of each column."""
@@ -40,6 +41,7 @@ class Roles(Settings):
             "arm",
             "covariates",
             "ordered",
+            "log_scale",
             *(() if self.visit_columns else ("outcome",)),
         )
         levels = {spelled(name): own for name, own in self.levels.items()}

@@ -50,10 +50,11 @@ class Study:
         levels: Mapping[str, Sequence[object]] | None = None,
         ordered: Sequence[str] = (),
         bounds: Sequence[float | None] | None = None,
+        log_scale: Sequence[str] | None = None,
     ) -> "Study":
         """A row for each scheduled `visit`, or for each irregular `time`; with neither, a row a subject."""
         roles: dict[str, Any] = {"subject": subject, "visit": visit, "time": time, "visit_order": visit_order}
-        roles |= {"outcome": outcome, "arm": arm, "control": control, "covariates": covariates}
+        roles |= {"outcome": outcome, "arm": arm, "control": control, "covariates": covariates, "log_scale": log_scale}
         return build_study(table, Roles.from_json(roles | _types(levels, ordered, bounds)))
 
     @classmethod
@@ -70,10 +71,11 @@ class Study:
         levels: Mapping[str, Sequence[object]] | None = None,
         ordered: Sequence[str] = (),
         bounds: Sequence[float | None] | None = None,
+        log_scale: Sequence[str] | None = None,
     ) -> "Study":
         """A row a subject, with `visit_columns` in time order. They are stacked into the column `outcome`."""
         roles: dict[str, Any] = {"subject": subject, "visit_columns": visit_columns}
-        roles |= {"outcome": outcome, "arm": arm, "control": control, "covariates": covariates}
+        roles |= {"outcome": outcome, "arm": arm, "control": control, "covariates": covariates, "log_scale": log_scale}
         return build_study(table, Roles.from_json(roles | _types(levels, ordered, bounds)))
 
     def __repr__(self) -> str:

@@ -4,7 +4,7 @@ import codecs
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from imputers.messages import InputError, quote
 from imputers.settings import Label, Settings, Whole
@@ -21,6 +21,14 @@ def _known_encoding(name: str) -> str:
     raise InputError(f"there is no encoding {quote(name)}. Use a name such as 'utf-8' or 'cp1250'.")
 
 
+def _as_values(given: object) -> list[object]:
+    """One value or a list of them, with null for an empty cell."""
+    values = list(given) if isinstance(given, list | tuple | set | range) else [given]
+    if not values:
+        raise InputError("an empty list would keep no row. Give at least one value.")
+    return ["" if value is None else value for value in values]
+
+
 @dataclass(frozen=True, kw_only=True)
 class FileOptions(Settings):
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
@@ -29,6 +37,9 @@ class FileOptions(Settings):
     header_row: Annotated[Whole, Field(ge=1)] | None = None
     missing: tuple[Label, ...] | dict[Label, tuple[Label, ...]] | None = None
     sheet: Label | None = None
+    keep: (
+        Annotated[dict[Label, Annotated[tuple[Label, ...], BeforeValidator(_as_values)]], Field(max_length=100)] | None
+    ) = None
     parameter: Label | None = None
     keep_imputed_rows: bool | None = None
 
