@@ -1,9 +1,11 @@
 """The analysis as the user has set it so far, and what each menu does to its formula."""
 
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 from imputers.data.study import Study
+from imputers.formula.censoring import event_in, is_cnsr
 from imputers.formula.families import FAMILIES
 from imputers.formula.model import Analysis, Marker, default_formula
 from imputers.formula.syntax import COMPARISONS, Node, as_written, parse_tree
@@ -78,8 +80,9 @@ class Draft:
         if (FAMILIES[family].kind == "survival") == formula.response.calls("Surv"):
             return changed
         time = formula.response.columns[0]
-        event = next((name for name in study.rows if set(study.rows[name].dropna()) == {0, 1}), time)
-        parts = (_name(time), _name(event))
+        binary = (name for name in study.rows if set(study.rows[name].dropna()) == {0, 1})
+        event = next(chain(filter(is_cnsr, study.rows), binary), time)
+        parts = (_name(time), event_in(event))
         response = parts[0] if formula.response.calls("Surv") else Node("call", "Surv", parts)
         return replace(changed, formula=_with_response(formula, response).text())
 
@@ -107,7 +110,7 @@ def _edited(formula: Formula, study: Study, field: str, value: Any) -> Formula:
         case "response":
             return _with_response(formula, _name(value))
         case "time" | "event":
-            parts = (_name(value), response.parts[1]) if field == "time" else (response.parts[0], _name(value))
+            parts = (_name(value), response.parts[1]) if field == "time" else (response.parts[0], event_in(value))
             return _with_response(formula, Node("call", "Surv", parts))
         case "responder" | "threshold":
             comparison, threshold = responder(response) or ("<=", _round_median(study, column))

@@ -5,8 +5,10 @@ from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
 from imputers.data.columns import is_numeric
 from imputers.data.study import Study
+from imputers.formula.censoring import event_in, is_cnsr
 from imputers.formula.families import FAMILIES
 from imputers.formula.model import default_formula
+from imputers.formula.syntax import Node
 from imputers.formula.terms import Formula
 from imputers.messages import InputError
 
@@ -115,7 +117,10 @@ def _response_fields(study: Study, formula: Formula, names: list[str]) -> list[T
     response, choices = formula.response, {name: name for name in names}
     column = response.columns[0]
     if response.calls("Surv"):
-        event = fields.select("event", "Event (1 if it happened)", choices, response.columns[-1])
+        flag = response.columns[-1]
+        by_adam = is_cnsr(flag) and response.parts[1] in (event_in(flag), Node("name", flag))
+        title = "Censoring (0 is the event)" if by_adam else "Event (1 if it happened)"
+        event = fields.select("event", title, choices, flag)
         return [fields.select("time", "Time to event", choices, column), event]
     comparison, threshold = responder(response) or ("", None)
     tests = {comparison: f"{comparison} a threshold"} | _RESPONDER

@@ -6,6 +6,7 @@ from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 from imputers.data.study import Study
 from imputers.methods.chained.method import Chained
 from imputers.methods.chained.sampler import ChainedFit
+from imputers.methods.log_scale import as_modelled
 from imputers.plots.convergence import iterations_figure
 from imputers.plots.distributions import distribution_figure
 from imputers.plots.theme import Figure
@@ -81,8 +82,10 @@ def chained_server(input: Inputs, output: Outputs, session: Session, workspace: 
     def distribution() -> Figure:
         fit = tab.fit(ChainedFit)
         column = fit.targets[shown()]
-        levels = fit.wide.given.study.levels(column.name)
-        return distribution_figure(column.label, column.first[~column.missing], fit.values[shown()], levels)
+        study = fit.wide.given.study
+        levels = study.levels(column.name)
+        title = column.label.replace(column.name, as_modelled(study, column.name), 1)
+        return distribution_figure(title, column.first[~column.missing], fit.values[shown()], levels)
 
     @render_figure
     def means() -> Figure:

@@ -11,12 +11,24 @@ from imputers.run import Result
 
 
 def effects(result: Result) -> list[Tag]:
-    """Each arm against control, or the imputed variable's own effect, where no interaction changes its meaning."""
+    """Each arm against control, and the imputed variable's own effect if no interaction changes its meaning."""
     study, analysis = result.filled.study, result.plan.analysis
     formula, arm, outcome = analysis.parsed(study), study.roles.arm, study.roles.outcome
     of_arm = _main_effects(result, arm) if arm else []
     of_outcome = _main_effects(result, outcome) if outcome and outcome not in formula.response.columns else []
+    if "effects" in result.tables:
+        return [*_overall(result), *of_outcome]
     return [*of_arm, *(_differences(result) if analysis.family == "logistic" or not of_arm else []), *of_outcome]
+
+
+def _overall(result: Result) -> list[Tag]:
+    """Where no one coefficient is the difference between arms."""
+    table, analysis = result.tables["effects"], result.plan.analysis
+    ratio = analysis.ratio if "ratio" in table else None
+    return [
+        _effect(row["term"].replace("Average", "average", 1) if ratio else row["term"], row, analysis.level, ratio)
+        for _, row in table.iterrows()
+    ]
 
 
 def _main_effects(result: Result, column: str) -> list[Tag]:

@@ -11,6 +11,7 @@ from imputers.messages import InputError
 from imputers.methods.linear_regression.assignment import assign_priors
 from imputers.methods.linear_regression.fit import LinesFit
 from imputers.methods.linear_regression.method import LinearRegression
+from imputers.methods.log_scale import logged_columns, on_log_scale
 from imputers.plots.regression import lines_figure
 from imputers.plots.theme import Figure
 
@@ -116,7 +117,7 @@ def linear_regression_server(
         except InputError as error:
             return hint(str(error))
         instances, weak = priors.instances(study), input.source() == "weak"
-        assigned = assign_priors(method(study).prior, instances, study)
+        assigned = assign_priors(method(study).prior, instances, on_log_scale(study))
         shared = weak or priors.mode() != "instance"
         rows = (
             [
@@ -132,6 +133,7 @@ def linear_regression_server(
         return ui.TagList(
             html_table(["Instance", "Visit", *PRIOR_HEADER, *(["Pivot"] if weak else [])], rows, "Priors in use"),
             hint(note) if weak else None,
+            hint(f"These are for log({study.outcome}).") if study.outcome in logged_columns(study) else None,
         )
 
     def fit() -> LinesFit:

@@ -179,6 +179,9 @@ def result_server(
         scale = " Beside a ratio, the estimate is its log." if analysis.ratio else ""
         return ui.TagList(
             shown_table(display.pooled(tables["pooled"], analysis.level, analysis.ratio), "Pooled result"),
+            shown_table(display.pooled(tables["effects"], analysis.level, analysis.ratio), "Arms against control")
+            if "effects" in tables
+            else None,
             shown_table(display.tests(tables["tests"]), "Wald tests") if "tests" in tables else None,
             hint(f"{result().heading}. {how}{scale}"),
         )

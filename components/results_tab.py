@@ -9,7 +9,7 @@ from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 from imputers import display
 from imputers.comparison import compared_plans, effect_term, run_name, running_each
 from imputers.findings import Findings
-from imputers.messages import InputError, listing
+from imputers.messages import InputError, listing, matching
 from imputers.methods.comparators import ObservedOnly
 from imputers.plan import Plan, Variant
 from imputers.plots.forest import comparison_figure
@@ -68,12 +68,14 @@ def results_server(input: Inputs, output: Outputs, session: Session, workspace: 
         try:
             plan = Plan(
                 file=source.dataset.options,
+                subjects_file=source.dataset.subjects_options,
+                subjects_sha256=source.dataset.subjects_sha256,
                 data=workspace.roles(),
                 method=ObservedOnly(),
                 analysis=workspace.draft().analysis(study),
             )
             return replace(
-                plan, data=planned_study(plan, source.dataset.table).source_roles, data_sha256=source.dataset.sha256
+                plan, data=planned_study(plan, source.dataset).source_roles, data_sha256=source.dataset.sha256
             )
         except InputError as error:
             return str(error)
@@ -136,14 +138,10 @@ def results_server(input: Inputs, output: Outputs, session: Session, workspace: 
             present(runs() or None), key=lambda name: (name != chosen().get("run"), not runs()[name].filled.proper)
         )
         result, others = runs()[names[0]], {name: runs()[name] for name in names[1:]}
-        term = (
-            chosen().get("term")
-            if chosen().get("term") in set(result.tables["pooled"]["term"])
-            else effect_term(result)
-        )
+        term = matching(chosen().get("term", ""), result.analysed.labels)
         plan = replace(
             result.plan,
-            term=term,
+            term=term if term in result.analysed.labels else effect_term(result),
             compare=tuple(Variant.of(one.plan) for one in others.values()),
             tipping=(),
             check=False,
@@ -181,7 +179,7 @@ def results_server(input: Inputs, output: Outputs, session: Session, workspace: 
         return ui.TagList(
             fields.radios("run", "Main run", runs(), run_name(found.result.plan)),
             hint("It is the one that is opened up, shifted and reported."),
-            fields.select("term", "Term", {term: term for term in found.result.tables["pooled"]["term"]}, found.term),
+            fields.select("term", "Term", found.result.analysed.labels, found.term),
             hint(f"{found.result.heading}."),
         )
 
@@ -203,7 +201,7 @@ def results_server(input: Inputs, output: Outputs, session: Session, workspace: 
             for name, one in findings().runs.items()
         ]
         advice = hint("Open marks are single data sets, whose intervals ignore the gaps.")
-        doubts = [alert("warning", caution) for caution in findings().sampler_cautions]
+        doubts = [alert("warning", caution) for caution in findings().cautions]
         return ui.TagList(advice, table, *doubts, ui.tags.details(ui.tags.summary("Each run's notices"), *told))
 
     @render.ui
@@ -213,4 +211,4 @@ def results_server(input: Inputs, output: Outputs, session: Session, workspace: 
 
 
 def _setting(plan: Plan) -> tuple[object, ...]:
-    return plan.file, plan.data, plan.analysis, plan.data_sha256
+    return plan.file, plan.data, plan.analysis, plan.data_sha256, plan.subjects_file, plan.subjects_sha256

@@ -7,7 +7,7 @@ from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, render, ui
 
 from imputers import display
-from imputers.analysis.pooling import STABLE, Pooled, imputations_needed, pool, pool_any
+from imputers.analysis.pooling import STABLE, Estimates, Pooled, imputations_needed, pool, pool_any
 from imputers.data.read import parse_numbers
 from imputers.findings import Findings
 from imputers.messages import InputError
@@ -44,16 +44,15 @@ def calculator_ui() -> Tag:
 
 @module.server
 def rubin_server(input: Inputs, output: Outputs, session: Session, findings: Callable[[], Findings]) -> None:
-    def fits() -> tuple[np.ndarray, np.ndarray, float] | None:
-        fitted, term = findings().result.analysed.fitted, findings().term
-        if fitted is None or len(fitted.estimates) < 2 or fitted.unbounded[:, fitted.names.index(term)].any():
+    def fits() -> Estimates | None:
+        found = findings().result.analysed.estimates.get(findings().term)
+        if found is None or len(found.values) < 2 or np.isnan(found.values + found.variances).any():
             return None
-        at = fitted.names.index(term)
-        return fitted.estimates[:, at], fitted.variances[:, at], fitted.df[at]
+        return found
 
     @render_figure
     def estimates() -> Figure:
-        return imputations_figure(present(fits())[0], findings().term)
+        return imputations_figure(present(fits()).values, findings().label)
 
     @render.ui
     def parts() -> TagChild:
@@ -62,7 +61,8 @@ def rubin_server(input: Inputs, output: Outputs, session: Session, findings: Cal
             return ui.p("Nothing was pooled for this run and term. Choose a multiple imputation at the side.")
         aside = hint("This run reports the bootstrap's result instead.") if plan.variance == "bootstrap" else None
         return ui.div(
-            _opened(pool_any(*found, plan.analysis.level), len(found[0]), plan.analysis.level, "Rubin's rules"), aside
+            _opened(pool_any(*found, plan.analysis.level), len(found.values), plan.analysis.level, "Rubin's rules"),
+            aside,
         )
 
     @render.ui

@@ -76,11 +76,8 @@ def stress_server(
     def asked() -> _Asked:
         result, term = findings().result, findings().term
         known = result.filled.study.arms
-        first = (
-            chosen()["arm"]
-            if chosen().get("arm") in known
-            else next((arm for arm in known if f"[{arm}]" in term), known[-1])
-        )
+        of_term = result.analysed.arms.get(term) or next((arm for arm in known if f"[{arm}]" in term), known[-1])
+        first = chosen()["arm"] if chosen().get("arm") in known else of_term
         arms = (first, *([other] if (other := chosen().get("other", "")) in known and other != first else []))
         # Other gaps would change a run that has a delta of its own.
         gaps = result.plan.delta_gaps if result.plan.delta else chosen().get("gaps", result.plan.delta_gaps)

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from imputers.data.dataset import Dataset
 from imputers.data.study import Study
 from imputers.messages import InputError
 from imputers.methods.comparators import LOCF, ObservedOnly
 from imputers.methods.registry import METHODS
 from imputers.plan import Plan, Variant
-from imputers.run import Dataset, Result, running
+from imputers.run import Result, running
 from imputers.steps import Steps, within
 
 if TYPE_CHECKING:
@@ -68,6 +69,8 @@ def compared_plans(plan: Plan, study: Study) -> dict[str, Plan]:
 
 def effect_term(result: Result) -> str:
     """The term of most interest: the arm's, else the imputed variable's, else the first slope."""
+    if effects := result.analysed.arms:
+        return next(iter(effects))
     terms, roles = list(result.tables["pooled"]["term"]), result.filled.study.roles
     slopes = [term for term in terms if "(Intercept)" not in term] or terms
     own = (
@@ -81,7 +84,11 @@ def effect_term(result: Result) -> str:
 
 
 def term_rows(results: Mapping[str, Result], term: str) -> pd.DataFrame:
-    """A row for each result that has the term, named in `run`."""
-    tables = [result.tables["pooled"].assign(run=name) for name, result in results.items()]
+    """A row for each result that has the term, named in `run`. The term is labelled as what it is."""
+    tables = []
+    for name, result in results.items():
+        table = result.tables["effects" if term in result.analysed.arms else "pooled"]
+        if term in result.analysed.labels:
+            tables.append(table[table["term"] == term].assign(run=name, term=result.analysed.labels[term]))
     rows = pd.concat(tables, ignore_index=True)
-    return rows.loc[rows["term"] == term, ["run", *rows.columns.drop("run")]].reset_index(drop=True)
+    return rows[["run", *rows.columns.drop("run")]]

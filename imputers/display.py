@@ -50,7 +50,9 @@ def ratio_and_interval(row: Any) -> list[str]:
 
 
 def pooled(table: pd.DataFrame, level: float, ratio_name: str | None) -> Shown:
-    """With a ratio, the interval is the ratio's."""
+    """With a ratio, the interval is the ratio's. A table of differences has none, whatever the family."""
+    if "ratio" not in table:
+        ratio_name = None
 
     def limits(row: Any) -> list[str]:
         if not ratio_name:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -12,10 +13,11 @@ import pandas as pd
 from imputers.analysis.holdout import CHECK_COLUMNS, LIMIT, checking
 from imputers.analysis.tipping import Tipping, tipping
 from imputers.comparison import compared_plans, effect_term, run_name, running_each, term_rows
+from imputers.data.dataset import Dataset
 from imputers.data.study import Study
-from imputers.messages import InputError, matching, quote, suggestion
+from imputers.messages import Caution, InputError, matching, quote, suggestion
 from imputers.plan import Plan
-from imputers.run import Dataset, Result, imputing_by, running
+from imputers.run import Result, imputing_by, running
 from imputers.sampling.job import Job
 from imputers.steps import Steps, within
 
@@ -32,7 +34,12 @@ class Findings:
 
     @property
     def term(self) -> str:
-        return matching(self.result.plan.term or effect_term(self.result), self.result.tables["pooled"]["term"])
+        return matching(self.result.plan.term or effect_term(self.result), self.result.analysed.labels)
+
+    @property
+    def label(self) -> str:
+        """The term, with what it means if its name does not say."""
+        return self.result.analysed.labels[self.term]
 
     @property
     def runs(self) -> dict[str, Result]:
@@ -60,9 +67,28 @@ class Findings:
         return [f"{name}: {caution}" for name, one in self.runs.items() for caution in one.filled.cautions]
 
     @property
+    def cautions(self) -> list[str]:
+        """All that puts the numbers in doubt, beyond the rows and terms that were left out."""
+        of_analysis = [text for text in self.result.analysed.cautions if isinstance(text, Caution)]
+        return [*self.sampler_cautions, *of_analysis, *self._about_term()]
+
+    def _about_term(self) -> list[str]:
+        """A plan may name the arm's coefficient only because the app once saved it so."""
+        effects, arm = self.result.analysed.arms, self.result.filled.study.roles.arm
+        is_of_arm = re.search(rf"(?<![\w.]){re.escape(arm or '')}(?![\w.])", self.term)
+        if not effects or not is_of_arm or self.label == self.term:
+            return []
+        caution = Caution(
+            f"The term that is compared and tipped is {self.label}, which is not the overall difference between "
+            f"arms. For that, choose the term {quote(next(iter(effects)), 200)}, or remove 'term' from the plan."
+        )
+        return [caution]
+
+    @property
     def notices(self) -> tuple[str, ...]:
         told = [f"{name} could not be run. {one}" for name, one in self.others.items() if isinstance(one, str)]
         told += self.sampler_cautions[len(self.result.filled.cautions) :]  # the main run has told its own
+        told += self._about_term()
         told += [self.tipping.statement] if self.tipping else []
         return (*self.result.notices, *told, *([] if self.check is None else [LIMIT]))
 
@@ -70,7 +96,7 @@ class Findings:
 def finding(plan: Plan, dataset: Dataset, executor: Executor | None = None) -> Steps[Findings]:
     first = 0.3 if plan.compare or plan.check else 0.8 if plan.tipping else 1.0
     found = Findings((yield from within(0, first, running(plan, dataset, executor))))
-    terms = list(found.result.tables["pooled"]["term"])
+    terms = found.result.analysed.labels
     if found.term not in terms:
         raise InputError(f"The analysis has no term {quote(found.term)}. {suggestion(found.term, terms)}")
     if plan.tipping:
@@ -88,8 +114,8 @@ def finding(plan: Plan, dataset: Dataset, executor: Executor | None = None) -> S
 
 
 def tipping_of(result: Result, term: str, arms: tuple[str, ...]) -> Steps[Tipping]:
-    plan = result.plan
-    found = yield from tipping(result.unshifted, plan.analysis, term, arms, plan.delta_gaps, plan.delta)
+    plan, label = result.plan, result.analysed.labels.get(term)
+    found = yield from tipping(result.unshifted, plan.analysis, term, arms, plan.delta_gaps, plan.delta, label)
     by_rubin = " That is by Rubin's rules, not the bootstrap." if plan.variance == "bootstrap" else ""
     return replace(found, statement=found.statement + by_rubin)
 

@@ -3,26 +3,31 @@
 import re
 import warnings
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from imputers.analysis import notices
-from imputers.analysis.fitting import Fitted, fitting, no_fit_reason
+from imputers.analysis import censoring, codes, dispersion, interaction_notices, notices
+from imputers.analysis.effects import Effects
+from imputers.analysis.fitting import Derive, Fitted, fitting, no_fit_reason
 from imputers.analysis.frame import Frame
+from imputers.analysis.interactions import AtMeans, meanings
 from imputers.analysis.means import CONTRAST_COLUMNS, MEAN_COLUMNS, Means, as_tables, has_means
-from imputers.analysis.pooling import ONE_IMPUTATION, pool_any
-from imputers.analysis.posterior import posterior_rows
+from imputers.analysis.pooling import ONE_IMPUTATION, Estimates, pool_any
+from imputers.analysis.posterior import posterior_effects, posterior_frame, posterior_rows
 from imputers.analysis.wald import tests_table
 from imputers.arrays import Floats
+from imputers.formula.families import FAMILIES
 from imputers.formula.model import Analysis
 from imputers.messages import InputError, listing, quote, suggestion
 from imputers.methods.imputations import Imputations, OwnAnalysis
 from imputers.steps import Steps, finish, within
 
 POOLED_COLUMNS = ["term", "estimate", "std_error", "df", "ci_low", "ci_high", "p_value", "riv", "fmi", "mc_error"]
-TABLES = ("pooled", "means", "contrasts", "tests")
+TABLES = ("pooled", "effects", "means", "contrasts", "tests")
 _COLUMNS = {"means": MEAN_COLUMNS, "contrasts": CONTRAST_COLUMNS}
+_NEEDS = {"tests": "a term with several coefficients", "effects": "the arm in an interaction"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +38,19 @@ class Analysed:
     cautions: tuple[str, ...]
     remarks: tuple[str, ...]
     errors: dict[str, Floats] = field(default_factory=dict)  # each table's Monte Carlo errors
+    estimates: dict[str, Estimates] = field(default_factory=dict)  # of each effect and each parameter
+    arms: dict[str, str] = field(default_factory=dict)  # that each effect is of
+    meanings: dict[str, str] = field(default_factory=dict)  # by column of the design, where its name would mislead
+
+    @property
+    def labels(self) -> dict[str, str]:
+        """All that can be compared and tipped, the effects first: each one's name, and what to call it."""
+        labels = {name: name for name in self.arms}
+        for name in self.tables["pooled"]["term"]:
+            column = name if name in self.meanings else name.partition("|")[2]
+            is_marker = name.startswith(("longitudinal|", "longitudinal["))
+            labels[name] = name if is_marker or column not in self.meanings else f"{name} {self.meanings[column]}"
+        return labels
 
 
 def analyse(
@@ -45,7 +63,7 @@ def analyse(
     level: float = 0.95,
     table: str = "pooled",
 ) -> pd.DataFrame:
-    """The pooled table, a row a term; or the table of "means", "contrasts" or "tests".
+    """The pooled table, a row a term; or the table of "effects", "means", "contrasts" or "tests".
 
     After the joint model, no formula means that model's own analysis.
     Its `attrs["notices"]` holds all that a reader should be told. Rows or terms that were left out, and a result that
@@ -60,9 +78,7 @@ def analyse(
         analysis = replace(filled.own.analysis, level=level)
     analysed = finish(analysing(filled, analysis, with_means=table in ("means", "contrasts")))
     if table not in analysed.tables:
-        needs = (
-            "a term with several coefficients" if table == "tests" else "the arm as a term, and a family with a mean"
-        )
+        needs = _NEEDS.get(table, "the arm as a term, and a family with a mean")
         raise InputError(f"This analysis has no table of {table}: that needs {needs}.")
     for caution in (*(filled.cautions if filled.proper else filled.notices), *analysed.cautions):
         warnings.warn(str(caution), stacklevel=2)
@@ -78,43 +94,91 @@ def analysing(filled: Imputations, analysis: Analysis, with_means: bool = True) 
     if reason := no_fit_reason(filled.study, analysis):
         if filled.own is None or replace(filled.own.analysis, level=analysis.level) != analysis:
             raise InputError(reason)
-        return _from_posterior(filled, filled.own, analysis)
-    frame = Frame.of(filled, analysis)
+        analysed = _from_posterior(filled, filled.own, analysis)
+    else:
+        analysed = yield from _from_fits(Frame.of(filled, analysis), with_means)
+    study, formula = filled.study, analysis.parsed(filled.study)
+    cautions = (*censoring.cautions(study, formula), *codes.cautions(filled, formula), *analysed.cautions)
+    return replace(analysed, cautions=cautions, remarks=(*censoring.remarks(formula), *analysed.remarks))
+
+
+def _from_fits(frame: Frame, with_means: bool) -> Steps[Analysed]:
     means = Means.of(frame) if with_means and has_means(frame) else None
+    effects, at_means = Effects.of(frame), AtMeans.of(frame)
+    derive: dict[str, Derive] = {name: one.derive for name, one in (("means", means), ("effects", effects)) if one}
+    if dispersion.rests_on_poisson_variance(frame):
+        derive["dispersion"] = partial(dispersion.measure, frame)
     others = _other_visits(frame) if means else []
-    fitted = yield from within(0, 1 / (len(others) + 1), fitting(frame, means.derive if means else None))
-    tables = {"pooled": _pooled_table(fitted, frame.analysis), "tests": tests_table(fitted)}
-    remarks = notices.remarks(frame, fitted)
+    work = fitting(frame, derive, at_means.combinations if at_means else None)
+    fitted = yield from within(0, 1 / (len(others) + 1), work)
+    estimates, has_ratio = fitted.by_name, [bool(term) for term in fitted.terms]
+    tables = {
+        "pooled": with_ratios(_pooled_table(estimates, frame.analysis), frame.analysis, has_ratio),
+        "tests": tests_table(fitted, at_means),
+    }
+    cautions, remarks = notices.cautions(frame, fitted), notices.remarks(frame, fitted)
+    if effects:
+        estimates |= effects.estimates(fitted)
+        tables["effects"] = _effects_table(effects, fitted)
+        cautions += interaction_notices.unestimated(tables["effects"])
+    if "dispersion" in derive:
+        cautions += dispersion.cautions(frame, *fitted.derived["dispersion"])
+    remarks += interaction_notices.about_coefficients(frame, effects)
+    if at_means:
+        remarks += interaction_notices.about_tests(at_means, tables["tests"])
     if means:
         tables |= yield from within(1 / (len(others) + 1), 1, _means_by_visit(means, fitted, others, remarks))
     return Analysed(
         {name: tables[name][_COLUMNS.get(name, slice(None))] for name in TABLES if len(tables.get(name, ()))},
         fitted,
-        len(np.unique(filled.study.subject_of_row[frame.rows])),
-        tuple(notices.cautions(frame, fitted)),
+        len(np.unique(frame.filled.study.subject_of_row[frame.rows])),
+        tuple(cautions),
         tuple(remarks),
         {name: table["mc_error"].to_numpy() for name, table in tables.items() if "mc_error" in table},
+        estimates,
+        effects.arms if effects else {},
+        meanings(frame),
     )
 
 
-def _pooled_table(fitted: Fitted, analysis: Analysis) -> pd.DataFrame:
-    estimates = np.where(fitted.unbounded, np.nan, fitted.estimates)
-    rows = [
-        {"term": name, **asdict(pool_any(q, u, df, analysis.level))}
-        for name, q, u, df in zip(fitted.names, estimates.T, fitted.variances.T, fitted.df, strict=True)
-    ]
-    return with_ratios(pd.DataFrame(rows, columns=POOLED_COLUMNS), analysis, [bool(term) for term in fitted.terms])
+def _pooled_table(estimates: dict[str, Estimates], analysis: Analysis) -> pd.DataFrame:
+    rows = [{"term": name, **asdict(pool_any(*own, analysis.level))} for name, own in estimates.items()]
+    return pd.DataFrame(rows, columns=POOLED_COLUMNS)
+
+
+def _effects_table(effects: Effects, fitted: Fitted) -> pd.DataFrame:
+    analysis, estimates = effects.means.frame.analysis, effects.estimates(fitted)
+    table = _pooled_table(estimates, analysis)
+    if effects.on_link_scale:
+        return with_ratios(table, analysis, [True] * len(table))
+    if fitted.arm_separates:
+        # A difference of risks is still finite, though it has no interval.
+        table["estimate"] = [round(own.values.mean(), 6) for own in estimates.values()]
+    return table
 
 
 def _from_posterior(filled: Imputations, own: OwnAnalysis, analysis: Analysis) -> Analysed:
-    table = posterior_rows(own.coefficients, analysis.level).reindex(columns=POOLED_COLUMNS)
-    has_ratio = [not re.search(r"\(Intercept\)$|^cutpoint\[|^longitudinal[|\[]", term) for term in own.coefficients]
-    remark = (
+    def table(draws: dict[str, Floats]) -> pd.DataFrame:
+        has_ratio = [not re.search(r"\(Intercept\)$|^cutpoint\[|^longitudinal[|\[]", term) for term in draws]
+        return with_ratios(posterior_rows(draws, analysis.level).reindex(columns=POOLED_COLUMNS), analysis, has_ratio)
+
+    tables, frame = {"pooled": table(own.coefficients)}, posterior_frame(filled, analysis)
+    effects, draws = posterior_effects(frame, own.coefficients) if frame else (None, {})
+    remarks = [
         "This model has no complete-data fit to pool, so the result is the joint model's posterior: its mean, "
-        "its SD and a credible interval."
-    )
+        "its SD and a credible interval.",
+        *(interaction_notices.about_coefficients(frame, effects) if frame else ()),
+    ]
+    if effects:
+        tables["effects"] = table(draws)
     return Analysed(
-        {"pooled": with_ratios(table, analysis, has_ratio)}, None, len(filled.study.subjects), (), (remark,)
+        tables,
+        None,
+        len(filled.study.subjects),
+        () if effects else tuple(interaction_notices.not_averaged(filled.study, analysis.parsed(filled.study))),
+        tuple(remarks),
+        arms=effects.arms if effects else {},
+        meanings=meanings(frame) if frame else {},
     )
 
 
@@ -143,7 +207,7 @@ def _means_by_visit(
         try:
             there = Means.of(Frame.of(frame.filled, replace(frame.analysis, visit=visit)))
             refitted = yield from within(
-                done / len(others), (done + 1) / len(others), fitting(there.frame, there.derive)
+                done / len(others), (done + 1) / len(others), fitting(there.frame, {"means": there.derive})
             )
         except InputError:
             refitted = None
@@ -157,7 +221,7 @@ def _means_by_visit(
         remarks.append(f"There are no adjusted means at visit {listing(left_out)}, where the model cannot be fitted.")
     if separated:
         remarks.append(f"At visit {listing(separated)} the model separates, so the adjusted means have no intervals.")
-    if frame.formula.offset and frame.family == "poisson":
+    if frame.formula.offset and FAMILIES[frame.family].kind == "count":
         remarks.append("The adjusted means are rates for one unit of exposure: the offset is set to 0.")
     order = (*frame.filled.study.visits, "all")
     return as_tables(*(sorted(table, key=lambda row: order.index(str(row["visit"]))) for table in (rows, contrasts)))

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from imputers.analysis.analyse import Analysed, analysing, with_ratios
+from imputers.analysis.dispersion import Overdispersed
+from imputers.analysis.interaction_notices import AboutTests
 from imputers.analysis.pooling import inference
 from imputers.arrays import Floats
 from imputers.data.study import Study
@@ -20,7 +22,7 @@ from imputers.steps import Progress, Steps, within
 IMPUTATIONS = 2
 _BLOCK, _STREAM, _MOST_FAILED = 10, 91, 0.1
 _LEAST_DF = 3
-_KEYS = {"pooled": ["term"], "means": ["visit", "arm"], "contrasts": ["visit", "arm"]}
+_KEYS = {"pooled": ["term"], "effects": ["term"], "means": ["visit", "arm"], "contrasts": ["visit", "arm"]}
 
 Impute = Callable[[Study, Job], Steps[Imputations]]
 
@@ -78,6 +80,8 @@ def bootstrapping(
         columns = [column for column in original.tables[name] if not column.startswith("ratio")]
         tables[name] = pd.concat([keys[name], pd.DataFrame(rows)], axis=1).reindex(columns=columns)
     tables["pooled"] = with_ratios(tables["pooled"], analysis, [bool(term) for term in original.fitted.terms])
+    if "ratio" in original.tables.get("effects", ()):
+        tables["effects"] = with_ratios(tables["effects"], analysis, [True] * len(tables["effects"]))
     cautions = (
         [f"{len(failures):,} of {count(resamples, 'resample')} failed and were left out. The first: {failures[0]}"]
         if failures
@@ -92,9 +96,9 @@ def bootstrapping(
         "rules. "
         "They allow for the imputation, even a single one. There are no Wald tests."
     )
-    return replace(
-        original, tables=tables, cautions=(*original.cautions, *cautions), remarks=(*original.remarks, remark)
-    )
+    standing = [caution for caution in original.cautions if not isinstance(caution, Overdispersed)]
+    remarks = [text for text in original.remarks if not isinstance(text, AboutTests)]
+    return replace(original, tables=tables, cautions=(*standing, *cautions), remarks=(*remarks, remark))
 
 
 def _block(

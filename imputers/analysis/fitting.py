@@ -1,6 +1,6 @@
 """Fit the analysis's model to every completed data set."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -13,6 +13,7 @@ from imputers.analysis.models.linear import fit_linear
 from imputers.analysis.models.mixed_linear import containment_df, fit_mixed_linear
 from imputers.analysis.models.one_by_one import fit_one
 from imputers.analysis.models.weibull import fit_weibull
+from imputers.analysis.pooling import Estimates
 from imputers.arrays import Flags, Floats, Integers
 from imputers.data.study import Study
 from imputers.formula.model import Analysis
@@ -33,6 +34,8 @@ _FURTHER = {"weibull": ["log(shape)"], "beta": ["log(precision)"]}
 
 # Further quantities from a batch of fits to these data sets: their estimates and variances, data sets x quantities.
 Derive = Callable[[Fits, slice], tuple[Floats, Floats]]
+# Weights for combinations of the coefficients in these data sets: data sets x combinations x coefficients.
+Combine = Callable[[slice], Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,11 +52,25 @@ class Fitted:
     of_arm: Flags  # the parameters whose term has the arm
     spreads: Floats  # the random effects' mean SDs
     failed: Integers
-    derived: tuple[Floats, Floats]
+    derived: dict[str, tuple[Floats, Floats]]
+    combined: tuple[Floats, Floats]  # data sets x combinations, and their mean covariance
 
     @property
     def arm_separates(self) -> bool:
         return bool(self.unbounded[:, self.of_arm].any())
+
+    @property
+    def arm_df(self) -> float:
+        """Of a difference between arms, in complete data."""
+        return float(self.df[self.of_arm].min(initial=self.df.max()))
+
+    @property
+    def by_name(self) -> dict[str, Estimates]:
+        """A parameter has no estimate where it is unbounded."""
+        values = np.where(self.unbounded, np.nan, self.estimates)
+        return {
+            name: Estimates(values[:, at], self.variances[:, at], self.df[at]) for at, name in enumerate(self.names)
+        }
 
 
 def no_fit_reason(study: Study, analysis: Analysis) -> str | None:
@@ -68,6 +85,8 @@ def no_fit_reason(study: Study, analysis: Analysis) -> str | None:
             )
     if formula.offset and family in ("beta", "multinomial"):
         return f"The {family} family takes no offset(). Remove it."
+    if formula.random and family == "quasipoisson":
+        return "The quasipoisson family takes no random term. Remove it: a subject's repeated rows are then clustered."
     if formula.random is None or family in ("linear", "lognormal"):
         return None
     if (family, analysis.link) in (("logistic", "logit"), ("poisson", "log")) and formula.random.terms == ((),):
@@ -79,13 +98,15 @@ def no_fit_reason(study: Study, analysis: Analysis) -> str | None:
     )
 
 
-def fitting(frame: Frame, derive: Derive | None = None) -> Steps[Fitted]:
-    m, (names, terms) = frame.filled.m, _parameters(frame)
+def fitting(frame: Frame, derive: Mapping[str, Derive], combine: Combine | None = None) -> Steps[Fitted]:
+    m, (names, terms) = frame.filled.m, parameters(frame)
     is_normal, arm = frame.family in ("linear", "lognormal"), frame.filled.study.roles.arm
     least_squares = is_normal and not frame.formula.random
     at_once = max(1, _CELLS_AT_ONCE // frame.first.matrix[0].size) if least_squares else 1
     shown, within = slice(len(names)), np.zeros((len(names), len(names)))
-    parts, derived, failed = [], [], []
+    parts, failed, combined = [], [], []
+    derived: dict[str, list[tuple[Floats, Floats]]] = {name: [] for name in derive}
+    combined_within = np.zeros(())
     for start in range(0, m, at_once):
         yield Progress(start / m, "Analysing")
         sets = slice(start, min(start + at_once, m))
@@ -100,9 +121,13 @@ def fitting(frame: Frame, derive: Derive | None = None) -> Steps[Fitted]:
         within += covariances.sum(axis=0)
         variances = np.diagonal(covariances, axis1=1, axis2=2).copy()
         parts.append((fits.estimates[:, shown], variances, fits.unbounded[:, shown], fits.spreads))
-        derived.append(derive(fits, sets) if derive else (np.empty((0, 0)),) * 2)
+        for name, function in derive.items():
+            derived[name].append(function(fits, sets))
+        weights = combine(sets) if combine else np.empty((1, 0, 0))
+        own = slice(weights.shape[-1])
+        combined.append((weights @ fits.estimates[:, own, None])[..., 0])
+        combined_within = combined_within + np.sum(weights @ covariances[:, own, own] @ weights.swapaxes(1, 2), axis=0)
     estimates, variances, unbounded, spreads = map(np.concatenate, zip(*parts, strict=True))
-    values, their_variances = map(np.concatenate, zip(*derived, strict=True))
     return Fitted(
         names,
         [term_name(term) or None for term in terms],
@@ -114,8 +139,14 @@ def fitting(frame: Frame, derive: Derive | None = None) -> Steps[Fitted]:
         np.array([any(arm in node.columns for node in term) for term in terms]),
         spreads.mean(axis=0),
         np.array(failed, dtype=int),
-        (values, their_variances),
+        {name: _joined(batches) for name, batches in derived.items()},
+        (np.concatenate(combined), combined_within / len(estimates)),
     )
+
+
+def _joined(batches: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
+    values, variances = zip(*batches, strict=True)
+    return np.concatenate(values), np.concatenate(variances)
 
 
 def _require_most(failed: list[int], m: int) -> None:
@@ -135,7 +166,7 @@ def _fit(frame: Frame, data: Data) -> Fits | None:
     return fit_one(
         _model(frame),
         data,
-        blocks=len(levels) - 1 if family == "multinomial" else 1,
+        blocks=frame.blocks,
         cutpoints=len(levels) - 1 if family == "ordinal" else 0,
         centre=frame.absorbs_intercept,
         can_separate=frame.analysis.link not in ("identity", "inverse"),
@@ -153,6 +184,7 @@ def _model(frame: Frame) -> Callable[[Data], Fit]:
     plain: dict[str, Callable[[Data], Fit]] = {
         "logistic": partial(library.fit_glm, "Binomial", link),
         "poisson": partial(library.fit_glm, "Poisson", link),
+        "quasipoisson": partial(library.fit_glm, "Poisson", link, quasi=True),
         "gamma": partial(library.fit_glm, "Gamma", link),
         "beta": partial(library.fit_beta, link),
         "ordinal": library.fit_ordinal,
@@ -163,7 +195,7 @@ def _model(frame: Frame) -> Callable[[Data], Fit]:
     return (mixed if frame.formula.random else plain)[frame.family]
 
 
-def _parameters(frame: Frame) -> tuple[list[str], list[Term]]:
+def parameters(frame: Frame) -> tuple[list[str], list[Term]]:
     columns: list[tuple[str, Term]] = [
         (name, term) for name, term, kept in zip(frame.first.names, frame.first.terms, frame.kept, strict=True) if kept
     ]

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from imputers.analysis.models.data import Data
-from imputers.arrays import Flags, Integers
+from imputers.arrays import Flags, Floats, Integers
 from imputers.formula.design import Design, design_matrix, estimable
 from imputers.formula.families import Response, response_of
 from imputers.formula.model import Analysis
@@ -82,6 +82,24 @@ class Frame:
         # Numbers are checked as each batch is fitted.
         sets = slice(None) if self.family in ("logistic", "ordinal", "multinomial") else slice(1)
         return response_of(self.family, node, self.variables(node.columns, self.rows, sets))
+
+    @property
+    def blocks(self) -> int:
+        """How many sets of coefficients there are: a multinomial model has one for each later category."""
+        return len(self.response.levels) - 1 if self.family == "multinomial" else 1
+
+    def over_coefficients(self, weights: Floats) -> Floats:
+        """Data sets x rows x columns of the design, as weights of the coefficients. The rows repeat for each block."""
+        return np.kron(np.eye(self.blocks)[None], weights[..., self.kept])
+
+    def unknowable(self, weights: Floats) -> Flags:
+        """Which of these rows of weights, one for each column of the design, need a column that was left out."""
+        design, known = self.first.matrix[0], self.independent
+        if known.all():
+            return np.zeros(len(weights), dtype=bool)
+        relation = np.linalg.lstsq(design[:, known], design[:, ~known])[0]
+        misses = np.abs(weights[:, ~known] - weights[:, known] @ relation)
+        return (misses > 1e-6 * np.abs(design[:, ~known]).max(axis=0) + 1e-9).any(axis=1)
 
     def data(self, sets: slice) -> Data:
         formula, size = self.formula, len(self.rows)

@@ -56,17 +56,25 @@ class Means:
         slopes = slopes.reshape(len(values), -1, slopes.shape[-1])
         return values.reshape(len(values), -1), np.sum(slopes @ fits.covariances * slopes, axis=-1)
 
+    def design(self, arm: int, sets: slice) -> Floats:
+        """Data sets x rows x every column, with all subjects set to the arm at this position."""
+        return design_matrix(self.frame.terms, self._variables(arm, sets), len(self.rows)).matrix
+
+    def _variables(self, arm: int, sets: slice) -> dict[str, Variable]:
+        frame = self.frame
+        variables = frame.variables(frame.formula.predictors, self.rows, sets)
+        variables[frame.filled.study.roles.arm or ""] = Variable(np.full((1, len(self.rows)), arm), tuple(self.arms))
+        return variables
+
     def _of_arm(self, arm: int, fits: Fits, sets: slice) -> tuple[Floats, Floats]:
         """Data sets x visits, and the derivatives in the parameters on a further axis."""
         frame, formula = self.frame, self.frame.formula
-        variables = frame.variables(formula.predictors, self.rows, sets)
-        variables[frame.filled.study.roles.arm or ""] = Variable(np.full((1, len(self.rows)), arm), tuple(self.arms))
-        everything = design_matrix(frame.terms, variables, len(self.rows)).matrix
+        everything = self.design(arm, sets)
         x = everything[..., frame.kept]
         eta = (x @ fits.estimates[:, : x.shape[-1], None])[..., 0]
         # A count is given for a unit of exposure.
-        if formula.offset and frame.family != "poisson":
-            eta = eta + numbers(formula.offset, variables)
+        if formula.offset and FAMILIES[frame.family].kind != "count":
+            eta = eta + numbers(formula.offset, self._variables(arm, sets))
         slopes = np.zeros((len(eta), len(self.visits), fits.estimates.shape[1]))
         link = frame.analysis.link or "identity"
         if formula.random and link != "identity":
@@ -80,26 +88,17 @@ class Means:
         if frame.family == "lognormal":
             values = np.exp(values)
             slopes *= values[..., None]
-        return np.where(self._unknowable(everything[0]), np.nan, values), slopes
-
-    def _unknowable(self, design: Floats) -> np.ndarray:
-        """The visits whose prediction needs a term that was left out, as when an arm has nobody there."""
-        frame = self.frame
-        if frame.kept.all():
-            return np.zeros(len(self.visits), dtype=bool)
-        fitted = frame.first.matrix[0]
-        relation = np.linalg.lstsq(fitted[:, frame.kept], fitted[:, ~frame.kept])[0]
-        misses = np.abs(self.weights @ (design[:, ~frame.kept] - design[:, frame.kept] @ relation))
-        return (misses > 1e-6 * np.abs(design[:, ~frame.kept]).max(axis=0) + 1e-9).any(axis=1)
+        return np.where(frame.unknowable(self.weights @ everything[0]), np.nan, values), slopes
 
     def tables(self, fitted: Fitted) -> tuple[list[dict[str, object]], list[dict[str, object]]]:
-        """The rows of the means, and of the contrasts."""
+        """The rows of the means, and of the contrasts. `fitted` has derived them as "means"."""
         means: list[dict[str, object]] = []
         contrasts: list[dict[str, object]] = []
         targets = [(means, arm) for arm in self.arms] + [(contrasts, arm) for arm in self.arms[1:]]
         places = [(table, visit, arm) for visit in self.visits for table, arm in targets]
-        for (table, visit, arm), values, variances in zip(places, *(one.T for one in fitted.derived), strict=True):
-            df = fitted.df.min() if table is means else fitted.df[fitted.of_arm].min(initial=fitted.df.max())
+        derived = (one.T for one in fitted.derived["means"])
+        for (table, visit, arm), values, variances in zip(places, *derived, strict=True):
+            df = fitted.df.min() if table is means else fitted.arm_df
             pooled = asdict(pool_any(values, variances, df, self.frame.analysis.level))
             if fitted.arm_separates:
                 pooled = {"estimate": round(values.mean(), 6)}

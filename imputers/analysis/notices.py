@@ -87,7 +87,7 @@ def _unmodelled_terms(frame: Frame) -> list[str]:
 
     lacking = [term_name(term) for term in formula.terms if not is_modelled(term)]
     if outcome not in formula.response.columns and any(
-        frozenset([name]) not in modelled for name in formula.response.columns
+        modelled.isdisjoint([frozenset([name]), frozenset([f"log({name})"])]) for name in formula.response.columns
     ):
         lacking.insert(0, str(formula.response))
     if not lacking:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, fields
 from math import ceil, inf, nan, sqrt
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,14 @@ from imputers.messages import InputError
 
 ONE_IMPUTATION = "One imputation cannot be pooled, because the variance between imputations is unknown. Use at least 2."
 STABLE = 0.05
+
+
+class Estimates(NamedTuple):
+    """One quantity in each completed data set."""
+
+    values: Floats
+    variances: Floats
+    df: float  # in complete data
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from imputers.analysis.delta import Gaps, check_delta, shifted
+from imputers.analysis.effects import Effects
 from imputers.analysis.fitting import fitting, no_fit_reason
 from imputers.analysis.frame import Frame
-from imputers.analysis.pooling import Pooled, pool_any
+from imputers.analysis.pooling import Estimates, Pooled, pool_any
 from imputers.arrays import Floats
 from imputers.formula.model import Analysis
 from imputers.messages import InputError, count, listing, matching, quote, suggestion
@@ -22,12 +23,11 @@ from imputers.steps import Progress, Steps, finish
 
 _REACH = (0.25, 0.5, 1, 2, 4, 8)  # in SDs of the outcome
 _HALVINGS = 10  # toward the edge of the deltas that can be fitted
-Fits = tuple[Floats, Floats, float]  # a term's estimates and variances by imputation, and the complete-data df
 
 
 @dataclass(frozen=True, eq=False)
 class Tipping:
-    term: str
+    term: str  # as it is shown
     arms: tuple[str, ...]  # one or two
     level: float
     table: pd.DataFrame  # `delta`, with two arms `other_delta`, and the pooled result there
@@ -37,9 +37,18 @@ class Tipping:
 
 
 def tipping(
-    filled: Imputations, analysis: Analysis, term: str, arms: tuple[str, ...], gaps: Gaps, others: Mapping[str, float]
+    filled: Imputations,
+    analysis: Analysis,
+    term: str,
+    arms: tuple[str, ...],
+    gaps: Gaps,
+    others: Mapping[str, float],
+    label: str | None = None,
 ) -> Steps[Tipping]:
-    """`analysis` is filled in, and `others` holds deltas that stay as they are in the other arms."""
+    """`analysis` is filled in, and `others` holds deltas that stay as they are in the other arms.
+
+    `label` is what to call the term, if its name does not say enough.
+    """
     study = filled.study
     check_delta(study, arms)
     formula = analysis.parsed(study)
@@ -50,22 +59,23 @@ def tipping(
     ):
         raise InputError("A tipping point needs an imputed outcome that a pooled analysis uses. Choose another run.")
     if analysis.family == "poisson" and study.outcome in formula.response.columns:
-        raise InputError("Counts cannot be shifted by fractions. Compare runs whose deltas are whole numbers instead.")
+        raise InputError(
+            "Counts cannot be shifted by fractions. Use the quasipoisson family, or compare runs whose deltas are "
+            "whole numbers."
+        )
     others = {matching(arm, study.arms): amount for arm, amount in others.items()}
     arms = tuple(dict.fromkeys(matching(arm, study.arms) for arm in arms))
     beside = [others.get(arm, 0.0) for arm in arms[1:]]
 
-    def refit(deltas: Floats) -> Fits:
+    def refit(deltas: Floats) -> Estimates:
         moved = shifted(filled, {**others, **dict(zip(arms, deltas.tolist(), strict=True))}, gaps)
-        fitted = finish(fitting(Frame.of(moved, analysis)))
-        if term not in fitted.names:
-            raise InputError(f"The analysis has no term {quote(term)}. {suggestion(term, fitted.names)}")
-        at = fitted.names.index(term)
-        return (
-            np.where(fitted.unbounded[:, at], np.nan, fitted.estimates[:, at]),
-            fitted.variances[:, at],
-            fitted.df[at],
-        )
+        frame = Frame.of(moved, analysis)
+        effects = Effects.of(frame)
+        fitted = finish(fitting(frame, {"effects": effects.derive} if effects else {}))
+        known = (effects.estimates(fitted) if effects else {}) | fitted.by_name
+        if term not in known:
+            raise InputError(f"The analysis has no term {quote(term)}. {suggestion(term, known)}")
+        return known[term]
 
     yield Progress(0.0, "Looking for the tipping point")
     unit = float(np.nanstd(study.values(study.outcome))) or 1.0
@@ -86,6 +96,10 @@ def tipping(
         return pool_any(estimates, variances, df, analysis.level)
 
     start = pooled_at(0.0)
+    if np.isnan(start.std_error):
+        raise InputError(
+            f"{label or term} has no interval, so it has no tipping point. Simplify the model, or choose another term."
+        )
     value, edges = yield from _root(lambda delta: _margin(pooled_at(delta), start), unit)
     axes = _axes(value or unit, len(arms), fine=is_linear)
     rows, points = [], list(product(*axes))
@@ -93,7 +107,7 @@ def tipping(
         yield Progress(0.3 + 0.7 * done / len(points), "Shifting the imputations")
         rows.append(dict(zip(("delta", "other_delta"), deltas, strict=False)) | asdict(pooled_at(*deltas)))
     table = pd.DataFrame(rows).drop(columns=["riv", "fmi", "mc_error", "within", "between"])
-    found = Tipping(term, arms, analysis.level, table, value, sum(beside), "")
+    found = Tipping(label or term, arms, analysis.level, table, value, sum(beside), "")
     told = [_statement(found, start, gaps, unit), *_caveats(arms[0], others, edges)]
     if value is not None:
         pooled_at(value)  # counts the failures there
@@ -101,7 +115,7 @@ def tipping(
     return replace(found, statement=" ".join(told))
 
 
-def _quadratic(refit: Callable[[Floats], Fits], arms: int, unit: float) -> Callable[[Floats], Fits]:
+def _quadratic(refit: Callable[[Floats], Estimates], arms: int, unit: float) -> Callable[[Floats], Estimates]:
     """In least squares an estimate is linear in the deltas and its variance quadratic, so a few fits give them all."""
     points = np.array([[0.0], [1], [-1]] if arms == 1 else [[0.0, 0], [1, 0], [-1, 0], [0, 1], [0, -1], [1, 1]])
     estimates, variances, df = zip(*(refit(unit * point) for point in points), strict=True)
@@ -111,7 +125,7 @@ def _quadratic(refit: Callable[[Floats], Fits], arms: int, unit: float) -> Calla
 
     solve = partial(np.linalg.solve, np.array([powers(point) for point in points]))
     by_estimate, by_variance = solve(np.array(estimates)), solve(np.array(variances))
-    return lambda deltas: (powers(deltas / unit) @ by_estimate, powers(deltas / unit) @ by_variance, df[0])
+    return lambda deltas: Estimates(powers(deltas / unit) @ by_estimate, powers(deltas / unit) @ by_variance, df[0])
 
 
 def _margin(pooled: Pooled, start: Pooled) -> float:

@@ -7,20 +7,25 @@ import pandas as pd
 from scipy.special import chdtrc, fdtrc
 
 from imputers.analysis.fitting import Fitted
+from imputers.analysis.interactions import AtMeans
 from imputers.arrays import Floats
 
 TEST_COLUMNS = ["term", "statistic", "df_term", "df", "p_value", "riv"]
 
 
-def tests_table(fitted: Fitted) -> pd.DataFrame:
-    """A row for each term with several coefficients."""
-    rows = []
+def tests_table(fitted: Fitted, at_means: AtMeans | None) -> pd.DataFrame:
+    """A row for each term with several coefficients. `fitted` has combined them as `at_means` says."""
+    rows, averaged = [], at_means.names if at_means else []
+    unknowable = at_means.unknowable() if at_means else set()
     for term in dict.fromkeys(filter(None, fitted.terms)):
         own = np.flatnonzero([other == term for other in fitted.terms])
-        if len(own) > 1 and not fitted.unbounded[:, own].any():
-            rows.append(
-                [term, *wald_test(fitted.estimates[:, own], fitted.within[np.ix_(own, own)], fitted.df[own].min())]
-            )
+        (estimates, within), tested, used = (fitted.estimates, fitted.within), own, own
+        if at_means and term in averaged:
+            (estimates, within), tested = fitted.combined, np.flatnonzero([other == term for other in averaged])
+            used = np.flatnonzero(at_means.combinations(slice(1))[0, tested].any(axis=0))
+        if len(own) < 2 or term in unknowable or fitted.unbounded[:, used].any():
+            continue
+        rows.append([term, *wald_test(estimates[:, tested], within[np.ix_(tested, tested)], fitted.df[own].min())])
     return pd.DataFrame(rows, columns=TEST_COLUMNS)
 
 
@@ -32,7 +37,7 @@ def wald_test(estimates: Floats, within: Floats, df_complete: float) -> tuple[fl
     if np.linalg.matrix_rank(within, tol=1e-10) < k:
         return np.nan, k, np.nan, np.nan, np.nan
     mean, precision = estimates.mean(axis=0), np.linalg.inv(within)
-    riv = (1 + 1 / m) * np.trace(np.cov(estimates.T) @ precision) / k if m > 1 else 0.0
+    riv = (1 + 1 / m) * np.trace(np.atleast_2d(np.cov(estimates.T)) @ precision) / k if m > 1 else 0.0
     statistic = mean @ precision @ mean / k / (1 + riv)
     df = _denominator_df(riv, k, m, df_complete) if m > 1 else df_complete
     p_value = chdtrc(k, k * statistic) if df > 1e10 else fdtrc(k, df, statistic)

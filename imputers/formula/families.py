@@ -29,6 +29,7 @@ FAMILIES = {
     "linear": Family("Linear", "number", ("identity",), None),
     "logistic": Family("Logistic", "binary", ("logit", "probit", "cloglog", "log"), "Odds ratio"),
     "poisson": Family("Poisson", "count", ("log", "identity"), "Rate ratio"),
+    "quasipoisson": Family("Quasi-Poisson", "count", ("log", "identity"), "Rate ratio"),
     "gamma": Family("Gamma", "positive", ("log", "inverse", "identity"), "Ratio of means"),
     "lognormal": Family("Log-normal", "positive", ("identity",), "Ratio of geometric means"),
     "beta": Family("Beta", "proportion", ("logit", "probit", "cloglog"), "Odds ratio"),
@@ -56,6 +57,8 @@ def response_of(family: str, node: Node, data: Mapping[str, Variable]) -> Respon
     if kind == "survival":
         event = _event(node.parts[1], data)
         return Response(_numbers_for(family, "time" if family == "cox" else "positive", node.parts[0], data), (), event)
+    if family == "quasipoisson":
+        return Response(_numbers_for(family, "amount", node, data))
     if kind not in ("binary", "categories"):
         return Response(_numbers_for(family, kind, node, data))
     variable = evaluate(node, data)
@@ -77,13 +80,17 @@ def _numbers_for(family: str, kind: str, node: Node, data: Mapping[str, Variable
         "number": (False, ""),
         "count": ((values < 0) | (values % 1 != 0), "whole numbers from 0"),
         "positive": (values <= 0, "values above 0"),
+        "amount": (values < 0, "values from 0"),
         "time": (values < 0, "times from 0"),
         "proportion": ((values <= 0) | (values >= 1), "values strictly between 0 and 1"),
     }[kind]
     if np.any(wrong):
+        remedy = "a method that draws observed values, such as chained"
+        if kind in ("positive", "time"):
+            remedy += ", or 'Impute on the log scale' on the Data tab ('log_scale' in a plan)"
         raise InputError(
             f"The {family} family needs {rule}, but {quote(node)} has {values[wrong][0]:g}, observed or imputed. "
-            "Choose another family; or, if the value was imputed, a method that draws observed values, such as chained."
+            f"Choose another family; or, if the value was imputed, {remedy}."
         )
     return values
 

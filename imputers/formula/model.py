@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field
 
 from imputers.arrays import Integers
 from imputers.data.study import Study
+from imputers.formula.censoring import with_cnsr_as_censoring
 from imputers.formula.families import FAMILIES, Link
 from imputers.formula.syntax import as_written
 from imputers.formula.terms import Formula, parse_formula
@@ -68,8 +69,12 @@ class Analysis(Settings):
             raise InputError(f"The {family} family has no {self.link} link. It has {listing(links)}.")
         repeated = study.shape == "irregular" or (formula.random and formula.random.group == study.roles.subject)
         repeated = repeated or (is_survival and any(map(wider.is_time_varying, formula.predictors)))
-        visit = "all" if repeated and self.visit == "final" else matching(self.visit, (*study.visits, "all", "final"))
-        text = self.formula or default_formula(study)
+        visit = matching(self.visit, (*study.visits, "all", "final"))
+        if visit not in ("all", "final"):
+            visit = study.visit_named(visit)
+        if repeated and self.visit == "final":
+            visit = "all"
+        text = with_cnsr_as_censoring(self.formula or default_formula(study))
         return replace(self, family=family, link=self.link or links[0], formula=text, visit=visit)
 
     @property

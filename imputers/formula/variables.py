@@ -46,7 +46,9 @@ def evaluate(node: Node, data: Mapping[str, Variable]) -> Variable:
     if not np.isfinite(variable.values).all():
         raise InputError(
             f"{quote(node)} is undefined for some observed or imputed values, as the log of zero or a "
-            "division by zero is. Change the formula, or give the outcome bounds that rule them out."
+            "division by zero is. If imputed values are the cause, tick the column under 'Impute on the log scale' on "
+            "the Data tab ('log_scale' in a plan), or give the outcome bounds that rule them out. Otherwise change "
+            "the formula."
         )
     return variable
 

@@ -21,6 +21,7 @@ class LOCF(Method):
     shapes = ("scheduled", "irregular")
     outcome_types = ("numeric", "binary", "categorical")
     proper = False
+    has_model = False
 
     def describe(self) -> str:
         return (
@@ -57,6 +58,7 @@ class ObservedOnly(Method):
     shapes = ("scheduled", "irregular", "single")
     outcome_types = ("numeric", "binary", "categorical")
     proper = False
+    has_model = False
 
     def describe(self) -> str:
         return (

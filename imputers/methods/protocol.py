@@ -12,6 +12,8 @@ from imputers.data.study import OutcomeType, Shape, Study
 from imputers.formula.model import Analysis
 from imputers.messages import InputError, quote
 from imputers.methods.imputations import Imputations
+from imputers.methods.log_scale import check_log_scale, logged_columns, on_log_scale, on_raw_scale
+from imputers.methods.ranges import outside_range
 from imputers.sampling.job import Job
 from imputers.settings import Settings, Whole, checked
 from imputers.steps import Steps, finish
@@ -36,6 +38,7 @@ class Method(Settings, ABC):
     shapes: ClassVar[tuple[Shape, ...]]
     outcome_types: ClassVar[tuple[OutcomeType, ...]]
     needs_outcome: ClassVar[bool] = True
+    has_model: ClassVar[bool] = True  # without one, the log scale changes nothing
 
     @property
     def proper(self) -> bool:
@@ -75,6 +78,7 @@ class Method(Settings, ABC):
         """Refuse at once a study that the method, or these settings, do not fit."""
         if obstacle := self.obstacle(study):
             raise InputError(obstacle)
+        check_log_scale(study)
 
     def for_analysis(self, analysis: Analysis) -> "Method":
         """The method as a plan with this analysis runs it."""
@@ -88,8 +92,12 @@ class Method(Settings, ABC):
 
 def imputing(study: Study, method: Method, job: Job) -> Steps[Imputations]:
     method.check(study)
-    filled = yield from method.run(study, job)
-    return replace(filled, notices=filled.study.notices + filled.notices, proper=method.proper)
+    if method.has_model and logged_columns(study):
+        filled = on_raw_scale(study, (yield from method.run(on_log_scale(study), job)))
+    else:
+        filled = yield from method.run(study, job)
+    notices = (*filled.study.notices, *filled.notices, *outside_range(filled))
+    return replace(filled, notices=notices, proper=method.proper)
 
 
 def impute(study: Study, method: Method, m: int = 100, seed: int = 1) -> Imputations:

@@ -9,6 +9,7 @@ from imputers.data.study import Study
 from imputers.messages import count
 from imputers.methods.imputations import Imputations
 from imputers.methods.latent_class.fit import ClassesFit
+from imputers.methods.log_scale import logged_columns
 from imputers.plots.theme import (
     INK,
     MUTED,
@@ -40,11 +41,13 @@ def _names(fit: ClassesFit) -> list[str]:
 
 def class_trajectories(fit: ClassesFit, filled: Imputations, subject: int | None) -> Figure:
     """A panel a class: a sample of its subjects, everyone's mean, and the fitted quantile curves."""
-    study = fit.study
+    study = filled.study
     grouping = Grouping(_names(fit), [class_colour(k) for k in range(fit.count)], fit.classes)
     sample = np.concatenate([sample_of(np.flatnonzero(fit.classes == k), _DRAWN_IN_A_CLASS) for k in range(fit.count)])
     figure, made = grouped_trajectories(study, filled, subject, grouping, sample)
     fits = fit.quantile_fits()
+    if study.outcome in logged_columns(study):
+        fits = {level: np.exp(values) for level, values in fits.items()}
     levels = list(fits)
     shown = sorted({levels[round(place * (len(levels) - 1))] for place in (0, 0.25, 0.5, 0.75, 1)})
     name = f"Fitted {'median' if len(shown) == 1 else 'quantiles ' + ', '.join(f'{level:.0%}' for level in shown)}"
@@ -82,7 +85,7 @@ def membership_figure(fit: ClassesFit) -> Figure:
 
 def distribution_figure(fit: ClassesFit, filled: Imputations) -> Figure:
     """Observed and imputed values in each class, as in Figure 2 of Lee et al. (2020)."""
-    study, cells = fit.study, filled.cells[fit.study.outcome]
+    study, cells = filled.study, filled.cells[filled.study.outcome]
     values, of_row = study.values(study.outcome), fit.classes[study.subject_of_row]
     reach = np.quantile(cells.values[:200], [0.002, 0.998]) if len(cells.rows) else np.empty(0)
     edges = np.histogram_bin_edges(np.append(values[~np.isnan(values)], reach), 25)
@@ -140,7 +143,7 @@ def _split(study: Study, name: str) -> dict[str, Integers]:
 
 def split_means_figure(fit: ClassesFit, filled: Imputations, name: str | None) -> Figure:
     """Class means over time, a panel for each value of a covariate, as in Figure 3 of Lee et al. (2020)."""
-    study, completed = fit.study, summarise_rows(fit.study, filled).completed
+    study, completed = filled.study, summarise_rows(filled.study, filled).completed
     parts = _split(study, name) if name else {"All subjects": np.arange(len(study.subjects))}
     titles = [(title, count(len(subjects), "subject")) for title, subjects in parts.items()]
     figure, places = panels(titles, study.clock, f"Mean {study.outcome}", panel_height=280)

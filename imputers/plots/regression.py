@@ -5,6 +5,7 @@ import numpy as np
 from imputers.arrays import Floats
 from imputers.data.visits import visit_name
 from imputers.methods.linear_regression.fit import Line, LinesFit
+from imputers.methods.log_scale import as_modelled
 from imputers.plots.theme import (
     INK,
     MEAN_COLOUR,
@@ -26,11 +27,12 @@ _MOST_POINTS = 1000
 def lines_figure(fit: LinesFit, visit: int) -> Figure:
     """A panel for each instance: the subjects seen at this visit and at the end, and the prior and posterior lines."""
     study, grid = fit.study, fit.study.outcome_grid()
+    outcome = as_modelled(study, study.outcome)
     lines = [line for line in fit.lines if line.visit == visit]
     figure, places = panels(
         [_title(line) for line in lines],
-        f"{study.outcome} at {visit_name(study.visits[visit])}",
-        f"{study.outcome} at the final visit",
+        f"{outcome} at {visit_name(study.visits[visit])}",
+        f"{outcome} at the final visit",
     )
     seen = grid if np.isnan(grid[:, visit]).all() else grid[:, visit]
     early = np.linspace(*_padded(seen[~np.isnan(seen)]), 41)

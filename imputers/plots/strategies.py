@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from imputers.methods.log_scale import as_modelled
 from imputers.methods.normal.fit import NormalFit
 from imputers.methods.normal.strategies import STRATEGIES, TITLES
 from imputers.plots.theme import INK, Figure, arm_colour, class_colour, faded, new_figure, plain
@@ -13,7 +14,7 @@ _SYMBOLS = ("diamond-open", "square-open", "circle-open", "triangle-up-open")
 def assumptions_figure(fit: NormalFit, subject: int) -> Figure:
     table, study, assumed = fit.table, fit.table.study, fit.assumptions(subject)
     times, arm = study.visit_times[table.visits], study.arm_of_subject[subject]
-    figure = new_figure(study.clock, study.outcome, height=380)
+    figure = new_figure(study.clock, as_modelled(study, study.outcome), height=380)
     hover = {"hovertemplate": "%{fullData.name}: %{y:.4g}<extra></extra>"}
     for position, means in ((0, assumed.control_mean), (arm, assumed.own_mean)):
         line = {"color": faded(arm_colour(position), 0.5), "width": 5}

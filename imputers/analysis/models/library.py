@@ -12,8 +12,8 @@ from imputers.arrays import Floats
 _SIGNED_LINKS = ("Identity", "InversePower")
 
 
-def fit_glm(family: str, link: str, data: Data) -> Fit:
-    """`family` and `link` are the names of statsmodels' classes."""
+def fit_glm(family: str, link: str, data: Data, quasi: bool = False) -> Fit:
+    """`family` and `link` are the names of statsmodels' classes. A `quasi` model has Pearson's dispersion."""
     from statsmodels.genmod import families
     from statsmodels.genmod.generalized_linear_model import GLM
 
@@ -32,9 +32,10 @@ def fit_glm(family: str, link: str, data: Data) -> Fit:
         return -distribution.deviance(data.y, mean) / 2, model.score(at, scale=1.0), information
 
     fit = maximise(objective, np.linalg.lstsq(model.exog, distribution.link(data.y.mean()) - data.offset)[0])
-    scale = model.estimate_scale(model.predict(fit.estimates))
+    means, residual_df = model.predict(fit.estimates), len(data.y) - data.x.shape[1]
+    scale = np.sum((data.y - means) ** 2 / means) / residual_df if quasi else model.estimate_scale(means)
     scores = None if data.groups is None else model.score_obs(fit.estimates, scale=scale) / unit
-    df = len(data.y) - data.x.shape[1] if family == "Gamma" else np.inf
+    df = residual_df if quasi or family == "Gamma" else np.inf
     return Fit(unit * fit.estimates, unit**2 * scale * fit.covariance, df, scores)
 
 

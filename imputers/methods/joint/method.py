@@ -18,6 +18,7 @@ from imputers.methods.joint.fit import JointFit
 from imputers.methods.joint.hyperparameters import Hyperparameters
 from imputers.methods.joint.sampler import Goal, Sampled, rows_to_fill, sample
 from imputers.methods.joint.sequence import COVARIATE_FAMILIES, Sequence, is_constant, plan_sequence
+from imputers.methods.log_scale import SETTING
 from imputers.methods.protocol import Method
 from imputers.sampling.diagnostics import ess_and_rhat
 from imputers.sampling.job import Job
@@ -56,6 +57,14 @@ class Joint(Method):
     rhat: Annotated[Number, Field(gt=1)] = 1.02
     ess: Annotated[Whole, Field(ge=1)] = 400
     sweeps: Annotated[Whole, Field(ge=60, le=limits.SWEEPS)] = 5000
+
+    def check(self, study: Study) -> None:
+        super().check(study)
+        if study.roles.log_scale:
+            raise InputError(
+                f"The joint model imputes from the analysis itself, so it does not take {SETTING}. Clear that, and "
+                "choose the lognormal family for the analysis, or as a covariate's model."
+            )
 
     def for_analysis(self, analysis: Analysis) -> "Joint":
         if self.analysis is not None:

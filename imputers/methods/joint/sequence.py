@@ -14,7 +14,9 @@ from imputers.formula.terms import Formula, Random, parse_formula
 from imputers.formula.variables import Variable, compute
 from imputers.messages import InputError, listing, quote, suggestion
 
-COVARIATE_FAMILIES = tuple(name for name, family in FAMILIES.items() if family.kind != "survival")
+COVARIATE_FAMILIES = tuple(
+    name for name, family in FAMILIES.items() if family.kind != "survival" and name != "quasipoisson"
+)
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,11 @@ class Sequence:
 
 def plan_sequence(study: Study, analysis: Analysis, families: Mapping[str, str]) -> Sequence:
     """`analysis` is filled in, and every column that it names is in the study's roles."""
+    if analysis.family == "quasipoisson":
+        raise InputError(
+            "The quasipoisson family has no distribution for the joint model to draw from. Use the chained method, "
+            "whose matching keeps the spread of the counts."
+        )
     formula, rows = analysis.parsed(study), analysis.rows(study)
     names = [name for name in (study.roles.arm, study.roles.outcome, *study.roles.covariates) if name]
     repeated = len(rows) > len(study.subjects)

@@ -21,6 +21,7 @@ from imputers.methods.latent_class.fit import ClassesFit
 from imputers.methods.latent_class.fitting import choose_classes, fit_levels
 from imputers.methods.latent_class.model import State
 from imputers.methods.latent_class.problem import Problem
+from imputers.methods.log_scale import SETTING, logged_columns
 from imputers.methods.protocol import Method
 from imputers.sampling.job import Job
 from imputers.settings import Label, Whole
@@ -77,6 +78,8 @@ class LatentClass(Method):
 
     def check(self, study: Study) -> None:
         super().check(study)
+        if self.scale == "logit" and study.outcome in logged_columns(study):
+            raise InputError(f"The outcome cannot be on two scales. Use the raw scale here, or clear {SETTING}.")
         if self.scale == "logit" and not np.isfinite(study.roles.limits).all():
             raise InputError(
                 "The logit scale needs both bounds of the outcome. Set them with the data, or use the raw scale."

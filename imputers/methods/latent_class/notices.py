@@ -11,6 +11,7 @@ from imputers.messages import Caution, count, listing, quote
 from imputers.methods.latent_class.chains import Chain
 from imputers.methods.latent_class.design import Design
 from imputers.methods.latent_class.fit import ClassesFit
+from imputers.methods.log_scale import logged_columns
 from imputers.sampling.diagnostics import ess_and_rhat
 
 MOST_RHAT = 1.1
@@ -112,8 +113,9 @@ def about_classes(fit: ClassesFit) -> list[str]:
 
 def about_bounds(study: Study, values: Floats) -> list[str]:
     observed = study.rows[study.outcome].dropna()
+    as_given = np.exp if study.outcome in logged_columns(study) else float
     return [
-        f"{np.mean(values == bound):.1%} of the imputed values are on the bound {bound:g}, and "
+        f"{np.mean(values == bound):.1%} of the imputed values are on the bound {as_given(bound):g}, and "
         f"{np.mean(observed == bound):.1%} of the observed ones."
         for bound in study.roles.limits
         if (values == bound).any()

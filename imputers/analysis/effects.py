@@ -1,0 +1,81 @@
+"""Each arm against control over all subjects, for a model in which no one coefficient is that."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from imputers.analysis.fitting import Fitted
+from imputers.analysis.frame import Frame
+from imputers.analysis.interactions import has_own_levels
+from imputers.analysis.means import Means, has_means
+from imputers.analysis.models.data import Fits
+from imputers.analysis.pooling import Estimates
+from imputers.arrays import Floats
+from imputers.data.study import Study
+from imputers.data.visits import visit_name
+from imputers.formula.terms import Formula
+
+
+def modifiers(study: Study, formula: Formula) -> list[str]:
+    """The columns that share a term with the arm."""
+    arm = study.roles.arm
+    terms = ([name for node in term for name in node.columns] for term in formula.terms)
+    return list(dict.fromkeys(name for names in terms if arm in names for name in names if name != arm))
+
+
+@dataclass(frozen=True, eq=False)
+class Effects:
+    """The difference of adjusted means at the last visit analysed, or else that of the average linear predictors."""
+
+    means: Means
+    on_link_scale: bool
+
+    @classmethod
+    def of(cls, frame: Frame) -> "Effects | None":
+        study = frame.filled.study
+        if len(frame.levels.get(study.roles.arm or "", ())) < 2:
+            return None
+        if not modifiers(study, frame.formula) and not has_own_levels(frame):
+            return None
+        return cls(Means.of(frame), not has_means(frame))
+
+    @property
+    def arms(self) -> dict[str, str]:
+        """Each effect's name, and the arm that it is of."""
+        frame, (control, *others), visit = self.means.frame, self.means.arms, self.means.visits[-1]
+        what = "Adjusted risk difference" if frame.family == "logistic" else "Adjusted difference"
+        if self.on_link_scale:
+            what = "Average effect"
+        where = ""
+        if not frame.formula.response.calls("Surv"):
+            places = {"scheduled": f" at {visit_name(visit)}", "irregular": " over all times", "single": ""}
+            where = places[frame.filled.study.shape]
+        categories = [""]
+        if frame.family == "multinomial":
+            categories = [f" on {frame.formula.response}[{level}]" for level in frame.response.levels[1:]]
+        return {f"{what}{category} ({arm} vs {control}{where})": arm for category in categories for arm in others}
+
+    def combinations(self, sets: slice) -> Floats:
+        """On the link scale: data sets x effects x coefficients."""
+        frame, weights = self.means.frame, self.means.weights[-1]
+        averages = [weights @ self.means.design(arm, sets) for arm in range(len(self.means.arms))]
+        differences = np.stack([average - averages[0] for average in averages[1:]], axis=1)
+        differences[:, frame.unknowable(differences[0])] = np.nan
+        return frame.over_coefficients(differences)
+
+    def derive(self, fits: Fits, sets: slice) -> tuple[Floats, Floats]:
+        if not self.on_link_scale:
+            last = slice(1 - len(self.means.arms), None)
+            values, variances = self.means.derive(fits, sets)
+            return values[:, last], variances[:, last]
+        weights = self.combinations(sets)
+        own = slice(weights.shape[-1])
+        values = (weights @ fits.estimates[:, own, None])[..., 0]
+        return values, np.sum(weights @ fits.covariances[:, own, own] * weights, axis=-1)
+
+    def estimates(self, fitted: Fitted) -> dict[str, Estimates]:
+        """`fitted` has derived them as "effects"."""
+        values, variances = fitted.derived["effects"]
+        if fitted.arm_separates:
+            variances = np.full(variances.shape, np.nan)
+        return {name: Estimates(values[:, at], variances[:, at], fitted.arm_df) for at, name in enumerate(self.arms)}
