@@ -32,6 +32,8 @@ _MEANINGS = {
     "A delta shifts": "A delta is added to an arm's imputed values, to ask what follows if they were better or worse.",
     "Variance": "Rubin's rules are the usual choice. The bootstrap gives the estimate's spread over repeated trials, "
     "which is smaller for a reference-based strategy.",
+    "Impute on the log scale": "For positive, skewed values. The imputation model takes their logs, and its draws are "
+    "transformed back, so none is negative.",
     "Link": "The scale on which the predictors' effects add up.",
     # Columns
     "SE": "Standard error",

@@ -116,6 +116,9 @@ def finding(plan: Plan, dataset: Dataset, executor: Executor | None = None) -> S
 def tipping_of(result: Result, term: str, arms: tuple[str, ...]) -> Steps[Tipping]:
     plan, label = result.plan, result.analysed.labels.get(term)
     found = yield from tipping(result.unshifted, plan.analysis, term, arms, plan.delta_gaps, plan.delta, label)
+    if term in result.analysed.arms or label != term:
+        # The file is read alone, and must say which of several differences it holds.
+        found = replace(found, table=found.table.assign(term=found.term))
     by_rubin = " That is by Rubin's rules, not the bootstrap." if plan.variance == "bootstrap" else ""
     return replace(found, statement=found.statement + by_rubin)
 

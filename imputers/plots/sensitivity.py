@@ -1,5 +1,7 @@
 """How a result moves with the delta, and from one imputation to the next."""
 
+import textwrap
+
 import numpy as np
 
 from imputers.analysis.tipping import Tipping
@@ -13,10 +15,16 @@ def tipping_figure(found: Tipping) -> Figure:
     return _curve(found) if len(found.arms) == 1 else _contour(found)
 
 
+def _figure_of(x_title: str, term: str) -> Figure:
+    """An adjusted difference has a name that is longer than its axis."""
+    title = "<br>".join(map(plain, textwrap.wrap(term, 32)))
+    return new_figure(x_title, "").update_yaxes(title_text=title)
+
+
 def _curve(found: Tipping) -> Figure:
     table = found.table.dropna(subset="std_error")
     delta, estimate, low, high = table[["delta", "estimate", "ci_low", "ci_high"]].to_numpy().T
-    figure = new_figure(f"Delta in {found.arms[0]}", found.term)
+    figure = _figure_of(f"Delta in {found.arms[0]}", found.term)
     figure.add_trace(band(delta, low, high, MEAN_COLOUR, 0.2, name=f"{100 * found.level:g}% interval"))
     hover = [f"Delta {x:.3g}: {y:.3g}, p = {p:.3f}" for x, y, p in zip(delta, estimate, table["p_value"], strict=True)]
     line = {"color": MEAN_COLOUR, "width": 3}
@@ -54,7 +62,7 @@ def _mark(figure: Figure, found: Tipping) -> None:
 def imputations_figure(estimates: Floats, term: str) -> Figure:
     numbers = np.arange(1, len(estimates) + 1)
     shown = slice(None, None, 1 + (len(estimates) - 1) // _MOST_POINTS)
-    figure = new_figure("Imputation", term, height=300)
+    figure = _figure_of("Imputation", term).update_layout(height=300)
     marker = {"color": faded(INK, 0.45), "size": 5}
     figure.add_scatter(x=numbers[shown], y=estimates[shown], mode="markers", marker=marker, name="Each imputation")
     running = np.cumsum(estimates) / numbers

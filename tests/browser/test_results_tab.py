@@ -3,6 +3,7 @@ import json
 from playwright.sync_api import expect
 
 from imputers.cli import main
+from tests.analysis.cases import CASES
 from tests.browser.standards import meets_the_standards
 from tests.trials import trial
 
@@ -63,3 +64,19 @@ def test_compare_stress_and_report_with_markup_for_names(user, tmp_path):
         expect(report.locator("figure").first).to_contain_text(MARKUP)
         expect(report.get_by_role("cell", name=f"arm[{MARKUP}]")).to_be_visible()
         assert not faults and report.locator("img").count() == 0
+
+
+def test_under_an_interaction_the_overall_difference_is_stressed(user):
+    overall = "Adjusted difference (drug vs placebo at visit 12)"
+    user.upload(CASES / "tipping-subgroup" / "data.csv")
+    user.open("Normal")
+    user.tab.get_by_label("Analysis, as an R formula").fill("y ~ arm * sex + base")
+    user.tab.get_by_label("Imputations").fill("20")
+    user.run()
+    expect(user.tab.locator(".tf-effects")).to_contain_text(overall)
+    user.open("Results")
+    expect(user.tab.locator(".tf-claim")).to_contain_text(f"{overall} loses significance")
+    expect(user.tab.get_by_role("region", name="Rubin's rules")).to_contain_text("Between variance")
+    user.choose("Term", "arm[drug]")
+    expect(user.tab.locator(".tf-claim")).to_contain_text("arm[drug] where sex is F")
+    expect(user.tab.locator(".alert-warning")).to_contain_text("not the overall difference")
