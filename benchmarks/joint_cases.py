@@ -15,6 +15,7 @@ import pandas as pd
 
 import imputers
 from benchmarks.timing import machine
+from imputers.data.dataset import Dataset
 from imputers.methods.joint.fit import JointFit
 from imputers.plan import Plan
 from imputers.run import planned_study
@@ -24,7 +25,7 @@ SEEDS = (1, 2, 3)
 
 
 def one_run(plan: Plan, table: pd.DataFrame, expected: pd.DataFrame, seed: int) -> dict[str, float]:
-    study = planned_study(plan, table)
+    study = planned_study(plan, Dataset.of_table(table, plan.file))
     start = time.process_time()
     filled = imputers.impute(study, plan.method.for_analysis(plan.analysis), seed=seed)
     seconds = time.process_time() - start

@@ -9,7 +9,7 @@ from htmltools import Tag, TagChild
 from shiny import ui
 from shiny.types import SilentException
 
-from imputers.messages import InputError
+from imputers.messages import Caution, InputError
 
 
 def alert(kind: Literal["danger", "warning", "info"], *content: TagChild) -> Tag:
@@ -21,7 +21,7 @@ def hint(*content: TagChild) -> Tag:
 
 
 def notice_list(notices: Iterable[str]) -> Tag | None:
-    items = [ui.tags.li(notice) for notice in notices]
+    items = [ui.tags.li(text, class_="tf-caution" if isinstance(text, Caution) else None) for text in notices]
     return ui.tags.ul(*items, class_="tf-notices") if items else None
 
 

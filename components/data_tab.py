@@ -1,16 +1,20 @@
 """The Data tab: load a trial, say what its columns are, and see what is missing."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
 from imputers import limits
 from imputers.data.examples import EXAMPLES
+from imputers.data.layout import stacked_parameters
 from imputers.data.missingness import counts_by_kind, counts_by_visit
 from imputers.data.study import Study
 from imputers.data.visits import visit_name
 from imputers.messages import count, listing
 from imputers.methods.registry import METHODS
+from imputers.plan import Plan
 from imputers.plots.missingness import pattern_figure
 from imputers.plots.theme import Figure
 from imputers.plots.trajectories import can_draw, trajectory_figure
@@ -18,10 +22,12 @@ from imputers.settings import label
 
 from . import fields
 from .alerts import alert, hint, keeping_the_session, notice_list
+from .downloads import render_download
 from .figure import output_figure, render_figure
 from .file_form import file_server, file_ui
 from .page import side_by_side, tab_layout, where_data_go
 from .roles_form import roles_server, roles_ui
+from .rows_form import rows_server, rows_ui
 from .tables import html_table
 from .uploads import DATA_FILES, input_upload
 from .workspace import Workspace, present
@@ -33,16 +39,22 @@ _PREVIEW_ROWS, _PREVIEW_COLUMNS = 8, 40
 def data_ui() -> Tag:
     settings: list[TagChild] = [
         ui.div(
-            input_upload("file", "Your trial: CSV, Excel or SAS", DATA_FILES, limits.FILE_BYTES),
-            hint(where_data_go()),
+            input_upload("file", "Your trial", DATA_FILES, limits.FILE_BYTES),
+            hint(f"CSV, Excel, SAS, Stata or Dataset-JSON. {where_data_go()}"),
         ),
         file_ui("reading"),
         fields.form("example", ui.output_ui("example_choice")),
+        ui.div(
+            input_upload("subjects", "Table of subjects (optional)", DATA_FILES, limits.FILE_BYTES),
+            ui.output_ui("joined"),
+        ),
+        file_ui("reading_subjects"),
         roles_ui("roles"),
     ]
     return tab_layout(
         settings,
         ui.output_ui("messages"),
+        rows_ui("rows"),
         ui.output_ui("summary"),
         ui.output_ui("views"),
         ui.output_ui("preview"),
@@ -52,7 +64,23 @@ def data_ui() -> Tag:
 @module.server
 def data_server(input: Inputs, output: Outputs, session: Session, workspace: Workspace) -> None:
     roles_server("roles", workspace)
-    reading_status = file_server("reading", workspace, input.file)
+    rows_server("rows", workspace)
+    reading_status = file_server(
+        "reading",
+        "Reading the file",
+        input.file,
+        lambda: (workspace.waiting_plan() or Plan()).file,
+        workspace.load_data,
+        workspace.source,
+    )
+    subjects_status = file_server(
+        "reading_subjects",
+        "Reading the table of subjects",
+        input.subjects,
+        lambda: (workspace.waiting_plan() or Plan()).subjects_file,
+        workspace.load_subjects,
+        workspace.subjects,
+    )
     drawable = reactive.value((False, False))
 
     @reactive.effect
@@ -67,6 +95,12 @@ def data_server(input: Inputs, output: Outputs, session: Session, workspace: Wor
     def load_first_example() -> None:
         with keeping_the_session():
             workspace.load_example(next(iter(EXAMPLES)))
+
+    @reactive.effect
+    @reactive.event(input.remove_subjects)
+    def remove_subjects() -> None:
+        with keeping_the_session():
+            workspace.load_subjects(None)
 
     @reactive.effect
     @reactive.event(input.discard_plan)
@@ -95,6 +129,22 @@ def data_server(input: Inputs, output: Outputs, session: Session, workspace: Wor
         return fields.select("example", "Or a simulated example", choices, source.example if source else None)
 
     @render.ui
+    def joined() -> TagChild:
+        subjects = workspace.subjects()
+        if subjects is None:
+            return hint("One row per subject, such as ADSL. It adds covariates, flags, and subjects with no visit.")
+        remove = ui.input_action_link("remove_subjects", "Remove it", data_clears=session.ns("subjects"))
+        return hint(f"In use: {subjects.name}, with {count(len(subjects.dataset.whole), 'subject')}. ", remove)
+
+    @render_download(filename="trial.csv")
+    def example_file() -> Iterator[bytes]:
+        yield EXAMPLES[present(present(workspace.source()).example)].content()
+
+    @render_download(filename="subjects.csv")
+    def example_subjects() -> Iterator[bytes]:
+        yield present(EXAMPLES[present(present(workspace.source()).example)].subjects_content())
+
+    @render.ui
     def messages() -> TagChild:
         waiting = alert(
             "warning",
@@ -103,9 +153,16 @@ def data_server(input: Inputs, output: Outputs, session: Session, workspace: Wor
         )
         return ui.TagList(
             reading_status(),
+            subjects_status(),
             waiting if workspace.waiting_plan() else None,
-            alert("danger", workspace.problem()) if workspace.problem() else None,
+            problem(),
         )
+
+    def problem() -> TagChild:
+        source, text = workspace.source(), workspace.problem()
+        if source and text and (parameters := stacked_parameters(source.dataset.table, workspace.roles())):
+            return alert("info", f"The file holds {count(len(parameters), 'parameter')}. Choose the one to analyse.")
+        return alert("danger", text) if text else None
 
     @render.ui
     def summary() -> TagChild:
@@ -130,7 +187,7 @@ def data_server(input: Inputs, output: Outputs, session: Session, workspace: Wor
         )
         return ui.div(
             side_by_side(
-                ui.card(ui.card_header("Subjects by arm"), ui.output_ui("counts")),
+                ui.card(ui.card_header("Subjects by arm"), ui.output_ui("counts", class_="tf-wrapped-names")),
                 patterns_card,
             )
             if scheduled
@@ -171,14 +228,25 @@ def data_server(input: Inputs, output: Outputs, session: Session, workspace: Wor
 
     @render.ui
     def preview() -> TagChild:
-        table = present(workspace.source()).dataset.table
+        source = present(workspace.source())
+        table = source.dataset.table
+        is_whole = len(table) == len(source.dataset.whole)
+        files = {"example_file": "trial.csv"} if source.example else {}
+        if source.example and EXAMPLES[source.example].simulate_subjects:
+            files["example_subjects"] = "subjects.csv"
         shown = table.iloc[:_PREVIEW_ROWS, :_PREVIEW_COLUMNS]
         rows = (
             [str(row + 2), *("" if pd.isna(value) else label(value) for value in values)]
             for row, *values in shown.itertuples(name=None)
         )
         return ui.card(
-            ui.card_header(f"The start of the file ({count(len(table), 'row')}, {count(table.shape[1], 'column')})"),
+            ui.card_header(
+                f"The start of the {'file' if is_whole else 'kept rows'} ({count(len(table), 'row')}, "
+                f"{count(table.shape[1], 'column')})",
+                ui.div(
+                    *(ui.download_link(key, f"Download {name}") for key, name in files.items()), class_="tf-buttons"
+                ),
+            ),
             html_table(["Row", *shown.columns], rows, "The first rows of the file"),
         )
 

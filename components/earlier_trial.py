@@ -8,13 +8,13 @@ from htmltools import TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
 from imputers import limits
+from imputers.data.dataset import Dataset
 from imputers.data.guess import distinct_values, guess_control, guess_roles
 from imputers.data.roles import Roles
 from imputers.data.study import Study, build_study
 from imputers.messages import InputError, listing, quote
 from imputers.methods.linear_regression.elicitation import Elicited, from_pairs
 from imputers.methods.linear_regression.method import LinearRegression
-from imputers.run import Dataset
 
 from . import fields
 from .alerts import keeping_the_session

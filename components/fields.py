@@ -13,6 +13,8 @@ from shiny import module, reactive, ui
 
 from .glossary import explained
 
+_NONE: Mapping[str, str] = {}
+
 
 def form(name: str, *fields: TagChild) -> Tag:
     return ui.div({"data-form": module.resolve_id(name)}, *fields, class_="tf-form")
@@ -63,9 +65,13 @@ def pairs(field: str, label: str, names: Sequence[str], chosen: Collection[tuple
     return ui.tags.fieldset({"data-field": field}, ui.tags.legend(explained(label)), ui.div(table, class_="tf-pairs"))
 
 
-def checklist(field: str, label: str, choices: Sequence[str], chosen: Collection[str]) -> Tag:
+def checklist(
+    field: str, label: str, choices: Sequence[str], chosen: Collection[str], captions: Mapping[str, str] = _NONE
+) -> Tag:
     boxes = (
-        ui.tags.label(ui.tags.input(type="checkbox", value=name, checked=name in chosen), ui.span(name))
+        ui.tags.label(
+            ui.tags.input(type="checkbox", value=name, checked=name in chosen), ui.span(captions.get(name, name))
+        )
         for name in choices
     )
     return ui.tags.fieldset(
@@ -85,12 +91,14 @@ def radios(field: str, label: str, choices: Collection[str], chosen: str) -> Tag
     )
 
 
-def ordering(field: str, label: str, items: Sequence[str]) -> Tag:
+def ordering(field: str, label: str, items: Sequence[str], captions: Mapping[str, str] = _NONE) -> Tag:
     def move(item: str, direction: str, arrow: str) -> Tag:
         return ui.tags.button({"data-move": direction, "aria-label": f"Move {item} {direction}"}, arrow, type="button")
 
     entries = (
-        ui.tags.li({"data-item": item}, ui.span(item), move(item, "earlier", "↑"), move(item, "later", "↓"))
+        ui.tags.li(
+            {"data-item": item}, ui.span(captions.get(item, item)), move(item, "earlier", "↑"), move(item, "later", "↓")
+        )
         for item in items
     )
     return ui.tags.fieldset({"data-field": field}, ui.tags.legend(label), ui.tags.ol(*entries, class_="tf-ordering"))

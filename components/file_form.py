@@ -13,15 +13,15 @@ from shiny.types import FileInfo
 import imputers.data.files.workbook  # noqa: F401
 from imputers import limits
 from imputers.background import run_briefly
+from imputers.data.dataset import Dataset, reading
 from imputers.data.files.options import Account, FileOptions
 from imputers.data.files.text import SEPARATORS
 from imputers.messages import listing, quote
-from imputers.run import Dataset
 
 from . import fields
 from .alerts import alert, explain, hint, keeping_the_session
 from .uploads import take_upload
-from .workspace import Source, Workspace, present
+from .workspace import Source, present
 
 _ENCODINGS = {
     "utf-8": "UTF-8",
@@ -57,13 +57,20 @@ def file_ui() -> Tag:
 
 @module.server
 def file_server(
-    input: Inputs, output: Outputs, session: Session, workspace: Workspace, upload: Callable[[], list[FileInfo]]
+    input: Inputs,
+    output: Outputs,
+    session: Session,
+    title: str,
+    upload: Callable[[], list[FileInfo]],
+    first_options: Callable[[], FileOptions | None],
+    load: Callable[[Source], None],
+    loaded: Callable[[], Source | None],
 ) -> Callable[[], TagChild]:
-    """Gives a function for what to say of the reading."""
+    """Gives a function for what to say of the reading. `first_options` are those of a plan that waits for the file."""
     latest, is_open = reactive.value[_Attempt | None](None), [False]
 
     @reactive.extended_task
-    async def reading(name: str, content: bytes, options: FileOptions) -> _Attempt:
+    async def parsing(name: str, content: bytes, options: FileOptions) -> _Attempt:
         account = Account()
         try:
             return _Attempt(
@@ -75,34 +82,33 @@ def file_server(
     @reactive.effect
     @reactive.event(upload)
     def start_reading() -> None:
-        plan, file, is_open[0] = workspace.waiting_plan(), upload()[0], False
+        file, is_open[0] = upload()[0], False
         with keeping_the_session():
-            reading.invoke(file["name"], take_upload(file, limits.FILE_BYTES), plan.file if plan else FileOptions())
+            parsing.invoke(
+                file["name"], take_upload(file, limits.FILE_BYTES), reading(first_options() or FileOptions())
+            )
 
     @reactive.effect
     def finish_reading() -> None:
-        attempt = present(reading.result() if reading.status() == "success" else None)
-        with reactive.isolate(), keeping_the_session():
-            if isinstance(attempt.outcome, Dataset):
-                workspace.load_data(Source(attempt.name, attempt.outcome, content=attempt.content))
+        attempt = present(parsing.result() if parsing.status() == "success" else None)
+        with reactive.isolate():
+            try:
+                if isinstance(attempt.outcome, Dataset):
+                    load(Source(attempt.name, attempt.outcome, content=attempt.content))
+            except Exception as error:
+                attempt = replace(attempt, outcome=explain(error))
             latest.set(attempt)
 
     @reactive.effect
-    @reactive.event(workspace.source)
+    @reactive.event(loaded, ignore_none=False)
     def follow_other_loads() -> None:
         """An example has no file, and a plan may have read the file with its own options."""
-        source, attempt = present(workspace.source()), latest()
-        if attempt and source.content is not attempt.content:
+        source, attempt = loaded(), present(latest())
+        if source is None or source.content is not attempt.content:
             latest.set(None)
-        elif attempt and source.dataset is not attempt.outcome:
-            latest.set(
-                replace(
-                    attempt,
-                    options=source.dataset.options,
-                    outcome=source.dataset,
-                    account=Account(choices=attempt.account.choices),
-                )
-            )
+        elif reading(source.dataset.asked) != attempt.options:
+            account = Account(choices=attempt.account.choices)
+            latest.set(replace(attempt, options=reading(source.dataset.asked), outcome=source.dataset, account=account))
 
     @reactive.effect
     @reactive.event(input.change)
@@ -111,21 +117,17 @@ def file_server(
         value: Any = input.change()["value"]
         with keeping_the_session():
             options = replace(attempt.options, **{field: (value.split() if field == "missing" else value) or None})
-            reading.invoke(attempt.name, attempt.content, options)
+            parsing.invoke(attempt.name, attempt.content, options)
 
     @render.ui
     def options() -> TagChild:
         attempt = present(latest())
         now, choices = attempt.options, attempt.account.choices
-        picks = [
-            fields.select(key, label, {"": "Choose…"} | {one: one for one in choices[key]}, getattr(now, key))
-            for key, label in (("sheet", "Sheet"), ("parameter", "Parameter (PARAMCD)"))
-            if len(choices.get(key, ())) > 1
-        ]
+        sheets = {one: one for one in choices.get("sheet", ())}
+        picks = [fields.select("sheet", "Sheet", {"": "Choose…"} | sheets, now.sheet)] if len(sheets) > 1 else []
         encodings = _DETECT | {now.encoding or "": now.encoding or "Detect"} | _ENCODINGS
-        imputed_rows = {"": "Leave out", "true": "Use as observed"}
         return ui.tags.details(
-            ui.tags.summary("Reading the file"),
+            ui.tags.summary(title),
             *picks,
             hint("Codes for missing are set by column in the loaded plan.")
             if isinstance(now.missing, dict)
@@ -142,24 +144,18 @@ def file_server(
                 fields.select("encoding", "Encoding", encodings, now.encoding),
                 class_="tf-pair",
             ),
-            fields.select(
-                "keep_imputed_rows",
-                "Rows that DTYPE marks as imputed",
-                imputed_rows,
-                "true" * bool(now.keep_imputed_rows),
-            )
-            if "ADaM names" in attempt.account.detected
-            else None,
             open=is_open[0] or bool(picks) or isinstance(attempt.outcome, str),
         )
 
     def status() -> TagChild:
         attempt = latest()
-        if reading.status() == "running":
+        if parsing.status() == "running":
             return alert("info", "Reading the file…")
         if attempt and isinstance(attempt.outcome, str):
-            kept = " The earlier data are still in use." if workspace.source() else ""
+            kept = " The earlier data are still in use." if loaded() else ""
             return alert("danger", f"{quote(attempt.name)} was not loaded. {attempt.outcome}{kept}")
-        return hint(f"Read as {listing(attempt.account.detected)}.") if attempt and attempt.account.detected else None
+        if attempt is None or not attempt.account.detected:
+            return None
+        return hint(f"{attempt.name}: read as {listing(attempt.account.detected)}.")
 
     return status

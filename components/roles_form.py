@@ -8,8 +8,19 @@ from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
 from imputers import limits
-from imputers.data.guess import distinct_values, guess_control, guess_visit_columns, guess_visit_order
+from imputers.data.guess import (
+    distinct_values,
+    flagged_rows,
+    guess_control,
+    guess_visit_columns,
+    with_set_aside,
+    with_visits_following,
+    with_visits_guessed,
+)
 from imputers.data.roles import Roles
+from imputers.data.rows import adam
+from imputers.data.rows.odd_visits import visit_names
+from imputers.data.rows.set_aside import flag_in_use
 from imputers.data.visits import time_order
 from imputers.formula.families import MOST_CATEGORIES
 
@@ -26,7 +37,9 @@ _LAYOUTS = {
 }
 _LEVELS_OF = "levels of "
 _OUTDATED_BY = {
-    "order": ("visit", "visit_columns"),
+    "order": ("visit", "visit_columns", "set_aside", "analysis_flag", "subject", "outcome"),
+    "set_aside": ("visit", "analysis_flag", "subject", "outcome"),
+    "log_scale": ("outcome", "covariates"),
     "control": ("arm",),
     "categories": ("levels", "ordered"),
     "covariates": ("subject", "visit", "time", "outcome", "arm"),
@@ -49,7 +62,13 @@ def edited(roles: Roles, table: pd.DataFrame, field: str, value: Any) -> Roles:
         case "arm":
             return replace(roles, arm=value or None, control=guess_control(table, value or None))
         case "visit":
-            return replace(roles, visit=value, visit_order=guess_visit_order(table, value))
+            return with_visits_guessed(table, replace(roles, visit=value))
+        case "set_aside":
+            return with_set_aside(table, roles, tuple(value))
+        case "analysis_flag":
+            return with_visits_following(table, roles, table, replace(roles, analysis_flag=value or False))
+        case "subject":
+            return with_visits_following(table, roles, table, replace(roles, subject=value or None))
         case "visit_columns":
             return replace(roles, visit_columns=tuple(time_order(value) or value))
         case "order":
@@ -67,9 +86,11 @@ def edited(roles: Roles, table: pd.DataFrame, field: str, value: Any) -> Roles:
             return replace(roles, bounds=None if bounds == (None, None) else bounds)
         case "covariates":
             kept = [name for name in roles.covariates if name in value]
-            return replace(roles, covariates=tuple(dict.fromkeys([*kept, *value])))
+            logged = tuple(name for name in roles.log_scale or () if name in (*value, roles.outcome))
+            return replace(roles, covariates=tuple(dict.fromkeys([*kept, *value])), log_scale=logged or None)
         case "outcome":
-            return replace(roles, outcome=value or None, bounds=None)
+            changed = replace(roles, outcome=value or None, bounds=None, log_scale=None)
+            return with_visits_following(table, roles, table, changed)
     return Roles.from_json(roles.to_json() | {field: value or None})
 
 
@@ -81,15 +102,29 @@ def _levels(roles: Roles, table: pd.DataFrame, name: str) -> tuple[str, ...]:
 
 def _in_layout(roles: Roles, table: pd.DataFrame, layout: str) -> Roles:
     outcome = roles.outcome if roles.outcome in table else None
-    bare = replace(roles, visit=None, visit_order=None, visit_columns=None, time=None, outcome=outcome)
+    bare = replace(roles, visit=None, visit_order=None, set_aside=None, visit_columns=None, time=None, outcome=outcome)
     bare = replace(bare, levels={name: levels for name, levels in roles.levels.items() if name in table})
     free = [name for name in table if name not in (roles.subject, roles.arm)] or list(table)
     clock = roles.visit or roles.time or next((name for name in free if name != outcome), free[0])
     if layout == "wide":
         return replace(bare, visit_columns=guess_visit_columns(table, free), outcome="outcome")
     if layout == "long":
-        return replace(bare, visit=clock, visit_order=guess_visit_order(table, clock))
+        return with_visits_guessed(table, replace(bare, visit=clock))
     return replace(bare, time=clock) if layout == "irregular" else bare
+
+
+def _visit_captions(roles: Roles, table: pd.DataFrame) -> dict[str, str]:
+    names = visit_names(flagged_rows(table, roles), roles.visit) if roles.visit else {}
+    return {visit: visit if name == visit else f"{visit} ({name})" for visit, name in names.items()}
+
+
+def _flag_field(roles: Roles, table: pd.DataFrame) -> Tag | None:
+    in_use = flag_in_use(table, roles)
+    flags = [name for name in dict.fromkeys([*adam.analysis_flags(table), in_use]) if name]
+    if not flags:
+        return None
+    choices = {"": "None: use every row"} | {name: f"Rows that {name} marks" for name in flags}
+    return fields.select("analysis_flag", "Analysis flag", choices, in_use)
 
 
 @module.ui
@@ -103,7 +138,7 @@ def roles_server(input: Inputs, output: Outputs, session: Session, workspace: Wo
     redraws = {part: reactive.value(0) for part in _OUTDATED_BY}
 
     def table() -> pd.DataFrame:
-        return present(workspace.source()).dataset.table
+        return present(workspace.source()).dataset.joined
 
     def roles_now() -> Roles:
         workspace.role_resets()
@@ -143,12 +178,14 @@ def roles_server(input: Inputs, output: Outputs, session: Session, workspace: Wo
             fields.select("subject", "Subject", {"": no_subject} | choices, roles.subject),
             None if layout == "wide" else fields.select("outcome", "Outcome", {"": "Choose…"} | choices, roles.outcome),
             timing.get(layout),
+            _flag_field(roles, table()),
             ui.output_ui("order"),
+            ui.output_ui("set_aside"),
             fields.select("arm", "Arm", {"": "None: one group"} | choices, roles.arm),
             ui.output_ui("control"),
             ui.output_ui("covariates"),
             ui.tags.details(
-                ui.tags.summary("Categories and bounds"),
+                ui.tags.summary("Categories, bounds and logs"),
                 fields.checklist(
                     "levels",
                     "Treat as categories",
@@ -158,7 +195,8 @@ def roles_server(input: Inputs, output: Outputs, session: Session, workspace: Wo
                 ui.output_ui("categories"),
                 fields.number("low", "Lowest possible outcome", low, "No bound"),
                 fields.number("high", "Highest possible outcome", high, "No bound"),
-                open=bool(roles.levels or roles.bounds),
+                ui.output_ui("log_scale"),
+                open=bool(roles.levels or roles.bounds or roles.log_scale),
             ),
         )
 
@@ -167,7 +205,29 @@ def roles_server(input: Inputs, output: Outputs, session: Session, workspace: Wo
         redraws["order"]()
         roles = roles_now()
         visits = roles.visit_columns or roles.visit_order
-        return fields.ordering("order", "Visits, from first to final", visits) if visits else None
+        if not visits:
+            return None
+        return fields.ordering("order", "Visits, from first to final", visits, _visit_captions(roles, table()))
+
+    @render.ui
+    def set_aside() -> TagChild:
+        redraws["set_aside"]()
+        roles = roles_now()
+        captions = _visit_captions(roles, table())
+        if not 1 < len(captions) <= limits.VISITS:
+            return None
+        visits = time_order(list(captions)) or list(captions)
+        boxes = fields.checklist("set_aside", "Visits set aside", visits, roles.set_aside or (), captions)
+        if roles.set_aside is not None:
+            return boxes
+        return ui.tags.details(ui.tags.summary("Set a visit aside"), boxes)
+
+    @render.ui
+    def log_scale() -> TagChild:
+        redraws["log_scale"]()
+        roles = roles_now()
+        names = [name for name in (roles.outcome, *roles.covariates) if name]
+        return fields.checklist("log_scale", "Impute on the log scale", names, roles.log_scale or ()) if names else None
 
     @render.ui
     def categories() -> TagChild:

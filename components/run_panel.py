@@ -98,6 +98,8 @@ def run_server(
             raise InputError(f"The data are not ready. {workspace.problem()} See the Data tab.")
         plan = Plan(
             file=source.dataset.options,
+            subjects_file=source.dataset.subjects_options,
+            subjects_sha256=source.dataset.subjects_sha256,
             data=workspace.roles(),
             method=method(study),
             imputations=filled_box(input, "imputations", "imputations"),

@@ -18,7 +18,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
     try:
         if options.command == "run":
-            _run(options.plan, options.data, options.out, options.workers, options.scheduler)
+            _run(options.plan, options.data, options.subjects, options.out, options.workers, options.scheduler)
         elif options.command == "export":
             export_site(options.out, options.stage_only)
             print(f"The {'staged app' if options.stage_only else 'site'} is in {options.out}")
@@ -55,7 +55,8 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
     run = commands.add_parser("run", help="carry out a saved plan on a data file", allow_abbrev=False)
     run.add_argument("plan", type=Path, metavar="PLAN.json", help="a plan, saved from the app or written by hand")
-    run.add_argument("data", type=Path, metavar="DATA", help="the trial, as a CSV, .xlsx or SAS file")
+    run.add_argument("data", type=Path, metavar="DATA", help="the trial, as CSV, Excel, SAS, Stata or Dataset-JSON")
+    run.add_argument("--subjects", type=Path, metavar="FILE", help="a table with one row per subject, such as ADSL")
     run.add_argument("--out", type=Path, required=True, metavar="DIR", help="folder for the results")
     run.add_argument(
         "--workers",
@@ -71,23 +72,29 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _run(plan_path: Path, data_path: Path, folder: Path, workers: int, scheduler: str | None) -> None:
+def _run(
+    plan_path: Path, data_path: Path, subjects_path: Path | None, folder: Path, workers: int, scheduler: str | None
+) -> None:
     from tqdm import tqdm
 
+    from imputers.data.dataset import load_dataset
     from imputers.data.read import read_bytes
     from imputers.executors import open_executor
     from imputers.findings import finding
     from imputers.outputs import FILE_NAMES, write_folder
     from imputers.plan import parse_plan
-    from imputers.run import Dataset
     from imputers.steps import Progress, finish
 
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{quote(folder, 300)} is a file. Give a folder for --out.")
-    if data_path.resolve() in [(folder / name).resolve() for name in FILE_NAMES]:
+    if any(
+        path and path.resolve() == (folder / name).resolve()
+        for path in (data_path, subjects_path)
+        for name in FILE_NAMES
+    ):
         raise InputError("The results would overwrite the data file. Give another folder for --out.")
     plan = parse_plan(read_bytes(plan_path, limits.PLAN_BYTES))
-    dataset = Dataset.parse(read_bytes(data_path, limits.FILE_BYTES), plan.file)
+    dataset = load_dataset(data_path, plan.file, subjects_path, plan.subjects_file)
     with ExitStack() as stack:
         executor = stack.enter_context(open_executor(workers, scheduler))
         layout = "{desc} {percentage:3.0f}% |{bar}| {elapsed}"

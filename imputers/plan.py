@@ -65,6 +65,7 @@ def _parse_compare(given: Any) -> Any:
 class Plan(Settings):
     format: Annotated[Whole, AfterValidator(_known_format)] = FORMAT
     file: FileOptions = field(default_factory=FileOptions)
+    subjects_file: FileOptions | None = None
     data: Roles = field(default_factory=Roles)
     method: MethodSetting = field(default_factory=LinearRegression)
     imputations: ImputationCount = 100
@@ -80,9 +81,14 @@ class Plan(Settings):
         tuple[Label, ...], Field(max_length=2), AfterValidator(lambda arms: tuple(dict.fromkeys(arms)))
     ] = ()
     check: bool = False
-    # A run records these two, and a later run reports a difference.
+    # A run records these, and a later run reports a difference.
     versions: dict[str, str] = field(default_factory=dict)
     data_sha256: str | None = None
+    subjects_sha256: str | None = None
+
+    def to_json(self) -> dict[str, Any]:
+        written = super().to_json()
+        return {key: value for key, value in written.items() if value is not None or not key.startswith("subjects_")}
 
     def to_text(self) -> str:
         return json.dumps(self.to_json(), indent=2, ensure_ascii=False) + "\n"

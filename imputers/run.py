@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import hashlib
 import platform
-from dataclasses import dataclass, field, replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -17,13 +17,15 @@ from imputers.analysis.analyse import Analysed, analysing
 from imputers.analysis.bootstrap import bootstrapping
 from imputers.analysis.delta import check_delta, shifted
 from imputers.analysis.pooling import ONE_IMPUTATION
-from imputers.data.files.options import Account, FileOptions
-from imputers.data.read import parse_table
-from imputers.data.study import Study, build_study
+from imputers.data.dataset import Dataset
+from imputers.data.rows import adam
+from imputers.data.rows.odd_visits import odd_visits, own_label, visit_names
+from imputers.data.study import Study
 from imputers.data.visits import visit_name
 from imputers.formula.families import FAMILIES
+from imputers.formula.model import Analysis
 from imputers.formula.terms import parse_formula
-from imputers.messages import InputError, count
+from imputers.messages import Caution, InputError, count
 from imputers.methods.imputations import Imputations
 from imputers.methods.protocol import imputing
 from imputers.plan import Plan
@@ -32,19 +34,6 @@ from imputers.steps import Progress, Steps, within
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
-
-
-@dataclass(frozen=True, eq=False)
-class Dataset:
-    table: pd.DataFrame
-    sha256: str
-    options: FileOptions = field(default_factory=FileOptions)
-
-    @classmethod
-    def parse(cls, content: bytes, options: FileOptions | None = None, account: Account | None = None) -> Dataset:
-        return cls(
-            parse_table(content, options, account), hashlib.sha256(content).hexdigest(), options or FileOptions()
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +73,7 @@ def running(plan: Plan, dataset: Dataset, executor: Executor | None = None) -> S
     yield Progress(0.0, "Checking the data")
     if plan.method.proper and plan.imputations < 2:
         raise InputError(ONE_IMPUTATION)
-    study = planned_study(plan, dataset.table)
+    study = planned_study(plan, dataset)
     analysis = plan.analysis.filled_in(study)
     analysis.visits(study)  # a wrong visit is refused before the long part
     check_delta(study, plan.delta)
@@ -107,12 +96,20 @@ def running(plan: Plan, dataset: Dataset, executor: Executor | None = None) -> S
             analysis=analysis,
             versions=versions,
             data_sha256=dataset.sha256,
+            subjects_file=dataset.subjects_options,
+            subjects_sha256=dataset.subjects_sha256,
         ),
         filled,
         unshifted,
         analysed,
         {**analysed.tables, **filled.tables},
-        (*_differences(plan, dataset, versions), *filled.notices, *analysed.cautions, *analysed.remarks),
+        (
+            *_differences(plan, dataset, versions),
+            *_censoring(study, analysis),
+            *filled.notices,
+            *analysed.cautions,
+            *analysed.remarks,
+        ),
     )
 
 
@@ -122,15 +119,54 @@ def imputing_by(plan: Plan, study: Study, job: Job) -> Steps[Imputations]:
     return shifted(filled, plan.delta, plan.delta_gaps)
 
 
-def planned_study(plan: Plan, table: pd.DataFrame) -> Study:
+def planned_study(plan: Plan, dataset: Dataset) -> Study:
     """The study that the plan describes, with the analysis's columns among its covariates."""
     roles = plan.data
     if roles.outcome is None and plan.analysis.formula:
         roles = replace(roles, outcome=parse_formula(plan.analysis.formula).response.columns[0])
     if roles.outcome is None and not roles.visit_columns:
         raise InputError("The plan names no outcome. Give 'outcome' under 'data', or a formula under 'analysis'.")
-    study = build_study(table, roles)
+    if plan.subjects_sha256 and dataset.subjects is None:
+        raise InputError(
+            "The plan was saved with a table of subjects. Load that too (--subjects in the command), or remove "
+            "'subjects_sha256' from the plan."
+        )
+    study = dataset.study(roles)
+    if roles.visit and roles.set_aside is None:
+        aside = _visits_to_set_aside(plan, study, dataset)
+        if aside != (study.source_roles.set_aside or ()):
+            study = dataset.study(replace(roles, set_aside=aside))
     return study.including(plan.analysis.columns(study))
+
+
+def _visits_to_set_aside(plan: Plan, study: Study, dataset: Dataset) -> tuple[str, ...]:
+    """The study's own choice, corrected by what the plan does with the visits."""
+    roles = study.source_roles
+    if roles.set_aside is None:
+        return ()
+    analysed = own_label(plan.analysis.visit, visit_names(dataset.table, study.clock))
+    aside = tuple(visit for visit in roles.set_aside if visit != analysed)
+    # A baseline that the visit order kept would dilute an analysis of all visits, and some methods cannot take it.
+    baseline = tuple(visit for visit, odd in odd_visits(study.source, roles).items() if odd.kind == "baseline")
+    if baseline and plan.analysis.filled_in(study).visit != "all":
+        with suppress(InputError):
+            plan.method.check(study)
+            return aside
+    return aside + baseline
+
+
+def _censoring(study: Study, analysis: Analysis) -> list[str]:
+    """In ADaM's time-to-event data, AVAL alone passes for an ordinary number."""
+    time, censored = (adam.column(study.rows, name) for name in ("AVAL", "CNSR"))
+    used = analysis.parsed(study).response.columns
+    if time not in used or censored is None or censored in used or not study.rows[censored].nunique() > 1:
+        return []
+    return [
+        Caution(
+            f"{censored} marks some values of {time} as censored, which this analysis ignores. Write "
+            f"Surv({time}, {censored} == 0) on the left side of the formula."
+        )
+    ]
 
 
 def _versions() -> dict[str, str]:
@@ -142,6 +178,8 @@ def _differences(plan: Plan, dataset: Dataset, versions: dict[str, str]) -> list
     notices = []
     if plan.data_sha256 not in (None, dataset.sha256):
         notices.append("This data file is not the one that the plan was saved with: its SHA-256 differs.")
+    if plan.data_sha256 and plan.subjects_sha256 != dataset.subjects_sha256:
+        notices.append("The plan was not saved with this table of subjects, so its result may differ.")
     # These two decide the random numbers; the others affect rounding only.
     for name in ("trialfill", "numpy"):
         if plan.versions.get(name, versions[name]) != versions[name]:

@@ -14,3 +14,12 @@ document.addEventListener(
   },
   { capture: true },
 );
+
+// A link that removes an upload also empties its box, so that the same file can be chosen again.
+document.addEventListener("click", ({ target }) => {
+  const input = document.getElementById(target.closest("[data-clears]")?.dataset.clears);
+  if (!input) return;
+  const container = input.closest(".shiny-input-container");
+  input.value = container.querySelector("[type=text]").value = "";
+  container.querySelector(".progress").style.visibility = "hidden";
+});

@@ -14,7 +14,7 @@ from playwright.sync_api import expect
 
 ROOT = Path(__file__).resolve().parent.parent
 TRIALFILL = [sys.executable, "-c", "from imputers.cli import main; raise SystemExit(main())"]
-PATIENCE = 300_000  # ms; only ever waited out by a failing test
+PATIENCE = int(os.environ.get("TRIALFILL_PATIENCE", 300_000))  # ms; only ever waited out by a failing test
 
 ANY_DOWNLOAD = re.compile("download")
 

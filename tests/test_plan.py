@@ -4,8 +4,9 @@ import pandas as pd
 import pytest
 
 from imputers import InputError
+from imputers.data.dataset import Dataset
 from imputers.plan import parse_plan
-from imputers.run import Dataset, running
+from imputers.run import running
 from imputers.steps import finish
 from tests.trials import ROLES, ROOT, trial
 

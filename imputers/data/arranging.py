@@ -25,11 +25,7 @@ class Arranged(NamedTuple):
 
 
 def arrange(source: pd.DataFrame, given: Roles) -> Arranged:
-    source = layout.with_text_names(source)
-    from_reading, source.attrs = list(source.attrs.get("notices", ())), {}
-    given = given.spelled_as(list(source.columns))
-    given.check()
-    layout.require_one_parameter(source, given)
+    """`source` holds the rows in use, and `given` spells the columns as it does."""
     layout.require_columns(source, given.columns)
     table, roles = layout.stack(source, given) if given.visit_columns else (source.copy(), given)
     covariates = tuple(name for name in dict.fromkeys(roles.covariates) if name not in roles.principal)
@@ -38,13 +34,13 @@ def arrange(source: pd.DataFrame, given: Roles) -> Arranged:
         layout.require_room_for_grid(table, roles.subject, roles.visit)
     subjects = layout.subject_codes(table[roles.subject]) if roles.subject else np.arange(len(table))
     _type_columns(table, roles)
-    notices = from_reading + _doubts(table, subjects, roles)
+    notices = _doubts(table, subjects, roles)
     if roles.arm:
         table[roles.arm] = _arm_column(table[roles.arm], subjects, roles, notices)
         roles = replace(roles, control=table[roles.arm].cat.categories[0])
     if roles.visit:
         if not given.visit_columns:
-            table[roles.visit], merged = columns.one_spelling(table[roles.visit])
+            table[roles.visit], merged = columns.one_spelling(table[roles.visit], roles.levels.get(roles.visit, ()))
             notices += merged
         present, listed = columns.default_levels(table[roles.visit]), roles.visit_order or roles.levels.get(roles.visit)
         order = layout.ordered_visits(
@@ -116,7 +112,7 @@ def _check_outcome(outcome: pd.Series, roles: Roles) -> None:
 
 
 def _arm_column(column: pd.Series, subjects: Integers, roles: Roles, notices: list[str]) -> pd.Series:
-    column, merged = columns.one_spelling(column)
+    column, merged = columns.one_spelling(column, roles.levels.get(str(column.name), ()))
     notices += merged
     column = columns.as_categories(column, roles.levels.get(str(column.name))).cat.remove_unused_categories()
     mixed = layout.varies_within(column, subjects)
@@ -132,6 +128,8 @@ def _arm_column(column: pd.Series, subjects: Integers, roles: Roles, notices: li
         raise InputError(
             f"The arm column {quote(column.name)} has over {limits.ARMS} different values. Choose another column."
         )
+    if column.name not in roles.levels:
+        notices += doubts.misspelt_arms(column, subjects)
     if roles.control is None:
         if len(arms) > 1 and column.name not in roles.levels:
             notices.append(

@@ -1,6 +1,7 @@
 """Give a column its type: numbers, or categories in a fixed order."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,10 +12,11 @@ from imputers import limits
 from imputers.arrays import Flags
 from imputers.data.files.cells import NUMBER
 from imputers.data.files.options import WHERE
-from imputers.messages import InputError, listing, matching, quote, suggestion
+from imputers.messages import Caution, InputError, listing, matching, quote, suggestion
 from imputers.settings import label
 
 _LOOKS_MEASURED = re.compile(r"[+-]?[0-9][0-9.,]*")
+_STRAY = ' .,;:"`?!_/\\'
 
 
 def is_numeric(column: pd.Series) -> bool:
@@ -28,7 +30,10 @@ def is_categorical(column: pd.Series) -> bool:
 def rows_where(column: pd.Series, flagged: Flags | pd.Series, show_values: bool = False) -> str:
     """'rows 4 and 9', numbered as in a spreadsheet with the header in row 1."""
     chosen = column[np.asarray(flagged)]
-    places = [f"{row + 2} ({quote(label(value))})" if show_values else row + 2 for row, value in chosen.items()]
+    numbers = [row + 2 if row >= 0 else "added for a subject" for row in chosen.index]
+    places = [
+        f"{row} ({quote(label(value))})" if show_values else row for row, value in zip(numbers, chosen, strict=True)
+    ]
     return f"{'row' if len(places) == 1 else 'rows'} {listing(dict.fromkeys(places))}"
 
 
@@ -105,18 +110,29 @@ def typed(column: pd.Series, codes_are_numbers: bool = False) -> pd.Series:
     return as_categories(column)
 
 
-def one_spelling(column: pd.Series) -> tuple[pd.Series, list[str]]:
-    """Merge values that differ only in letter case into the commonest spelling, with a notice."""
+def bare(text: str) -> str:
+    """A label without what a slip of the hand adds or changes: letter case, extra spaces, and marks at its ends."""
+    return " ".join(text.casefold().strip(_STRAY).split()) or text
+
+
+def one_spelling(column: pd.Series, listed: Sequence[str] = ()) -> tuple[pd.Series, list[str]]:
+    """Merge values that differ only by such slips into the commonest spelling, with a notice.
+
+    Those that differ in more than letter case stay apart if both are `listed`.
+    """
     if is_numeric(column) or is_categorical(column):
         return column, []
     texts = labels(column)
+    listed_bare = Counter(bare(text) for text in {text.casefold() for text in listed})
     spellings: dict[str, list[str]] = {}
     for text, _ in sorted(texts.value_counts().items(), key=lambda item: (-item[1], item[0])):
-        spellings.setdefault(text.casefold(), []).append(text)
+        spellings.setdefault(text.casefold() if listed_bare[bare(text)] > 1 else bare(text), []).append(text)
     variants = [group for group in spellings.values() if len(group) > 1]
     commonest = {text: group[0] for group in variants for text in group[1:]}
-    texts = texts.mask(texts.isin(list(commonest)), texts.map(commonest))
-    return texts, [
-        f"In {quote(column.name)}, {listing(map(quote, group))} are taken as one value, {quote(group[0])}."
-        for group in variants
-    ]
+    notices: list[str] = []
+    for group in variants:
+        notice = f"In {quote(column.name)}, {listing(map(quote, group))} are taken as one value, {quote(group[0])}."
+        if len({text.casefold() for text in group}) > 1:
+            notice = Caution(f"{notice} Is that right? To keep them apart, list both under 'levels' in a plan.")
+        notices.append(notice)
+    return texts.mask(texts.isin(list(commonest)), texts.map(commonest)), notices

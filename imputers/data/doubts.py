@@ -1,6 +1,8 @@
 """Notices about data that can be used as they are, but may not mean what they seem to."""
 
+import re
 from collections.abc import Iterable
+from difflib import get_close_matches
 
 import numpy as np
 import pandas as pd
@@ -8,7 +10,7 @@ import pandas as pd
 from imputers.arrays import Integers
 from imputers.data import columns, layout
 from imputers.data.files.options import WHERE
-from imputers.messages import count, listing, quote
+from imputers.messages import Caution, count, listing, quote
 
 _MISSING_CODES = (-99999, -9999, -999, -99, -9, 99, 999, 9999, 99999)
 _STRAY_SPANS = 10
@@ -47,13 +49,29 @@ def levels_alike(column: pd.Series) -> list[str]:
 
 def _alike(what: str, labels: Iterable[str]) -> list[str]:
     names = pd.Series(sorted(labels), dtype=object)
-    alike = names[names.map(str.casefold).duplicated(keep=False)]
+    alike = names[names.map(columns.bare).duplicated(keep=False)]
+    if alike.empty:
+        return []
+    how = "letter case" if alike.map(str.casefold).duplicated(keep=False).all() else "case, spaces or stray marks"
     shown = listing(map(quote, sorted(alike, key=str.casefold)))
-    return (
-        [f"The {what} {shown} differ only in letter case, and are counted apart. Check their spelling."]
-        if shown
-        else []
-    )
+    return [f"The {what} {shown} differ only in {how}, and are counted apart. Check their spelling."]
+
+
+def misspelt_arms(column: pd.Series, subjects: Integers) -> list[str]:
+    """An arm of few subjects whose name is nearly that of a much larger one."""
+    sizes = column.groupby(subjects).first().value_counts()
+    notices: list[str] = []
+    for arm, size in sizes.items():
+        larger = {name.casefold(): name for name in sizes.index[sizes >= 4 * size]}
+        for alike in get_close_matches(arm.casefold(), larger, n=1, cutoff=0.7):
+            if re.findall("[0-9]+", alike) == re.findall("[0-9]+", arm) or size <= 2:
+                notices.append(
+                    Caution(
+                        f"Is {quote(arm)}, which has {count(size, 'subject')}, a slip for {quote(larger[alike])}? It "
+                        f"is taken as an arm of its own. If it is a slip, correct {quote(column.name)} in the file."
+                    )
+                )
+    return notices
 
 
 def subject_level(column: pd.Series, subjects: Integers, names: pd.Series) -> list[str]:

@@ -10,13 +10,15 @@ from pandas.api.types import is_integer_dtype
 from imputers import limits
 from imputers.arrays import Integers
 from imputers.data import columns
-from imputers.data.files.options import WHERE
 from imputers.data.roles import Roles
+from imputers.data.rows import adam
 from imputers.data.visits import time_order
-from imputers.messages import InputError, count, listing, matching, quote, suggestion
+from imputers.messages import InputError, count, listing, quote, suggestion
 
 STACKED_VISIT = "visit"
 NUMBERED_SUBJECT = "subject"
+KEEP = "under 'Rows' on the Data tab, or with 'keep' under 'file' in a plan"
+_FEW_VALUES = 12
 
 
 def with_text_names(table: pd.DataFrame) -> pd.DataFrame:
@@ -44,15 +46,20 @@ def require_columns(table: pd.DataFrame, names: list[str]) -> None:
             raise InputError(f"The data have no column {quote(name)}. {suggestion(name, table.columns)}")
 
 
+def stacked_parameters(table: pd.DataFrame, roles: Roles) -> list[str]:
+    """The parameters of an ADaM data set whose values share the outcome's column, if there are several."""
+    name = adam.column(table, "PARAMCD")
+    if name is None or name in roles.columns or not adam.RECORD_VALUE.fullmatch(roles.outcome or ""):
+        return []
+    codes = columns.default_levels(table[name])
+    return codes if len(codes) > 1 else []
+
+
 def require_one_parameter(table: pd.DataFrame, roles: Roles) -> None:
-    """An ADaM data set stacks several outcomes in one column."""
-    name = matching("PARAMCD", table.columns)
-    if name in table and name not in roles.columns and (roles.outcome or "").upper() in ("AVAL", "CHG", "PCHG"):
-        codes = columns.default_levels(table[name])
-        if len(codes) > 1:
-            raise InputError(
-                f"The file holds several outcomes: {name} is {listing(map(quote, codes))}. Set 'parameter' {WHERE}."
-            )
+    if codes := stacked_parameters(table, roles):
+        raise InputError(
+            f"The file holds several outcomes: PARAMCD is {listing(map(quote, codes))}. Keep one of them {KEEP}."
+        )
 
 
 def stack(table: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Roles]:
@@ -128,7 +135,7 @@ def ordered_visits(column: pd.Series, given: tuple[str, ...] | None) -> tuple[st
         if unlisted:
             raise InputError(
                 f"The visit order leaves out {listing(map(quote, unlisted))}. "
-                "List every visit, or remove those rows from the data."
+                "List every visit, or set those aside ('set_aside' under 'data' in a plan)."
             )
         return given
     if columns.is_categorical(column) and column.cat.ordered:
@@ -144,12 +151,28 @@ def ordered_visits(column: pd.Series, given: tuple[str, ...] | None) -> tuple[st
 
 def require_one_row_each(table: pd.DataFrame, keys: Integers, subject: str, what: str) -> None:
     repeated = pd.Index(keys).duplicated(keep=False)
-    if repeated.any():
-        remedy = "" if "visit" in what else ", or name the column that holds the visit or time"
-        raise InputError(
-            f"There is more than one row for the same {what}: "
-            f"{columns.rows_where(table[subject], repeated, show_values=True)}. Keep one row for each{remedy}."
-        )
+    if not repeated.any():
+        return
+    remedy = "Keep one row for each" + (
+        "." if "visit" in what else ", or name the column that holds the visit or time."
+    )
+    if apart := _telling_apart(table[repeated], keys[repeated]):
+        remedy += f" They differ in {listing(apart, most=3)}, so you can choose among them {KEEP}."
+    raise InputError(
+        f"There is more than one row for the same {what}: "
+        f"{columns.rows_where(table[subject], repeated, show_values=True)}. {remedy}"
+    )
+
+
+def _telling_apart(table: pd.DataFrame, keys: Integers) -> list[str]:
+    """The columns with a few values, of which no two rows of one key share any."""
+    found = []
+    for name, column in table.head(5000).items():
+        codes, distinct = pd.factorize(column, use_na_sentinel=False)
+        is_few = len(distinct) <= min(_FEW_VALUES, max(2, len(column) // 2))
+        if is_few and not pd.MultiIndex.from_arrays([keys[: len(codes)], codes]).has_duplicates:
+            found.append(f"{name} ({listing(sorted(columns.labels(column).fillna('empty').unique()), most=4)})")
+    return found
 
 
 def _require_room(subjects: int, visits: int, width: int) -> None:
@@ -183,10 +206,18 @@ def visit_grid(table: pd.DataFrame, subjects: Integers, roles: Roles) -> pd.Data
         complete = name not in (roles.outcome, roles.visit) and table[name].notna().all()
         if complete and not varies_within(table[name], subjects).any():
             grid[name] = table[name].array.take(np.repeat(first_rows, len(order)))
+    if twin := adam.visit_twin(table, roles.visit):
+        grid[twin] = _by_visit(grid[twin], len(order))
     visits = pd.Series(np.tile(np.array(order, dtype=object), size), name=roles.visit)
     numeric = columns.is_numeric(table[roles.visit]) and roles.visit not in roles.levels
     grid[roles.visit] = columns.as_numbers(visits) if numeric else columns.as_categories(visits, order)
     return grid
+
+
+def _by_visit(column: pd.Series, visits: int) -> pd.Series:
+    """A column of the grid with its gaps filled from the same visit, at the visits where it has only one value."""
+    by_visit = column.groupby(np.arange(len(column)) % visits)
+    return column.mask(column.isna() & (by_visit.transform("nunique") == 1), by_visit.transform("first"))
 
 
 def varies_within(column: pd.Series, subjects: Integers) -> np.ndarray:

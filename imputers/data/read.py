@@ -1,4 +1,4 @@
-"""Read a trial's file into a table: delimited text, a workbook or a SAS file."""
+"""Read a trial's file into a table, whatever its format."""
 
 import re
 from os import PathLike
@@ -8,10 +8,11 @@ from typing import Any
 import pandas as pd
 
 from imputers import limits
-from imputers.data.files.adam import one_parameter
 from imputers.data.files.cells import NUMBER
 from imputers.data.files.formats import parse_file
 from imputers.data.files.options import Account, FileOptions
+from imputers.data.redcap import with_events_split
+from imputers.data.rows.keep import choose_rows
 from imputers.messages import InputError, quote
 
 
@@ -34,10 +35,15 @@ def read_bytes(path: str | PathLike[str], most: int) -> bytes:
     return content
 
 
-def parse_table(content: bytes, options: FileOptions | None = None, account: Account | None = None) -> pd.DataFrame:
-    """The index is each row's number in a spreadsheet less 2, so that messages can point to it."""
-    options, account = options or FileOptions(), account or Account()
-    table = one_parameter(parse_file(content, options, account), options, account)
+def parse_table(content: bytes, options: FileOptions | None = None) -> pd.DataFrame:
+    options = options or FileOptions()
+    return choose_rows(parse_whole(content, options), options)
+
+
+def parse_whole(content: bytes, options: FileOptions, account: Account | None = None) -> pd.DataFrame:
+    """Every row, with the notices of the reading in `attrs`."""
+    account = account or Account()
+    table = with_events_split(parse_file(content, options, account), account.notices)
     if account.notices:
         table.attrs["notices"] = list(account.notices)
     return table

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
 from imputers.messages import InputError, listing, matching, quote
 from imputers.settings import Label, Number, Settings
@@ -23,6 +23,9 @@ class Roles(Settings):
     ordered: tuple[Label, ...] = ()
     bounds: tuple[Number | None, Number | None] | None = None
     log_scale: tuple[Label, ...] | None = None  # the columns that the imputation model takes the log of
+    # Left out, these two follow ADaM's conventions. False uses every row, and an empty list every visit.
+    analysis_flag: Literal[False] | Label | None = None
+    set_aside: tuple[Label, ...] | None = None
 
     def spelled_as(self, columns: Sequence[str]) -> "Roles":
         """With the file's own spelling of each column."""
@@ -58,6 +61,8 @@ class Roles(Settings):
             raise InputError("Choose the columns that hold the outcome at each visit.")
         if self.visit_order is not None and not self.visit:
             raise InputError("'visit_order' needs a 'visit' column. Name one, or leave the order out.")
+        if self.set_aside and not self.visit:
+            raise InputError("'set_aside' lists visits, so it needs a 'visit' column. Name one, or leave it out.")
         if self.control is not None and not self.arm:
             raise InputError("A control arm needs an arm column. Name one, or leave the control out.")
         if self.bounds and None not in self.bounds and self.limits[0] >= self.limits[1]:

@@ -12,6 +12,9 @@ from imputers.arrays import Floats, Integers
 from imputers.data import columns, layout
 from imputers.data.arranging import arrange
 from imputers.data.roles import Roles
+from imputers.data.rows import adam
+from imputers.data.rows.odd_visits import own_label, visit_names
+from imputers.data.rows.prepare import prepare
 from imputers.data.visits import spacing
 from imputers.messages import InputError, matching
 
@@ -29,7 +32,7 @@ class Study:
 
     rows: pd.DataFrame
     roles: Roles  # of `rows`, so never wide
-    source: pd.DataFrame
+    source: pd.DataFrame  # the rows of the table that are in use
     source_roles: Roles  # of the table as given, with the defaults filled in
     subject_of_row: Integers
     notices: tuple[str, ...]
@@ -51,11 +54,18 @@ class Study:
         ordered: Sequence[str] = (),
         bounds: Sequence[float | None] | None = None,
         log_scale: Sequence[str] | None = None,
+        subjects: pd.DataFrame | None = None,
+        analysis_flag: str | Literal[False] | None = None,
+        set_aside: Sequence[object] | None = None,
     ) -> "Study":
-        """A row for each scheduled `visit`, or for each irregular `time`; with neither, a row a subject."""
+        """A row for each scheduled `visit`, or for each irregular `time`; with neither, a row a subject.
+
+        `subjects` is a table with one row per subject, such as ADSL, to join on the subject column.
+        """
         roles: dict[str, Any] = {"subject": subject, "visit": visit, "time": time, "visit_order": visit_order}
         roles |= {"outcome": outcome, "arm": arm, "control": control, "covariates": covariates, "log_scale": log_scale}
-        return build_study(table, Roles.from_json(roles | _types(levels, ordered, bounds)))
+        roles |= {"analysis_flag": analysis_flag, "set_aside": set_aside}
+        return build_study(table, Roles.from_json(roles | _types(levels, ordered, bounds)), subjects)
 
     @classmethod
     def from_wide(
@@ -72,11 +82,12 @@ class Study:
         ordered: Sequence[str] = (),
         bounds: Sequence[float | None] | None = None,
         log_scale: Sequence[str] | None = None,
+        subjects: pd.DataFrame | None = None,
     ) -> "Study":
         """A row a subject, with `visit_columns` in time order. They are stacked into the column `outcome`."""
         roles: dict[str, Any] = {"subject": subject, "visit_columns": visit_columns}
         roles |= {"outcome": outcome, "arm": arm, "control": control, "covariates": covariates, "log_scale": log_scale}
-        return build_study(table, Roles.from_json(roles | _types(levels, ordered, bounds)))
+        return build_study(table, Roles.from_json(roles | _types(levels, ordered, bounds)), subjects)
 
     def __repr__(self) -> str:
         return f"<Study: {len(self.subjects)} subjects, arms {self.arms}, visits {self.visits}>"
@@ -89,7 +100,7 @@ class Study:
         if not added:
             return self
         roles = replace(self.source_roles, covariates=self.source_roles.covariates + added)
-        wider = build_study(self.source, roles)
+        wider = Study(*arrange(self.source, roles))
         return replace(wider, notices=tuple(dict.fromkeys(self.notices + wider.notices)))
 
     def with_rows(self, rows: pd.DataFrame, subject_of_row: Integers) -> "Study":
@@ -162,6 +173,17 @@ class Study:
         """The name of the visit or time column, if there is one."""
         return self.roles.visit or self.roles.time or ""
 
+    @property
+    def visit_twin(self) -> str | None:
+        """The column that names or numbers the same visits, as AVISIT does beside AVISITN."""
+        return adam.visit_twin(self.rows, self.roles.visit) if self.roles.visit else None
+
+    def visit_named(self, label: str) -> str:
+        """The study's own label for a visit that may be given by its twin's."""
+        if label in self.visits or not self.visit_twin:
+            return label
+        return own_label(label, visit_names(self.rows, self.clock))
+
     def levels(self, name: str) -> tuple[str, ...]:
         """A categorical column's levels, the reference first; none for numbers."""
         column = self.rows[name]
@@ -201,5 +223,7 @@ def _types(levels: object, ordered: object, bounds: object) -> dict[str, object]
     return {"levels": levels or {}, "ordered": ordered, "bounds": bounds}
 
 
-def build_study(source: pd.DataFrame, given: Roles) -> Study:
-    return Study(*arrange(source, given))
+def build_study(table: pd.DataFrame, given: Roles, subjects: pd.DataFrame | None = None) -> Study:
+    prepared = prepare(table, given, subjects)
+    study = Study(*arrange(prepared.table, prepared.roles))
+    return replace(study, notices=(*prepared.notices, *study.notices))

@@ -17,6 +17,7 @@ _SHORT_UNITS = {word for word, days in _DAYS_IN.items() if days <= 1}
 _BEFORE = {"screening": -2, "baseline": -1, "base": -1, "bl": -1, "pre": -1}
 _AFTER = {"post": 1, "final": 2, "end of study": 2}
 _NUMBERED = re.compile(r"([^\d]*?)((?:(?<![^\W\d_])-)?[0-9]+(?:\.[0-9]+)?)([^\d]*)")
+REDCAP_ARM = r"(?:_arm_| \(arm )(?P<arm_number>[0-9]+)(?:: (?P<arm_name>.*))?\)?$"
 _ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 
 
@@ -27,7 +28,7 @@ def time_order(visits: Sequence[str]) -> list[str] | None:
     places: dict[str, tuple[int, float]] = {}
     scales, words, hyphens = set(), set(), set()
     for visit in visits:
-        text = visit.casefold()
+        text = re.sub(REDCAP_ARM, "", visit.casefold())
         if text in _BEFORE or text in _AFTER:
             places[visit] = ((_BEFORE | _AFTER)[text], 0)
         elif NUMBER.fullmatch(text):

@@ -84,7 +84,7 @@ class Predictors:
     @property
     def notices(self) -> list[str]:
         study = self.covariates.study
-        unused = [name for name in study.roles.covariates if name not in self.used]
+        unused = [name for name in study.roles.covariates if name not in (*self.used, study.visit_twin)]
         varying = [name for name in unused if name not in study.baseline_covariates]
         return [
             *self.dropped,
@@ -106,6 +106,7 @@ def by_visit(study: Study, covariates: tuple[str, ...]) -> frozenset[frozenset[s
     """The terms of a model in which the arm and these covariates have a free effect at every visit."""
     clock = study.clock
     shapes = [clock, f"factor({clock})", f"I({clock}^2)", f"log({clock})", f"sqrt({clock})"] if study.visits else []
+    shapes += [study.visit_twin, f"factor({study.visit_twin})"] if study.visit_twin else []
     names = [*covariates, *([study.roles.arm] if study.roles.arm else [])]
     names += [f"factor({name})" for name in names if study.levels(name) or study.rows[name].nunique() == 2]
     terms = [[name] for name in (*names, *shapes)] + [[name, shape] for name in names for shape in shapes]

@@ -71,7 +71,7 @@ def test_a_doubtful_workbook_waits_for_a_sheet_and_the_plan_keeps_the_choices(us
         trial(size=12).to_excel(sheets, sheet_name="Pilot", index=False)
         trial().fillna(-99).to_excel(sheets, sheet_name="Main", index=False)
     user.upload(trial_file)
-    expect(user.tab.get_by_text("Read as UTF-8 text, commas and column names in row 1.")).to_be_visible()
+    expect(user.tab.get_by_text("trial.csv: read as UTF-8 text, commas and column names in row 1.")).to_be_visible()
     user.open("Comparators")
     user.run()
     user.open("Data")

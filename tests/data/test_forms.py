@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 from imputers import InputError, limits, read_table, run_plan
+from imputers.data.dataset import Dataset
 from imputers.data.files.options import FileOptions
 from imputers.data.guess import guess_roles
 from imputers.data.read import parse_table
@@ -56,7 +57,9 @@ def test_mangled_files_give_a_study_or_a_message():
         with suppress(InputError):
             table = parse_table(mangled(rng, samples[turn % len(samples)]))
             read += bool(
-                build_study(table, guess_roles(table)) if turn % 4 == 0 else planned_study(Plan.from_json(PLAN), table)
+                build_study(table, guess_roles(table))
+                if turn % 4 == 0
+                else planned_study(Plan.from_json(PLAN), Dataset(table, ""))
             )
     assert 50 < read < 950
 

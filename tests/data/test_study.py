@@ -181,3 +181,16 @@ def test_patterns_and_counts():
     table = trial()
     expected = table.groupby(["arm", "week"])["y"].count().unstack().loc[["placebo", "drug"]]
     np.testing.assert_array_equal(counts_by_visit(study_of(table)), expected)
+
+
+@pytest.mark.parametrize("slip", ["drug.", "drug,", " Drug ;", "drug?"])
+def test_an_arm_with_a_stray_mark_is_merged_unless_both_are_listed(slip):
+    table = trial().assign(arm=lambda rows: rows["arm"].mask(rows["id"] == "P1", slip))
+    assert study_of(table).arms == ("placebo", "drug")
+    assert len(study_of(table, levels={"arm": ["placebo", "drug", slip.strip()]}).arms) == 3
+
+
+def test_a_misspelt_arm_is_questioned_but_not_similar_arms():
+    table = trial().assign(arm=lambda rows: rows["arm"].mask(rows["id"] == "P1", "drgu"))
+    assert "Is 'drgu', which has 1 subject, a slip for 'drug'?" in study_of(table).notices[0]
+    assert study_of(trial(arms=("placebo", "drug+", "drug-", "drug 10", "drug 1.0"))).notices == ()

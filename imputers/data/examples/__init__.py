@@ -9,28 +9,10 @@ import pandas as pd
 from scipy.special import expit
 
 from imputers.arrays import Floats
+from imputers.data.examples import adam
+from imputers.data.examples.visits import simulate_visits as simulate_visits
 
 _EXERCISE, _SMOKING = ("low", "medium", "high"), ("never", "former", "current")
-
-
-def simulate_visits(
-    rng: np.random.Generator, means: Floats, sd: float, correlation: float, dropout: float, skipped: float
-) -> Floats:
-    """Subjects x visits around `means`, with AR(1) errors and gaps that are missing at random.
-
-    After each visit a subject leaves with a chance near `dropout`, more often after a high value.
-    Each visit between the first and the final one is also missed with chance `skipped`.
-    """
-    errors = rng.standard_normal(means.shape)
-    for visit in range(1, means.shape[1]):
-        errors[:, visit] = correlation * errors[:, visit - 1] + np.sqrt(1 - correlation**2) * errors[:, visit]
-    values = means + sd * errors
-    standing = (values - values.mean(axis=0)) / sd
-    leaves = rng.random(means.shape) < 2 * dropout * expit(1.5 * standing)
-    missing = rng.random(means.shape) < skipped
-    missing[:, [0, -1]] = False
-    missing[:, 1:] |= np.logical_or.accumulate(leaves, axis=1)[:, :-1]
-    return np.where(missing, np.nan, values)
 
 
 def _two_arms() -> pd.DataFrame:
@@ -186,10 +168,19 @@ class Example:
     # Where the guessed roles and the default analysis would miss its point: as in a plan.
     roles: Mapping[str, object] = field(default_factory=dict)
     analysis: Mapping[str, Any] = field(default_factory=dict)
+    file: Mapping[str, object] = field(default_factory=dict)
+    simulate_subjects: Callable[[], pd.DataFrame] | None = None
 
     def content(self) -> bytes:
         """As a CSV file, so that an example takes the same path as an upload."""
-        return self.simulate().to_csv(index=False, float_format="%g", lineterminator="\n").encode()
+        return _csv(self.simulate())
+
+    def subjects_content(self) -> bytes | None:
+        return _csv(self.simulate_subjects()) if self.simulate_subjects else None
+
+
+def _csv(table: pd.DataFrame) -> bytes:
+    return table.to_csv(index=False, float_format="%g", lineterminator="\n").encode()
 
 
 EXAMPLES = {
@@ -198,6 +189,13 @@ EXAMPLES = {
         "Blood pressure: three arms, wide",
         "The true effects at week 12 are −4 mmHg (low dose) and −8 mmHg (high dose).",
         _three_arms,
+    ),
+    "adam": Example(
+        "Pain: ADaM files",
+        "The true effect of Active at week 12 is −6 points on PAIN, and −2 on SLEEP.",
+        adam.efficacy,
+        file={"keep": {"PARAMCD": "PAIN"}},
+        simulate_subjects=adam.subject_level,
     ),
     "medication": Example(
         "Medication use: four classes",
