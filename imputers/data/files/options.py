@@ -1,12 +1,13 @@
 """What a user can settle about a file: the `file` section of a plan. Whatever is left out is detected."""
 
 import codecs
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from imputers.messages import InputError, quote
+from imputers.messages import InputError, matching, quote, suggestion
 from imputers.settings import Label, Settings, Whole
 
 WHERE = "under 'Reading the file' on the Data tab, or under 'file' in a plan"
@@ -36,7 +37,11 @@ class FileOptions(Settings):
     decimal: Literal[".", ","] | None = None
     header_row: Annotated[Whole, Field(ge=1)] | None = None
     missing: tuple[Label, ...] | dict[Label, tuple[Label, ...]] | None = None
+    as_text: tuple[Label, ...] | None = None
+    as_codes: tuple[Label, ...] | None = None
     sheet: Label | None = None
+    skip_hidden: bool | None = None
+    trust_formulas: bool | None = None
     keep: (
         Annotated[dict[Label, Annotated[tuple[Label, ...], BeforeValidator(_as_values)]], Field(max_length=100)] | None
     ) = None
@@ -45,6 +50,15 @@ class FileOptions(Settings):
 
     def to_json(self) -> dict[str, Any]:
         return {key: value for key, value in super().to_json().items() if value is not None}
+
+
+def by_column(option: str, given: Iterable[str], names: list[str]) -> list[str]:
+    """The file's spelling of the columns that an option names."""
+    found = [matching(name, names) for name in given]
+    for name in found:
+        if name not in names:
+            raise InputError(f"{option}: the file has no column {quote(name)}. {suggestion(name, names)}")
+    return found
 
 
 @dataclass

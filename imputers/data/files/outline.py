@@ -2,27 +2,40 @@
 
 import re
 from collections import Counter
+from dataclasses import dataclass
 
 import numpy as np
 
 from imputers import limits
-from imputers.data.files.options import WHERE, Account, Records
+from imputers.data.files.characters import clean_name
+from imputers.data.files.options import WHERE, Account, FileOptions, Records
+from imputers.data.files.units import is_units_row
 from imputers.messages import InputError, count, listing, quote
 
+NO_ROWS = "The file has column names but no rows of data. Check that it was saved whole."
 _MOST_TITLE_ROWS = 50
+_MOST_UNITS_ROWS = 2
 _SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average|median|sd", re.IGNORECASE)
 _NOTE = re.compile(r"[*#†].*|.*:.*|\S+(\s+\S+){2,}", re.DOTALL)
 _LIKE_A_CODE = re.compile(r"[^\s:]*\s?[0-9][^\s:]*")
 
 
-def outline(records: Records, header_row: int | None, account: Account) -> tuple[list[str], list[int], np.ndarray]:
-    """The columns' names, the rows' numbers, and the cells."""
+@dataclass(frozen=True)
+class Outline:
+    names: list[str]
+    columns: list[int]  # each name's place in the file, from 0
+    header_row: int
+    rows: list[int]  # as a spreadsheet numbers them
+    grid: np.ndarray
+
+
+def outline(records: Records, options: FileOptions, account: Account) -> Outline:
     if not records:
         raise InputError("The file is empty. It needs a row of column names, then rows of data.")
     if max(len(cells) for _, cells in records) > limits.COLUMNS:
         raise InputError(f"The file has over {limits.COLUMNS:,} columns. Remove those that are not needed.")
-    width = max(len(_filled(cells)) for _, cells in records[: 4 * _MOST_TITLE_ROWS])
-    start = _header(records, width, header_row)
+    width = _width(records)
+    start = _header(records, width, options.header_row)
     (row, header), body = records[start], records[start + 1 :]
     end = _end(body, width)
     for what, aside in (("a title", records[:start]), ("notes", body[end:])):
@@ -30,9 +43,9 @@ def outline(records: Records, header_row: int | None, account: Account) -> tuple
             shown = listing((f"{number} ({quote(_filled(cells)[0], 30)})" for number, cells in aside), most=4)
             account.notices.append(f"Taken as {what}, and not as data: {'row' if len(aside) == 1 else 'rows'} {shown}.")
     account.detected.append(f"column names in row {row}")
-    body = body[:end]
+    body = _without_units(body[:end], options, account)
     if not body:
-        raise InputError("The file has column names but no rows of data. Check that it was saved whole.")
+        raise InputError(NO_ROWS)
     while (
         len(header) > 1
         and not header[-1].strip()
@@ -49,10 +62,36 @@ def outline(records: Records, header_row: int | None, account: Account) -> tuple
             )
     grid = np.array([cells[: len(header)] for _, cells in body], dtype=object)
     kept = [at for at, name in enumerate(header) if name.strip() or "".join(grid[:, at]).strip()]
-    names = [" ".join(header[at].strip().splitlines()) or f"column {at + 1}" for at in kept]
+    names = column_names({at: header[at] for at in kept})
+    return Outline(names, kept, row, [number for number, _ in body], grid[:, kept])
+
+
+def header_row(records: Records, options: FileOptions) -> int:
+    return records[_header(records, _width(records), options.header_row)][0]
+
+
+def column_names(header: dict[int, str]) -> list[str]:
+    """From the header's cells by their place."""
+    names = [clean_name(cell) or f"column {at + 1}" for at, cell in header.items()]
     if repeated := [quote(name) for name, times in Counter(names).items() if times > 1]:
         raise InputError(f"More than one column is named {listing(repeated)}. Give each its own name.")
-    return names, [number for number, _ in body], grid[:, kept]
+    return names
+
+
+def _without_units(body: Records, options: FileOptions, account: Account) -> Records:
+    lists = options.missing.values() if isinstance(options.missing, dict) else [options.missing or ()]
+    missing = {code for codes in lists for code in codes}
+    for _ in range(_MOST_UNITS_ROWS):
+        if not body or not is_units_row(body[0][1], [cells for _, cells in body[1:500]], missing):
+            break
+        (number, cells), body = body[0], body[1:]
+        shown = listing((quote(cell, 30) for cell in _filled(cells)), most=4)
+        account.notices.append(f"Taken as units or labels, and not as data: row {number} ({shown}).")
+    return body
+
+
+def _width(records: Records) -> int:
+    return max(len(_filled(cells)) for _, cells in records[: 4 * _MOST_TITLE_ROWS])
 
 
 def _filled(cells: list[str]) -> list[str]:

@@ -1,52 +1,56 @@
-"""SAS transport and data files, through pandas."""
+"""SAS data files, through pandas; and the numbers and text that transport files share with them."""
 
 import io
 import warnings
 
+import numpy as np
 import pandas as pd
+from pandas.io.sas.sas7bdat import SAS7BDATReader
 
-from imputers.data.files.options import Account, FileOptions, Records
-from imputers.data.files.text import decode, require_room
+from imputers.data.files.dates import with_sas_dates
+from imputers.data.files.options import Account, FileOptions
+from imputers.data.files.stored import StoredColumn, decoded, require_size
 from imputers.messages import InputError
-from imputers.settings import label
 
-# Pandas reads a transport file's 0 as this.
-_TRANSPORT_ZERO = 1e-78
+_DAMAGED = "This SAS file is damaged, or of a kind that cannot be read. Export it as a transport file, or as CSV."
 
 
-def sas_records(content: bytes, kind: str, options: FileOptions, account: Account) -> Records:
-    """`kind` is "xport" or "sas7bdat"."""
-    if kind == "xport" and content.count(b"MEMBER  HEADER RECORD") > 1:
-        raise InputError("This transport file holds several data sets. Export the one that you need by itself.")
+def sas_columns(content: bytes, options: FileOptions, account: Account) -> list[StoredColumn]:
     try:
         with warnings.catch_warnings(action="error", category=UserWarning):  # pandas only warns of a cut file
-            reader = pd.read_sas(io.BytesIO(content), format=kind, iterator=True, encoding=None)
-            rows = reader.nobs if kind == "xport" else reader.row_count
-            require_room(rows, rows * len(reader.columns))
+            # Latin-1 keeps every byte, until the true encoding is known.
+            reader = SAS7BDATReader(io.BytesIO(content), convert_dates=False, encoding="latin-1")
+            require_size(reader.row_count, len(reader.columns))
             table = reader.read()
+        if len(table) != reader.row_count or not all(name.strip() for name in table.columns):
+            raise InputError(_DAMAGED)
+        columns = [
+            StoredColumn(name, _values(column, described.format))
+            for (name, column), described in zip(table.items(), reader.columns, strict=True)
+        ]
     except InputError:
         raise
     except Exception:  # a damaged binary file can fail in any way
-        table = None
-    if table is None or len(table) != rows or not all(name.strip() for name in table.columns):
-        raise InputError(
-            "This SAS file is damaged, or of a kind that cannot be read. Export it as a version 5 transport file, or "
-            "as CSV."
-        )
-    texts = {
-        value for _, column in table.items() if column.dtype == object for value in column if isinstance(value, bytes)
-    }
-    ordered = sorted(texts)
-    joined = decode(b"\n".join(text.replace(b"\n", b" ").replace(b"\0", b" ") for text in ordered), options.encoding)
-    decoded = dict(zip(ordered, joined.split("\n"), strict=False))
+        raise InputError(_DAMAGED) from None
     account.detected.append("a SAS file")
+    declared = reader.inferred_encoding
+    return decoded(columns, options, account, "cp1252" if declared == "latin1" else declared)
 
-    def text(value: object) -> str:
-        if isinstance(value, bytes):
-            return decoded.get(value, "")
-        if isinstance(value, float):  # to the 15 digits that survive SAS's own floating point
-            return "" if value != value else label(float(f"{value:.15g}") if abs(value) > _TRANSPORT_ZERO else 0.0)
-        return "" if pd.isna(value) else str(value)
 
-    body = ([text(value) for value in values] for values in table.itertuples(index=False, name=None))
-    return list(enumerate([[text(name) for name in table.columns], *body], start=1))
+def _values(column: pd.Series, display: str) -> np.ndarray:
+    if column.dtype == float:
+        return sas_numbers(column.to_numpy(), display)
+    return column.to_numpy(dtype=object, na_value="")
+
+
+def sas_numbers(values: np.ndarray, display: str) -> np.ndarray:
+    """To the 15 digits that survive SAS's own floating point, or as dates if the format says so."""
+    places, distinct = pd.factorize(values)
+    rounded = [value if value.is_integer() else float(f"{value:.15g}") for value in distinct.tolist()]
+    return with_sas_dates(np.array([*rounded, np.nan])[places], display)
+
+
+def sas_texts(cells: np.ndarray) -> np.ndarray:
+    """Bytes as text with one character for each, for `decoded`."""
+    places, distinct = pd.factorize(cells)
+    return np.array([cell.rstrip(b" \0").decode("latin-1") for cell in distinct], dtype=object)[places]

@@ -8,6 +8,7 @@ from collections import Counter
 from itertools import islice
 
 from imputers import limits
+from imputers.data.files.characters import visible
 from imputers.data.files.options import WHERE, Account, FileOptions, Records
 from imputers.messages import InputError
 
@@ -24,7 +25,7 @@ _SAMPLE = 100_000
 
 
 def decode(content: bytes, encoding: str | None = None, account: Account | None = None) -> str:
-    chosen = encoding or _encoding(content)
+    chosen = encoding or detect_encoding(content)
     try:
         text = content.decode(chosen)
     except UnicodeError:
@@ -39,11 +40,10 @@ def decode(content: bytes, encoding: str | None = None, account: Account | None 
             account.notices.append(
                 f"The file is not UTF-8, and was read as {chosen}. If accents look wrong, set 'encoding' {WHERE}."
             )
-    # Old programs end a file with Ctrl-Z, and web pages leave spaces of no width.
-    return text.rstrip("\x1a").replace("\ufeff", "").replace("\u200b", "")
+    return visible(text)
 
 
-def _encoding(content: bytes) -> str:
+def detect_encoding(content: bytes) -> str:
     for mark, name in _MARKS:
         if content.startswith(mark):
             return name
