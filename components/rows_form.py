@@ -10,6 +10,7 @@ from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 from imputers.data import columns
 from imputers.data.dataset import Dataset
 from imputers.data.files.options import FileOptions
+from imputers.data.layout import natural_order
 from imputers.data.rows import adam, roster
 from imputers.data.rows.keep import spelled_keep
 from imputers.data.visits import time_order
@@ -112,7 +113,7 @@ def rows_server(input: Inputs, output: Outputs, session: Session, workspace: Wor
             ui.div(
                 _parameter_field(now.whole, parameter, keep) if parameter else None,
                 _population_field(now),
-                fields.select("keep_imputed_rows", "Rows that DTYPE marks as imputed", _IMPUTED_ROWS, is_kept)
+                fields.select("keep_imputed_rows", "Imputed rows (DTYPE)", _IMPUTED_ROWS, is_kept)
                 if has_imputed_rows
                 else None,
                 fields.select("column", "Keep rows by a column", {"": "Choose…"} | others, ""),
@@ -142,7 +143,7 @@ def _population_field(dataset: Dataset) -> Tag | None:
 
 def _values_field(column: pd.Series, chosen: list[str]) -> Tag:
     levels = columns.default_levels(column)
-    values = (time_order(levels) or levels) + ([""] if column.isna().any() else [])
+    values = (time_order(levels) or sorted(levels, key=natural_order)) + ([""] if column.isna().any() else [])
     if len(values) > _MOST_VALUES and not chosen:
         return hint(f"{column.name} has over {_MOST_VALUES} values. List those to keep under 'keep' in a plan.")
     ticked = [value for value in values if value.casefold() in map(str.casefold, chosen)]

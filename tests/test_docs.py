@@ -5,6 +5,7 @@ import re
 import pytest
 
 from imputers.cli import main
+from imputers.data.examples import EXAMPLES
 from tests.trials import ROOT
 
 
@@ -24,4 +25,9 @@ def test_python_examples(code, trial_file, monkeypatch, capsys):
 @pytest.mark.parametrize("plan", examples("json"))
 def test_plans(plan, trial_file, tmp_path):
     (tmp_path / "plan.json").write_text(plan, encoding="utf-8")
-    assert main(["run", str(tmp_path / "plan.json"), str(trial_file), "--out", str(tmp_path / "out")]) == 0
+    more = []
+    if "USUBJID" in plan:
+        trial_file.write_bytes(EXAMPLES["adam"].content())
+        (tmp_path / "subjects.csv").write_bytes(EXAMPLES["adam"].subjects_content())
+        more = ["--subjects", str(tmp_path / "subjects.csv")]
+    assert main(["run", str(tmp_path / "plan.json"), str(trial_file), "--out", str(tmp_path / "out"), *more]) == 0

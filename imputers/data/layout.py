@@ -113,14 +113,15 @@ def require_filled(column: pd.Series, role: str) -> pd.Series:
     return texts
 
 
+def natural_order(text: str) -> tuple[str, str]:
+    """A key that sorts 'P2' before 'P10'."""
+    return re.sub(r"[0-9]+", lambda digits: digits.group().zfill(30), text), text
+
+
 def subject_codes(column: pd.Series) -> Integers:
-    """Each row's subject as 0, 1, ..., with 'P2' before 'P10'."""
+    """Each row's subject as 0, 1, ..., in their natural order."""
     texts = require_filled(column, "subject")
-
-    def padded(text: str) -> tuple[str, str]:
-        return re.sub(r"[0-9]+", lambda digits: digits.group().zfill(30), text), text
-
-    return pd.Index(sorted(texts.unique(), key=padded), dtype=object).get_indexer(texts)
+    return pd.Index(sorted(texts.unique(), key=natural_order), dtype=object).get_indexer(texts)
 
 
 def ordered_visits(column: pd.Series, given: tuple[str, ...] | None) -> tuple[str, ...]:

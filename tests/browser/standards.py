@@ -17,5 +17,5 @@ def meets_the_standards(user):
         for rule in found
         if rule["impact"] in ("serious", "critical")
     ]
-    assert serious == []
+    assert serious == [], serious
     assert user.page.evaluate(_UNTITLED_FIGURES) == []
