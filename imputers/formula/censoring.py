@@ -36,7 +36,13 @@ def with_cnsr_as_censoring(formula: str) -> str:
     """Surv(AVAL, CNSR) becomes Surv(AVAL, CNSR == 0). Any other formula stays as it was typed."""
     tree = parse_tree(formula)
     response, right = tree.parts
-    column = bare_column(response.parts[1]) if response.calls("Surv") else None
+    if not response.calls("Surv"):
+        return formula
+    event = response.parts[1]
+    match event:
+        case Node("operator", "-", (Node("number", "1"), flag)):
+            event = flag  # 1 - CNSR means the same, but would fail on a code above 1
+    column = bare_column(event)
     if column is None or not is_cnsr(column):
         return formula
     response = replace(response, parts=(response.parts[0], event_in(column)))

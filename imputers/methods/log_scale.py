@@ -60,9 +60,9 @@ def on_raw_scale(study: Study, filled: Imputations) -> Imputations:
     for name in cells.keys() & names:
         cells[name] = Cells(cells[name].rows, _raw_values(study, name, cells[name].values))
     notice = (
-        f"The imputation model took the log of {listing(names)}. Its priors, and the method's own tables and figures, "
-        "are on that scale. Imputed values were transformed back, so bounds, deltas and the analysis are on the "
-        "original scale."
+        f"The imputation model took the log of {listing(names)}. Its priors, and the tables and figures of the model "
+        "itself, are on that scale. Imputed values were transformed back, so bounds, deltas, trajectories and the "
+        "analysis are on the original scale."
     )
     modelled = filled.modelled and frozenset(
         frozenset(f"{log}({name})" if name in names else name for name in term)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import statsmodels.formula.api as smf
 
-from imputers import LOCF, InputError, LinearRegression, ObservedOnly, analyse, impute, pool
+from imputers import LOCF, InputError, LinearRegression, Normal, ObservedOnly, analyse, impute, pool
 from imputers.analysis import fitting as module
 from tests.trials import study_of, trial
 
@@ -102,3 +102,11 @@ def test_a_missing_control_arm_does_not_quietly_change_the_comparison():
 def test_an_analysis_that_cannot_be_done_is_refused(filled, options, message):
     with pytest.raises(InputError, match=message):
         analyse(filled, **options)
+
+
+def test_a_visit_can_be_given_by_its_other_name():
+    table = (
+        trial().rename(columns={"week": "AVISITN"}).assign(AVISIT=lambda rows: "Week " + rows["AVISITN"].astype(str))
+    )
+    filled = impute(study_of(table, visit="AVISITN"), Normal(), 3)
+    assert analyse(filled, visit="Week 4").equals(analyse(filled, visit=4))

@@ -38,7 +38,8 @@ def test_the_reading_is_told_saved_and_can_be_reversed(tmp_path):
 def test_every_positive_code_is_censoring_in_the_menus_too():
     table = table_of(CASE)
     table["CNSR"] *= 1 + table.index % 3
-    assert ratio(run_case(CASE, table)) == pytest.approx(FROM_R, abs=0.0005)
+    for event in ("CNSR", "1 - CNSR"):
+        assert ratio(with_event(event, table)) == pytest.approx(FROM_R, abs=0.0005)
     table.insert(0, "female", table.index % 2)
     study = Study.from_long(table, subject="USUBJID", outcome="AVAL", arm="TRTP")
     assert Draft().edited(study, "family", "cox").formula == "Surv(AVAL, CNSR == 0) ~ TRTP"
