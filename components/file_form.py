@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
@@ -15,28 +14,13 @@ from imputers import limits
 from imputers.background import run_briefly
 from imputers.data.dataset import Dataset, reading
 from imputers.data.files.options import Account, FileOptions
-from imputers.data.files.text import SEPARATORS
 from imputers.messages import listing, quote
 
 from . import fields
 from .alerts import alert, explain, hint, keeping_the_session
+from .reading_fields import edited, reading_fields
 from .uploads import take_upload
 from .workspace import Source, present
-
-_ENCODINGS = {
-    "utf-8": "UTF-8",
-    "cp1252": "Western (1252)",
-    "cp1250": "Central European (1250)",
-    "cp1251": "Cyrillic (1251)",
-    "cp1253": "Greek (1253)",
-    "cp1254": "Turkish (1254)",
-    "cp1257": "Baltic (1257)",
-    "mac_roman": "Mac Roman",
-    "cp932": "Japanese (932)",
-    "gb18030": "Chinese (GB 18030)",
-    "cp949": "Korean (949)",
-}
-_DETECT = {"": "Detect"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,38 +97,19 @@ def file_server(
     @reactive.effect
     @reactive.event(input.change)
     def take_change() -> None:
-        attempt, field, is_open[0] = present(latest()), input.change()["field"], True
-        value: Any = input.change()["value"]
+        attempt, is_open[0] = present(latest()), True
         with keeping_the_session():
-            options = replace(attempt.options, **{field: (value.split() if field == "missing" else value) or None})
+            options = edited(attempt.options, input.change()["field"], input.change()["value"])
             parsing.invoke(attempt.name, attempt.content, options)
 
     @render.ui
     def options() -> TagChild:
         attempt = present(latest())
-        now, choices = attempt.options, attempt.account.choices
-        sheets = {one: one for one in choices.get("sheet", ())}
-        picks = [fields.select("sheet", "Sheet", {"": "Choose…"} | sheets, now.sheet)] if len(sheets) > 1 else []
-        encodings = _DETECT | {now.encoding or "": now.encoding or "Detect"} | _ENCODINGS
+        columns = list(attempt.outcome.whole) if isinstance(attempt.outcome, Dataset) else []
         return ui.tags.details(
             ui.tags.summary(title),
-            *picks,
-            hint("Codes for missing are set by column in the loaded plan.")
-            if isinstance(now.missing, dict)
-            else fields.text("missing", "Codes for missing, parted by spaces", " ".join(now.missing or ())),
-            ui.div(
-                fields.select("decimal", "Decimal mark", _DETECT | {".": "Point", ",": "Comma"}, now.decimal),
-                fields.number("header_row", "Names in row", now.header_row, "Detect"),
-                fields.select(
-                    "separator",
-                    "Separator",
-                    _DETECT | {mark: name.capitalize() for mark, name in SEPARATORS.items()},
-                    now.separator,
-                ),
-                fields.select("encoding", "Encoding", encodings, now.encoding),
-                class_="tf-pair",
-            ),
-            open=is_open[0] or bool(picks) or isinstance(attempt.outcome, str),
+            *reading_fields(attempt.options, attempt.account, columns),
+            open=is_open[0] or len(attempt.account.choices.get("sheet", ())) > 1 or not columns,
         )
 
     def status() -> TagChild:

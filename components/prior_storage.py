@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from imputers import limits
+from imputers.data.files.nesting import is_nested_too_deeply
 from imputers.messages import InputError
 from imputers.methods.linear_regression.prior import VisitPrior
 from imputers.settings import Number, Settings, Whole
@@ -36,8 +37,11 @@ def stored_text(snapshot: Snapshot, in_use: bool) -> str:
 
 def from_stored(text: object) -> tuple[Snapshot, bool] | None:
     """None if there is nothing, or nothing that can be used."""
+    stored = str(text)[: limits.PLAN_BYTES]
+    if is_nested_too_deeply(stored):
+        return None
     try:
-        one = _Stored.from_json(json.loads(str(text)[: limits.PLAN_BYTES]))
-    except (InputError, ValueError, RecursionError):
+        one = _Stored.from_json(json.loads(stored))
+    except (InputError, ValueError):
         return None
     return Snapshot(PriorSheet(one.observed, one.same, one.by_visit, one.by_instance), one.mode, one.visits), one.in_use

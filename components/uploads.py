@@ -12,7 +12,7 @@ from starlette.types import Receive, Scope, Send
 from imputers import limits
 from imputers.data.read import read_bytes
 
-DATA_FILES = [".csv", ".tsv", ".txt", ".xlsx", ".xpt", ".sas7bdat", ".dta", ".json", ".ndjson", ".dsjc"]
+DATA_FILES = [".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xpt", ".sas7bdat", ".dta", ".json", ".ndjson", ".dsjc"]
 
 
 def input_upload(name: str, label: str, accept: list[str], most: int, **more: Any) -> Tag:

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field, PlainValidator
 
 from imputers import limits
 from imputers.analysis.delta import Delta, Gaps
+from imputers.data.files.nesting import is_nested_too_deeply
 from imputers.data.files.options import FileOptions
 from imputers.data.files.text import decode
 from imputers.data.roles import Roles
@@ -98,7 +99,9 @@ def parse_plan(content: bytes) -> Plan:
     if len(content) > limits.PLAN_BYTES:
         raise InputError(f"The plan is over {limits.PLAN_BYTES / 1e6:g} MB. Check that this is the right file.")
     try:
-        given = json.loads(decode(content), object_pairs_hook=_without_repeats)
+        if is_nested_too_deeply(text := decode(content)):
+            raise InputError("it is nested too deeply. Check that this is the right file.")
+        given = json.loads(text, object_pairs_hook=_without_repeats)
         if isinstance(given, dict) and isinstance(given.get("format"), int):
             # First, since a later format may have keys that this version does not know.
             Plan(format=given["format"])
@@ -110,8 +113,8 @@ def parse_plan(content: bytes) -> Plan:
             f"The plan is not valid JSON at line {error.lineno}, column {error.colno} ({error.msg}). "
             "Correct it there, or check that this is the right file."
         ) from None
-    except (RecursionError, ValueError):
-        raise InputError("The plan is nested too deeply, or has an absurd number. Check the file.") from None
+    except ValueError:
+        raise InputError("The plan has a number that is too long to read. Check the file.") from None
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

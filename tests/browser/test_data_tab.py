@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 
 from imputers import limits
 from tests.browser.standards import meets_the_standards
-from tests.trials import trial
+from tests.trials import ROOT, trial
 
 
 def test_counts_patterns_and_trajectories_follow_the_roles(user, trial_file):
@@ -99,3 +99,12 @@ def test_a_doubtful_workbook_waits_for_a_sheet_and_the_plan_keeps_the_choices(us
     expect(other.tab.get_by_role("heading", name="Comparators")).to_be_visible()
     other.run()
     assert other.download("plan.json", tmp_path / "again").read_text() == plan.read_text()
+
+
+def test_na_can_be_kept_as_a_region(user):
+    user.upload(ROOT / "tests" / "cases" / "region-na" / "data.csv")
+    user.tab.get_by_text("Reading the file", exact=True).click()
+    user.choose("NA among text", "true")
+    user.choose("Keep rows by a column", "region")
+    user.tab.get_by_role("group", name="Keep region").get_by_label("NA", exact=True).check()
+    expect(user.tab).to_contain_text("where region is NA")

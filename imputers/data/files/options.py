@@ -67,7 +67,7 @@ class Account:
 
     detected: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)  # where rows were left out, or values changed
-    choices: dict[str, list[str]] = field(default_factory=dict)  # for `sheet` and `parameter`
+    choices: dict[str, list[str]] = field(default_factory=dict)  # for `sheet`
 
 
 # The rows that hold anything, each with its number in a spreadsheet.
