@@ -15,6 +15,7 @@ from imputers.data.study import Study, build_study
 from imputers.messages import InputError, listing, quote
 from imputers.methods.linear_regression.elicitation import Elicited, from_pairs
 from imputers.methods.linear_regression.method import LinearRegression
+from imputers.methods.log_scale import logged_columns, on_log_scale
 
 from . import fields
 from .alerts import keeping_the_session
@@ -101,7 +102,9 @@ def earlier_trial_server(
         earlier, current = study(), workspace.study()
         if isinstance(earlier, str):
             raise InputError(earlier)
-        grid = earlier.outcome_grid()
+        is_logged = current is not None and current.outcome in logged_columns(current)
+        logged = replace(earlier, roles=replace(earlier.roles, log_scale=(earlier.outcome,) if is_logged else None))
+        grid = on_log_scale(logged).outcome_grid()
         grid = grid[earlier.arm_of_subject == earlier.arms.index(arm())] if arm() in earlier.arms else grid
         shared = current and len(current.visits) > 1 and set(current.visits) <= set(earlier.visits)
         visits = current.visits if current and shared else earlier.visits
@@ -113,6 +116,8 @@ def earlier_trial_server(
             except InputError as error:
                 raise InputError(f"At visit {quote(visit)}: {error}") from None
         told = list(earlier.notices)
+        if is_logged:
+            told.append("Your outcome is imputed on the log scale, so these priors are for its log.")
         if current and current.visits and not shared:
             told.append(
                 f"Its visits ({listing(visits)}) are not your data's ({listing(current.visits)}). They are matched in "

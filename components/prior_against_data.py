@@ -67,12 +67,12 @@ def against_data_server(
     @output(suspend_when_hidden=False)
     @render.text
     def ready() -> str:
-        study = workspace.study()
+        study = workspace.modelled_study()
         return "yes" if study and len(study.visits) > 1 and not LinearRegression.obstacle(study) else ""
 
     @reactive.calc
     def fit() -> LinesFit | None:
-        study = workspace.study()
+        study = workspace.modelled_study()
         if study is None or len(study.visits) < 2 or LinearRegression.obstacle(study):
             return None
         instances = state.instances(study)
@@ -141,7 +141,7 @@ def against_data_server(
     @reactive.calc
     def started() -> str:
         """Called by the outputs, so that nothing runs while they are hidden. Gives a message if it cannot start."""
-        study, source = present(fit()).study, present(workspace.source())
+        study, source = present(workspace.study()), present(workspace.source())
         own = state.for_study(study)
         priors = {
             "Tighter: worth 4 times as much": rescaled(own, 4),

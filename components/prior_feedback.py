@@ -51,7 +51,7 @@ def feedback_server(
         return editor.state.sheet().observed_values(len(editor.visit_labels()) - 1)
 
     def warnings() -> list[str]:
-        study, labels, priors = workspace.study(), editor.visit_labels(), editor.priors()
+        study, labels, priors = workspace.modelled_study(), editor.visit_labels(), editor.priors()
         low, high = study.roles.limits if study else (-np.inf, np.inf)
         low, high = (
             otherwise if given is None else given for given, otherwise in ((input.low(), low), (input.high(), high))

@@ -209,7 +209,7 @@ def result_server(
             hint(
                 "The plan holds the settings of this result, and no data. Load it here to restore them, or "
                 "repeat the result with ",
-                ui.code("trialfill run plan.json DATA.csv --out results"),
+                ui.code(result().plan.command),
             ),
         )
 

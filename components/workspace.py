@@ -17,6 +17,7 @@ from imputers.data.rows import adam
 from imputers.data.study import Study
 from imputers.formula.syntax import as_written
 from imputers.messages import InputError, quote
+from imputers.methods.log_scale import on_log_scale
 from imputers.plan import Plan
 from imputers.run import Result, planned_study
 
@@ -95,6 +96,14 @@ class Workspace:
     def study(self) -> Study | None:
         checked = self._checked()
         return checked if isinstance(checked, Study) else None
+
+    def modelled_study(self) -> Study | None:
+        """On the scale that priors apply to, which may be the log scale."""
+        study = self.study()
+        try:
+            return on_log_scale(study) if study else None
+        except InputError:  # a run says why
+            return None
 
     def problem(self) -> str | None:
         """Why the loaded file is not yet a study."""

@@ -111,6 +111,7 @@ def _run(
         sys.stdout.reconfigure(errors="replace")
     print(found.result.heading, end="\n\n")
     for name, title in (
+        ("effects", "Each arm against control, over all subjects\n"),
         ("pooled", ""),
         ("contrasts", "Adjusted differences from control\n"),
         ("tests", "Wald tests\n"),

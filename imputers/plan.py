@@ -91,6 +91,12 @@ class Plan(Settings):
         written = super().to_json()
         return {key: value for key, value in written.items() if value is not None or not key.startswith("subjects_")}
 
+    @property
+    def command(self) -> str:
+        """What repeats it."""
+        subjects = " --subjects SUBJECTS.csv" if self.subjects_sha256 else ""
+        return f"trialfill run plan.json DATA.csv{subjects} --out results"
+
     def to_text(self) -> str:
         return json.dumps(self.to_json(), indent=2, ensure_ascii=False) + "\n"
 

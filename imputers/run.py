@@ -18,14 +18,12 @@ from imputers.analysis.bootstrap import bootstrapping
 from imputers.analysis.delta import check_delta, shifted
 from imputers.analysis.pooling import ONE_IMPUTATION
 from imputers.data.dataset import Dataset
-from imputers.data.rows import adam
 from imputers.data.rows.odd_visits import odd_visits, own_label, visit_names
 from imputers.data.study import Study
 from imputers.data.visits import visit_name
 from imputers.formula.families import FAMILIES
-from imputers.formula.model import Analysis
 from imputers.formula.terms import parse_formula
-from imputers.messages import Caution, InputError, count
+from imputers.messages import InputError, count
 from imputers.methods.imputations import Imputations
 from imputers.methods.protocol import imputing
 from imputers.plan import Plan
@@ -105,7 +103,6 @@ def running(plan: Plan, dataset: Dataset, executor: Executor | None = None) -> S
         {**analysed.tables, **filled.tables},
         (
             *_differences(plan, dataset, versions),
-            *_censoring(study, analysis),
             *filled.notices,
             *analysed.cautions,
             *analysed.remarks,
@@ -153,20 +150,6 @@ def _visits_to_set_aside(plan: Plan, study: Study, dataset: Dataset) -> tuple[st
             plan.method.check(study)
             return aside
     return aside + baseline
-
-
-def _censoring(study: Study, analysis: Analysis) -> list[str]:
-    """In ADaM's time-to-event data, AVAL alone passes for an ordinary number."""
-    time, censored = (adam.column(study.rows, name) for name in ("AVAL", "CNSR"))
-    used = analysis.parsed(study).response.columns
-    if time not in used or censored is None or censored in used or not study.rows[censored].nunique() > 1:
-        return []
-    return [
-        Caution(
-            f"{censored} marks some values of {time} as censored, which this analysis ignores. Write "
-            f"Surv({time}, {censored} == 0) on the left side of the formula."
-        )
-    ]
 
 
 def _versions() -> dict[str, str]:

@@ -45,6 +45,6 @@ def run_plan(
     """As `trialfill run` does. The plan is a dictionary or a file; the data and the subjects, tables or files."""
     parsed = Plan.from_json(plan) if isinstance(plan, Mapping) else parse_plan(read_bytes(plan, limits.PLAN_BYTES))
     found = finish(finding(parsed, load_dataset(data, parsed.file, subjects, parsed.subjects_file), executor))
-    for caution in found.sampler_cautions:
+    for caution in found.cautions:
         warnings.warn(caution, stacklevel=2)
     return Outcome(found.tables, found.notices, found.tipping.value if found.tipping else None, found)

@@ -40,6 +40,8 @@ def report_html(found: Findings) -> list[str]:
 def _results(result: Result) -> Iterator[str]:
     analysis, tables, study = result.plan.analysis, result.tables, result.filled.study
     yield element("h2", "Results")
+    if "effects" in tables:
+        yield table(*display.pooled(tables["effects"], analysis.level, analysis.ratio))
     yield table(*display.pooled(tables["pooled"], analysis.level, analysis.ratio))
     if "tests" in tables:
         yield table(*display.tests(tables["tests"]))
@@ -68,7 +70,7 @@ def _sensitivity(found: Findings) -> Iterator[str]:
         yield element("h2", "Sensitivity")
     if found.others:
         rows = found.tables["comparison"]
-        yield element("h3", f"{found.term} by method")
+        yield element("h3", f"{found.label} by method")
         yield figure(
             comparison_figure(rows, level), "Open marks are single data sets, whose intervals ignore the gaps."
         )
@@ -156,5 +158,5 @@ def _repeating(result: Result) -> Iterator[str]:
         f"file's SHA-256 is {plan.data_sha256}.",
     )
     yield element("p", "Save the plan below as plan.json, and run:")
-    yield element("pre", "trialfill run plan.json DATA.csv --out results")
+    yield element("pre", plan.command)
     yield element("pre", plan.to_text())

@@ -11,6 +11,7 @@ import pytest
 from imputers import Chained, InputError, Joint, ObservedOnly, Study, analyse, impute, run_plan
 from imputers.messages import Caution
 from tests.analysis.cases import run_case, table_of, told
+from tests.tools import skip_unless_ci
 from tests.trials import ROLES, study_of, trial
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -147,7 +148,7 @@ def test_the_arm_is_tested_at_the_mean_baseline(formula):
 def in_r(script, table):
     check = ["Rscript", "-e", "library(mice); library(emmeans)"]
     if not shutil.which("Rscript") or subprocess.run(check, capture_output=True).returncode:
-        pytest.skip("R with mice and emmeans is not installed")
+        skip_unless_ci("R with mice and emmeans is not installed")
     script = f"d <- read.csv(file('stdin'), stringsAsFactors = TRUE); write.csv({{{script}}}, row.names = FALSE)"
     done = subprocess.run(["Rscript", "-e", script], input=table.to_csv(index=False), capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

@@ -236,7 +236,7 @@ def test_keep_takes_numbers_lists_and_any_case(tmp_path):
 def test_an_analysis_that_ignores_censoring_warns():
     table = BY_SUBJECT.head(1).assign(CNSR=np.arange(60) % 2)
     plan = {"data": ROLES | {"visit": None, "outcome": "AVAL"}, "method": {"name": "observed_only"}}
-    assert "Write Surv(AVAL, CNSR == 0)" in " ".join(run_plan(plan, table).notices)
+    assert "Surv(AVAL, CNSR == 0)" in " ".join(run_plan(plan, table).notices)
 
 
 def test_the_pilot_study_gives_its_published_table():
