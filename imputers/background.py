@@ -8,7 +8,7 @@ import time
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 from imputers.messages import InputError
@@ -44,6 +44,28 @@ def worker_count() -> int:
 async def run_briefly(function: Callable[[], T]) -> T:
     """For work of a few seconds at most, which should not wait behind long runs."""
     return await asyncio.to_thread(function) if has_threads() else function()
+
+
+async def run_apart(function: Callable[[], T]) -> T:
+    """As `run_briefly`, for picklable work that would hold Python's lock in a thread, and so pause every page."""
+    if not has_threads():
+        return function()
+    stop = threading.Event()
+    async with _readers():
+        try:
+            return await asyncio.to_thread(_supervise, partial(_in_one_step, function), lambda progress: None, stop)
+        finally:
+            stop.set()
+
+
+def _in_one_step(function: Callable[[], T]) -> Steps[T]:
+    yield Progress(0.0, "Starting")
+    return function()
+
+
+@cache
+def _readers() -> asyncio.Semaphore:
+    return asyncio.Semaphore(worker_count())
 
 
 async def run_steps(task: Callable[[], Steps[T]], report: Report) -> T:
