@@ -14,6 +14,7 @@ import scipy
 
 from imputers import __version__
 from imputers.analysis.analyse import Analysed, analysing
+from imputers.analysis.baseline import diluting_visits
 from imputers.analysis.bootstrap import bootstrapping
 from imputers.analysis.delta import check_delta, shifted
 from imputers.analysis.pooling import ONE_IMPUTATION
@@ -104,6 +105,7 @@ def running(plan: Plan, dataset: Dataset, executor: Executor | None = None) -> S
         (
             *_differences(plan, dataset, versions),
             *filled.notices,
+            *diluting_visits(study, analysis),
             *analysed.cautions,
             *analysed.remarks,
         ),

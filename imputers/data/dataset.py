@@ -83,6 +83,15 @@ class Dataset:
         return build_study(self.table, roles, self.subjects.table if self.subjects else None)
 
 
+def try_to_parse(content: bytes, options: FileOptions) -> tuple[Account, Dataset | str]:
+    """What reading found, with the data set or the reason why there is none."""
+    account = Account()
+    try:
+        return account, Dataset.parse(content, options, account)
+    except InputError as error:
+        return account, str(error)
+
+
 def load_dataset(
     data: Given, options: FileOptions, subjects: Given | None, their_options: FileOptions | None
 ) -> Dataset:

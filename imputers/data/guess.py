@@ -56,18 +56,19 @@ _BASELINE = ("base", "bas(e|e?val|eline).*", ".*[_. ](bl|base|baseline)")
 _PLAINLY_CONTROL = (
     "plac[eé]bo",
     "[^+]*plac[eé]bo[^+]*",
-    "pbo|pcb|plb|plc|pla|plac",
-    ".*[ck]ontr[oô]l.*",
-    "ctrl|ctl",
-    "tau|.*usual.*",
+    r"(pbo|pcb|plb|plc|pla|plac)\b[^+]*",
+    r"[ck]ontr[oô]ll?[eo]?s?( ?(group|gruppe|arm))?|(ctrl|ctl)\b[^+]*",
+    r"e?(tau|uc)\b[^+]*|[^+]*usual[^+]*",
     "wait.*|wlc?",
-    ".*(sham|vehicle|saline|dummy).*",
-    "soc|bsc|.*(standard|supportive|routine).*",
+    "[^+]*(sham|vehicle|saline|dummy)[^+]*",
+    r"(soc|bsc)\b[^+]*|[^+]*(standard|supportive|routine)[^+]*",
+    "plac[eé]bo.*",
+    r".*\b[ck]ontr[oô]ll?e?\b.*",
     ".*plac[eé]bo.*",
 )
 _CONTROL = (
     *_PLAINLY_CONTROL,
-    "uc|con|cg",
+    "con|cg",
     ".*(comparator|reference|conventional).*|ref",
     "untreated|unexposed|none|no|no[ _-].*|observation|false",
     "c",
@@ -75,11 +76,13 @@ _CONTROL = (
 )
 # Columns that count, name or date the rows, and so measure nothing.
 _BOOKKEEPING = re.compile(
-    r"column [0-9]+|unnamed.*|\.+[0-9]+|x|_n_|obs|index|n[or]|num(ber)?"
+    r"column [0-9]+|unnamed.*|\.+[0-9]+|x(\.[0-9]+)?|_n_|obs|(row[_. ]?)?index|barcode"
+    r"|days?[_. ].*|n[or]|num(ber)?"
     r"|(row|line|record|obs)[_. ]?(n|no|num|number|names?|id)?"
     r"|(.*[_. ])?id|(u?subj|site|study|pat|patient|subject|cent(er|re))[_. ]?(id|no|num|number)?|.*seq"
     r"|redcap_.*|site.*|.*gr[0-9]+n?|trt[0-9]*[pa]n"
-    r"|.*_complete|complete\?.*|(.*[_. ])?date(time)?([_. ].*)?|.*dtc|ad[ty]|(..)?stdy|studyday|study.day"
+    r"|.*_complete|complete\?.*|(.*[_. ])?date(time)?([_. ].*)?|.*dtc|ad[ty]|(?-i:[A-Z]+DY)"
+    r"|(?-i:.*[a-z](ID|Id))|(sample|rater|visit|row)id|studyday|study.day"
     r"|a?(vis(it)?|week|month|day|time(point)?|tpt|period|cycle|wave)s?[_. ]?(n|no|nr|num|number|code|id)?",
     re.IGNORECASE,
 )
@@ -109,7 +112,8 @@ def guess_roles(table: pd.DataFrame) -> Roles:
 
 def guess_control(table: pd.DataFrame, arm: str | None) -> str | None:
     arms = distinct_values(table, arm)
-    return _first(_CONTROL, arms) or next(iter(arms), None)
+    # Of "Usual care" and "CBT with usual care", the shorter is the control.
+    return _first(_CONTROL, sorted(arms, key=len)) or next(iter(arms), None)
 
 
 def with_visits_guessed(table: pd.DataFrame, roles: Roles) -> Roles:
@@ -171,8 +175,14 @@ def _first_parameter(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _unnamed_subject(table: pd.DataFrame) -> str | None:
+    """The first column, if it holds many names, or many whole numbers that each come a few times in a row."""
     first = next((name for name in table if not _is_row_number(table[name])), None)
-    return first if first and not columns.is_numeric(table[first]) and table[first].nunique() > 10 else None
+    if first is None or table[first].nunique() <= 10:
+        return None
+    column = table[first]
+    runs = (column != column.shift()).sum()
+    is_grouped = pd.api.types.is_integer_dtype(column) and runs == column.nunique() <= len(column) / 2
+    return first if is_grouped or not columns.is_numeric(column) else None
 
 
 def _usual_order(table: pd.DataFrame, roles: Roles) -> list[str]:

@@ -61,7 +61,7 @@ class Roles(Settings):
             raise InputError("Choose the columns that hold the outcome at each visit.")
         if self.visit_order is not None and not self.visit:
             raise InputError("'visit_order' needs a 'visit' column. Name one, or leave the order out.")
-        if self.set_aside and not self.visit:
+        if self.set_aside and not (self.visit or self.time):
             raise InputError("'set_aside' lists visits, so it needs a 'visit' column. Name one, or leave it out.")
         if self.control is not None and not self.arm:
             raise InputError("A control arm needs an arm column. Name one, or leave the control out.")

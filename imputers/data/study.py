@@ -99,9 +99,17 @@ class Study:
         added = tuple(name for name in dict.fromkeys(spelled) if name not in known)
         if not added:
             return self
-        roles = replace(self.source_roles, covariates=self.source_roles.covariates + added)
-        wider = Study(*arrange(self.source, roles))
-        return replace(wider, notices=tuple(dict.fromkeys(self.notices + wider.notices)))
+        if added not in self._widened:
+            roles = replace(self.source_roles, covariates=self.source_roles.covariates + added)
+            wider = Study(*arrange(self.source, roles))
+            self._widened.clear()
+            self._widened[added] = replace(wider, notices=tuple(dict.fromkeys(self.notices + wider.notices)))
+        return self._widened[added]
+
+    @cached_property
+    def _widened(self) -> dict[tuple[str, ...], "Study"]:
+        """The latest result of `including`, which the app asks for again at every redraw."""
+        return {}
 
     def with_rows(self, rows: pd.DataFrame, subject_of_row: Integers) -> "Study":
         """Other rows of the same columns, in a study's order. They are not checked again."""

@@ -249,3 +249,55 @@ def test_the_pilot_study_gives_its_published_table():
     study = study_of(read_table(path, keep=keep), control="Placebo", covariates=["MMSETOT"], subjects=subjects)
     assert (np.bincount(study.arm_of_subject).tolist(), cautions(study)) == ([79, 74, 81], "")
     assert roles.items() <= guess_roles(read_table(path)).to_json().items()
+
+
+def renamed(*names):
+    return TABLE.replace({"AVISIT": dict(zip(("Week 4", "Week 8", "Week 12"), names, strict=True))})
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("Follow-up 1", "Follow-up 2", "Follow-up 3"),
+        ("1-month follow-up", "2-month follow-up", "3-month follow-up"),
+        ("Week 4", "Week 8", "Week 12/EOT"),
+        ("Week 4", "Week 8", "End of Study"),
+        ("Week 4", "Week 8", "Last follow-up"),
+        ("Week 4", "Week 8", "Withdrawal Week 4"),
+        ("Week 4", "Week 8", "12 weeks after baseline"),
+        ("Week 4", "Week 8", "Randomized Withdrawal Week 12"),
+        ("Weeks 1-4", "Weeks 5-8", "Weeks 9-12"),
+        ("Pretest", "Midtest", "Posttest"),
+    ],
+)
+@pytest.mark.parametrize("summary", [None, ("Endpoint", 99), ("LVCF", 13)])
+def test_a_summary_is_told_from_scheduled_visits_whatever_those_are_called(names, summary):
+    more = [SUMMARIES["last"].assign(AVISIT=summary[0], AVISITN=summary[1])] if summary else []
+    assert_same_study(study_of(with_rows(renamed(*names), *more)), study_of(TABLE))
+
+
+def test_a_derived_visit_is_a_summary_and_a_sparse_scheduled_one_stays():
+    late = TABLE[TABLE["AVISITN"] > 4].groupby("USUBJID", as_index=False).agg({"TRTP": "first", "CHG": "mean"})
+    table = with_rows(TABLE, late.assign(AVISIT="Weeks 8-12", AVISITN=812, DTYPE="AVERAGE"))
+    assert_same_study(study_of(table), study_of(TABLE))
+    sparse = TABLE.tail(20).query("AVISITN == 4").assign(AVISIT="Month 12 Follow-up", AVISITN=52, CHG=0.25)
+    assert study_of(with_rows(TABLE, sparse)).visits[-1] == "52"
+
+
+def test_irregular_times_follow_the_analysis_visits():
+    table = with_rows(BASELINE, TABLE, SUMMARIES["last"].assign(AVISIT="End of Treatment", AVISITN=99))
+    study = study_of(table.assign(ADY=7 * table["AVISITN"].clip(upper=12)), visit=None, time="ADY")
+    assert (len(study.rows), study.source_roles.set_aside) == (len(TABLE), ("0", "99"))
+
+
+def test_a_baseline_among_the_analysed_visits_is_warned_of():
+    plan = {"data": ROLES | {"outcome": "AVAL"}, "method": {"name": "observed_only"}, "analysis": {"visit": "all"}}
+    assert "dilutes the effect" in " ".join(run_plan(plan, with_rows(BASELINE, TABLE)).notices)
+    assert "dilutes the effect" not in " ".join(run_plan(plan, TABLE).notices)
+
+
+def test_a_screen_failure_is_named_and_stays_out():
+    failure = BASELINE.head(1).assign(USUBJID="X1", TRTP=None, AVISIT="Screening")
+    study = study_of(with_rows(failure, TABLE))
+    assert_same_study(study, study_of(TABLE))
+    assert "leaves out 1 subject (X1) with no arm" in " ".join(study.notices)

@@ -35,7 +35,11 @@ def test_roles_are_guessed(name, expected):
         ("Treatment as usual", "Exercise"),
         ("Placebo + SoC", "Drug + SoC"),
         ("Placebo", "Drug + placebo"),
-        ("PBO", "Active"),
+        ("PBO QD", "Active"),
+        ("Usual care", "CBT with usual care"),
+        ("TAU alone", "CBT + TAU"),
+        ("Usual care", "Tight glucose control"),
+        ("Placebo A + Placebo B", "Drug + Placebo B"),
         ("Kontrolle", "Intervention"),
         ("No treatment", "Acupuncture"),
         ("0 mg", "-5 mg"),
@@ -53,7 +57,8 @@ def test_the_usual_names_of_a_control_arm(arms):
         {"lfd": lambda rows: rows.index[::-1]},
         {"vnum": lambda rows: rows["week"] + 100},
         {"QSSEQ": lambda rows: rows.index % 7, "sample_id": lambda rows: rows.index * 7919 % 1000},
-        {"ADY": lambda rows: rows["week"] * 7 + rows.index % 5},
+        {"raterID": lambda rows: rows.index * 7 % 5, "X.1": lambda rows: rows.index * 7919 % 1000},
+        {"QSDY": lambda rows: rows["week"] * 7 + rows.index % 5},
     ],
 )
 def test_a_column_that_only_counts_is_never_the_outcome(extra):
@@ -76,3 +81,12 @@ def test_redcap_events_of_several_arms_are_the_same_visits(names, event):
     study = build_study(table, guess_roles(table))
     np.testing.assert_array_equal(study.outcome_grid(), study_of(trial()).outcome_grid())
     np.testing.assert_array_equal(study.arm_of_subject, study_of(trial()).arm_of_subject)
+
+
+def test_a_redcap_export_with_a_repeating_form():
+    rows = trial()
+    export = pd.DataFrame({"studyno": rows["id"], "redcap_event_name": rows["week"].map("week_{}_arm_1".format)})
+    export = export.assign(redcap_repeat_instrument=None, group=rows["arm"], phq=rows["y"])
+    events = export.head(2).assign(redcap_repeat_instrument="adverse_event", group=None, phq=np.nan)
+    table = parse_table(pd.concat([export, events]).to_csv(index=False).encode())
+    np.testing.assert_array_equal(build_study(table, guess_roles(table)).outcome_grid(), study_of(rows).outcome_grid())

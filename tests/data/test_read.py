@@ -66,3 +66,8 @@ def test_a_missing_or_oversized_file_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "FILE_BYTES", 10)
     with pytest.raises(InputError, match="over the limit"):
         read_table(tmp_path / "big.csv")
+
+
+def test_row_names_as_r_writes_them():
+    table = parse_table(b'"id"\t"y"\n"1"\t7\t1.5\n"2"\t7\tNA\n"5"\t8\t3\n')
+    assert (list(table), table["id"].tolist()) == (["column 1", "id", "y"], [7, 7, 8])

@@ -86,6 +86,7 @@ def test_padded_ids_match_numbers():
     ("subjects", "message"),
     [
         (SUBJECTS.assign(TRT01P=SUBJECTS["TRT01P"].mask(SUBJECTS.index == 0, "drug")), r"P0 \('placebo' in the visits"),
+        (SUBJECTS.assign(TRT01P=SUBJECTS["TRT01P"].shift(fill_value="drug")), "disagree on TRTP for 60 subjects"),
         (TABLE, "a subject more than once"),
         (SUBJECTS.rename(columns={"USUBJID": "SUBJID"}), "no column 'USUBJID'"),
         (SUBJECTS.assign(USUBJID="01-" + SUBJECTS["USUBJID"]), "No subject is in both files"),

@@ -46,6 +46,8 @@ def outline(records: Records, options: FileOptions, account: Account) -> Outline
     body = _without_units(body[:end], options, account)
     if not body:
         raise InputError(NO_ROWS)
+    if _has_row_names(header, body):
+        header = ["", *header]
     while (
         len(header) > 1
         and not header[-1].strip()
@@ -64,6 +66,14 @@ def outline(records: Records, options: FileOptions, account: Account) -> Outline
     kept = [at for at, name in enumerate(header) if name.strip() or "".join(grid[:, at]).strip()]
     names = column_names({at: header[at] for at in kept})
     return Outline(names, kept, row, [number for number, _ in body], grid[:, kept])
+
+
+def _has_row_names(header: list[str], body: Records) -> bool:
+    """R's write.table numbers the rows in a first column, and gives that column no name."""
+    if len(body) < 3 or any(len(cells) != len(header) + 1 for _, cells in body):
+        return False
+    names = {cells[0] for _, cells in body}
+    return len(names) == len(body) and all(map(str.isdecimal, names)) and any(cells[-1].strip() for _, cells in body)
 
 
 def header_row(records: Records, options: FileOptions) -> int:

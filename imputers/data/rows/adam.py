@@ -19,6 +19,7 @@ RECORD_VALUE = re.compile(
 _POPULATION_FLAG = re.compile(
     r"(M?ITT|M?FAS|EFF|SAF|PP|RAND|ENRL|COMP|EVAL|EVL|PK|IMM|POP|TRT(?=F[LN]))\w*F[LN]", re.IGNORECASE
 )
+_NO_ARM = re.compile(r"|scr.*fail.*|not? ?(assigned|assgn|randomi[sz]ed|treated|trt)|unassigned", re.IGNORECASE)
 _YES = ("y", "yes", "1", "true", "t")
 # The first that matches decides, so that a limit of detection that was carried forward counts as imputed.
 _DERIVATIONS: tuple[tuple[Derivation, str], ...] = (
@@ -43,6 +44,10 @@ def is_set(flag: pd.Series) -> pd.Series:
     """Where a flag says yes. ADaM writes Y or 1, and leaves other rows N, 0 or empty."""
     texts = columns.labels(flag)
     return texts.isin([text for text in texts.dropna().unique() if text.casefold() in _YES])
+
+
+def has_no_arm(arms: pd.Series) -> pd.Series:
+    return columns.labels(arms).fillna("").map(_NO_ARM.fullmatch).notna()
 
 
 def analysis_flags(table: pd.DataFrame) -> list[str]:

@@ -20,10 +20,10 @@ ZERO_AT_BASELINE = "CHG is taken as 0 on the baseline rows that leave it empty."
 _IN_A_PLAN = "under 'Rows' on the Data tab, or under 'file' in a plan"
 # A filter on these chooses among a subject's records, so it removes nobody from the study.
 _RECORDS = re.compile(
-    r".*(visit|week|month|(?<![a-z])day|timepoint|event_name).*|a?tptn?|ady|time|dtype|anl[0-9]{2}f[ln]|ontrtf[ln]",
+    r".*(visit|week|month|(?<![a-z])day|timepoint|event_name).*|a?tptn?|ady|time|dtype|anl[0-9]{2}f[ln]|(ontrt|abl)f[ln]",
     re.IGNORECASE,
 )
-_OUTCOMES = re.compile(r"param.*|parcat.*|basetype|..testcd", re.IGNORECASE)
+_OUTCOMES = re.compile(r"param.*|parcat.*|basetype|..test(cd)?|..s?cat|aphase.*|aperiod.*|srcdom", re.IGNORECASE)
 
 
 @dataclass(frozen=True)

@@ -23,22 +23,26 @@ from imputers.messages import matching
 # The first three are set aside. An `unclear` visit needs the user's decision, and a `doubtful` one is questioned.
 Kind = Literal["baseline", "summary", "unscheduled", "unclear", "doubtful"]
 
-_BEFORE_TREATMENT = re.compile(r"(?<!post)(?<!post[- ])base ?line|^(bl|base)$|screen|run[- ]?in|pre[- ]?treat|^randomi")
+_BEFORE_TREATMENT = re.compile(r"base ?line|^(bl|base)$|screen|run[- ]?in|pre[- ]?treat|^randomi[sz]ation")
+_AFTER = re.compile(r"post|after|from|since")
 _UNSCHEDULED = re.compile(
-    r"un[- ]?sch|^uns\b|unplan|not sched|non[- ]?sched|ad[- ]?hoc|re-?test|retrieval|^e[tdw]$"
-    r"|^(early|premature).*(term|withdr|disc|exit)|^(study |treatment )?(withdrawal|discontinuation)"
+    r"un[- ]?sch|^uns\b|unplan|not sched|non[- ]?sched|ad[- ]?hoc|\bre-?test|retrieval|^e[tdw]$"
+    r"|^(early|premature).*(term|withdr|disc|exit)|^(study |treatment )?(withdrawal|discontinuation)( visit)?$"
 )
 _SUMMARY = re.compile(
-    r"\b([lwb]ocf|lov|min|minimum|max|maximum|worst|highest|lowest|overall|any)\b(?<![0-9] min)"
-    r"|anytime|^last (?!visit)|^(average|mean)\b"
+    r"\b([lwb]ocf|lvcf|lov|min|minimum|max|maximum|worst|highest|lowest|overall|any)\b(?<![0-9] min)|anytime"
+    r"|^last (obs|value|on[- ]tr|post[- ]?base|avail|non[- ]?miss)|^(average|mean)\b"
 )
+_SPAN = re.compile(r"[0-9] ?(-|–|to|and|&|through) ?(week |month |day )?[0-9]")
 _END = re.compile(r"\bend\b|end[- ]?point|\beo[ts]\b|\b(final|last|exit|et)\b|termination|completion")
 _FOLLOW_UP = re.compile(r"follow|\bfu\b|wash")
 _TIME_WORDS = re.compile(r"((week|wk|day|month|year|hour|visit|cycle|[wdmv])s?)*")
 # The numbers that programmers give to visits that have no place in the schedule.
 _OUT_OF_SEQUENCE = re.compile(r"9[7-9]|9[0-9]{2,}|7{2,}|8{2,}|10{2,}")
 _ALL_NINES = re.compile(r"9{2,}")
-_UNITS = re.compile(r"week|wk|day|month|year|hour|time")
+_UNITS = re.compile(r"week|wk|day|month|year|hour|time|^[dwm] ?[0-9]")
+_REPEATS = "its values repeat each subject's last one"
+_SUMMARISES = "its values summarise each subject's other visits"
 _ENOUGH_SUBJECTS, _FEWEST_VALUES, _NEARLY_ALL = 500, 5, 0.9
 
 
@@ -56,6 +60,7 @@ class _Visit:
     subjects: int
     has_repeats: bool
     is_flagged_baseline: bool
+    is_derived: bool  # every row has a DTYPE
     outcomes: frozenset[str]  # at most two of them
     values: Floats  # for a sample of subjects, with NaN where one has none
 
@@ -92,18 +97,23 @@ def odd_visits(table: pd.DataFrame, roles: Roles) -> dict[str, Oddity]:
         if not visit.outcomes or (is_adam and _is_change(visit, roles))
     }
     later = [visit for visit in visits if visit not in before]
+    if not later:
+        return {}
     regular = [visit for visit in later if _looks_scheduled(visit, later)]
     if not regular:
-        return found if later else {}
-    # The baseline's value can be the one that a summary repeats.
-    sources = [visit for visit in visits if visit in before or visit in regular or _UNSCHEDULED.search(visit.name)]
-    for visit in later:
-        if visit not in regular and (oddity := _judge(visit, regular, sources, is_adam)):
+        return found
+    while len(regular) > 2 and (oddity := _judge_the_last(regular)):
+        found[regular.pop().label] = oddity
+    # A copy has at least the subjects of the visit that it copies, so the smaller one is judged first.
+    others = [visit for visit in later if visit not in regular and visit.label not in found]
+    for visit in sorted(others, key=lambda one: one.subjects):
+        # A summary can also repeat the baseline's value, or an unscheduled one.
+        sources = [one for one in visits if one in before or one in regular or _UNSCHEDULED.search(one.name)]
+        oddity = _judge(visit, regular, sources, is_adam)
+        if oddity:
             found[visit.label] = oddity
-    while len(regular) > 2 and _repeats_last_value(regular[-1], regular[:-1], regular[:-1]):
-        visit = regular.pop()
-        kind: Kind = "summary" if _dropouts_return(visit, regular) else "doubtful"
-        found[visit.label] = Oddity(kind, "its values repeat each subject's last one")
+        if oddity is None or oddity.kind == "doubtful":
+            regular = [one for one in visits if one in regular or one is visit]
     return {visit.label: found[visit.label] for visit in visits if visit.label in found}
 
 
@@ -119,6 +129,7 @@ def _visits(table: pd.DataFrame, roles: Roles) -> list[_Visit]:
     values = outcome.to_numpy(dtype=float, na_value=np.nan) if columns.is_numeric(outcome) else codes
     flag = adam.column(table, "ABLFL")
     is_baseline = adam.is_set(table[flag]).to_numpy() if flag else np.zeros(len(table), dtype=bool)
+    is_derived = adam.derivations(table).notna().to_numpy()
     rows_of = pd.Series(subjects).groupby(columns.labels(table[roles.visit]).to_numpy()).indices
     visits = []
     for label in order:
@@ -130,7 +141,8 @@ def _visits(table: pd.DataFrame, roles: Roles) -> list[_Visit]:
         name = next((text.casefold().replace("_", " ") for text in texts if not NUMBER.fullmatch(text)), "")
         number = next(filter(NUMBER.fullmatch, texts), "")
         # Day 98 and week 100 are real times.
-        coded = _ALL_NINES if _UNITS.search(f"{name} {roles.visit}".casefold()) else _OUT_OF_SEQUENCE
+        is_time = _UNITS.search(f"{name} {roles.visit}".casefold()) or re.search("[0-9]", name)
+        coded = _ALL_NINES if is_time else _OUT_OF_SEQUENCE
         visits.append(
             _Visit(
                 label,
@@ -140,6 +152,7 @@ def _visits(table: pd.DataFrame, roles: Roles) -> list[_Visit]:
                 size,
                 size < len(rows),
                 bool(is_baseline[rows].mean() > 0.5),
+                bool(is_derived[rows].all()),
                 frozenset(columns.labels(outcome.iloc[rows].dropna().drop_duplicates().head(2))),
                 sample,
             )
@@ -148,14 +161,16 @@ def _visits(table: pd.DataFrame, roles: Roles) -> list[_Visit]:
 
 
 def _before_treatment(visits: list[_Visit]) -> list[_Visit]:
-    named = [visit for visit in visits if visit.is_flagged_baseline or "baseline" in visit.name]
+    named = [visit for visit in visits if visit.is_flagged_baseline or visit.name.startswith("baseline")]
     start = min((visit.number for visit in named if visit.number is not None), default=-np.inf)
     before: list[_Visit] = []
     for position, visit in enumerate(visits):
         is_other = any(pattern.search(visit.name) for pattern in (_SUMMARY, _UNSCHEDULED, _END))
         is_earlier = visit.number is not None and visit.number < start <= 1
         has_no_change = position == len(before) and visit.outcomes <= {"0"}
-        is_before = _BEFORE_TREATMENT.search(visit.name) or is_earlier or has_no_change
+        is_first = position == len(before) or visit.name.startswith(("baseline", "screening"))
+        is_named = is_first and _BEFORE_TREATMENT.search(visit.name) and not _AFTER.search(visit.name)
+        is_before = is_named or is_earlier or has_no_change
         if visit.is_flagged_baseline or (is_before and not is_other):
             before.append(visit)
     return before
@@ -171,12 +186,18 @@ def _stem(visit: _Visit) -> str:
 
 
 def _looks_scheduled(visit: _Visit, visits: list[_Visit]) -> bool:
-    if any(pattern.search(visit.name) for pattern in (_UNSCHEDULED, _SUMMARY, _END, _FOLLOW_UP)):
+    if any(pattern.search(visit.name) for pattern in (_UNSCHEDULED, _SUMMARY, _END)):
+        return False
+    if _is_squeezed_in(visit, visits) or _is_out_of_sequence(visit, visits):
         return False
     commonest = max(visits, key=lambda one: sum(other.subjects for other in visits if _stem(other) == _stem(one)))
-    if not _TIME_WORDS.fullmatch(_stem(visit)) and _stem(visit) != _stem(commonest):
-        return False
-    return not _is_squeezed_in(visit, visits) and not _is_out_of_sequence(visit, visits)
+    if _stem(visit) == _stem(commonest):
+        return bool(_SPAN.search(visit.name)) == bool(_SPAN.search(commonest.name))
+    return _names_a_time(visit) or (bool(_TIME_WORDS.fullmatch(_stem(visit))) and not _SPAN.search(visit.name))
+
+
+def _names_a_time(visit: _Visit) -> bool:
+    return bool(_UNITS.search(visit.name) and re.search("[0-9]", visit.name) and not _SPAN.search(visit.name))
 
 
 def _is_squeezed_in(visit: _Visit, visits: list[_Visit]) -> bool:
@@ -191,29 +212,45 @@ def _is_out_of_sequence(visit: _Visit, visits: list[_Visit]) -> bool:
     return visit.is_coded and bool(others) and (visit.number or 0) > 1.8 * max(others)
 
 
+def _judge_the_last(regular: list[_Visit]) -> Oddity | None:
+    """Only its values can tell that a visit with an ordinary name is a summary."""
+    *earlier, visit = regular
+    if _repeats_last_value(visit, earlier, earlier):
+        reason = _REPEATS
+    elif _is_mean(visit, earlier):
+        reason = _SUMMARISES
+    else:
+        return None
+    return Oddity("summary" if _dropouts_return(visit, earlier) else "doubtful", reason)
+
+
 def _judge(visit: _Visit, regular: list[_Visit], sources: list[_Visit], is_adam: bool) -> Oddity | None:
     """Of a visit whose name or number sets it apart from the regular ones."""
     if _UNSCHEDULED.search(visit.name):
         return Oddity("unscheduled", "it is not a scheduled visit")
     if _repeats_last_value(visit, regular, sources):
-        return Oddity("summary", "its values repeat each subject's last one")
-    if _SUMMARY.search(visit.name) or _summarises(visit, regular, sources):
-        return Oddity("summary", "its values summarise each subject's other visits")
+        return Oddity("summary", _REPEATS)
+    if _is_mean(visit, regular) or _is_copy(visit, regular, sources):
+        return Oddity("summary", _SUMMARISES)
+    if _SUMMARY.search(visit.name) or (visit.is_derived and not any(one.is_derived for one in regular)):
+        return Oddity("summary", "its name or its DTYPE says that it is derived from other visits")
     is_coded = _is_out_of_sequence(visit, [*regular, visit])
     if visit.has_repeats and not any(one.has_repeats for one in regular):
         return Oddity("unscheduled", "subjects attend it more than once, so it is not a scheduled visit")
-    is_rare = visit.subjects < min(one.subjects for one in regular) / 3
+    is_named_end, is_follow_up = bool(_END.search(visit.name)), bool(_FOLLOW_UP.search(visit.name))
+    is_rare = visit.subjects < min(one.subjects for one in regular) / 3 and not (is_named_end or is_follow_up)
     if _is_squeezed_in(visit, regular) or (is_rare and (is_adam or is_coded)):
         return Oddity("unscheduled", "few subjects have it, so it is not a scheduled visit")
-    is_named_end = bool(_END.search(visit.name))
     returning = _dropouts_return(visit, regular)
-    if is_named_end and re.search("[0-9]", visit.name) and not returning:
+    if _names_a_time(visit) and not returning:
         return None  # such as "Week 12 (end of treatment)"
     if is_adam and is_named_end + is_coded + returning >= 2:
         return Oddity("unclear", "it seems to fall at each subject's own end of treatment, and not at a set time")
     if is_named_end or is_coded:
         return Oddity("doubtful", "a visit of that name or number often falls at each subject's own end of treatment")
-    if is_adam and _FOLLOW_UP.search(visit.name) and not re.search("[0-9]", visit.name):
+    if _SPAN.search(visit.name):
+        return Oddity("doubtful", "its name suggests a summary of several visits")
+    if is_adam and is_follow_up:
         return Oddity("doubtful", "a follow-up visit usually comes after the one that the analysis is about")
     return None
 
@@ -248,15 +285,20 @@ def _repeats_last_value(visit: _Visit, regular: list[_Visit], sources: list[_Vis
     return share == 1 and (_dropouts_return(visit, regular) or bool(_END.search(visit.name)))
 
 
-def _summarises(visit: _Visit, regular: list[_Visit], sources: list[_Visit]) -> bool:
-    """As the least, greatest or mean value does."""
+def _is_mean(visit: _Visit, regular: list[_Visit]) -> bool:
     if len(regular) < 2 or not _varies_freely(visit, regular):
         return False
     mean = pd.DataFrame(_grid(regular)).mean(axis=1).to_numpy()
-    is_mean = np.abs(visit.values - mean) <= 0.01 * np.nanstd(visit.values)
+    is_near = np.abs(visit.values - mean) <= 0.01 * np.nanstd(visit.values)
+    return bool(is_near.sum() >= _NEARLY_ALL * np.sum(~np.isnan(visit.values)))
+
+
+def _is_copy(visit: _Visit, regular: list[_Visit], sources: list[_Visit]) -> bool:
+    """Of any of the subject's values, as the least or the greatest is."""
+    if len(regular) < 2 or not _varies_freely(visit, regular):
+        return False
     by_chance = _agreement(regular[-1].values, _grid(regular[:-1]))
-    is_copy = by_chance <= 0.5 and _agreement(visit.values, _grid(sources)) >= _NEARLY_ALL
-    return is_copy or is_mean.sum() >= _NEARLY_ALL * np.sum(~np.isnan(visit.values))
+    return by_chance <= 0.5 and _agreement(visit.values, _grid(sources)) >= _NEARLY_ALL
 
 
 def _dropouts_return(visit: _Visit, regular: list[_Visit]) -> bool:

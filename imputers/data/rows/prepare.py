@@ -1,5 +1,7 @@
 """From a table as it was read to the rows and subjects of a study, with a notice for every choice on the way."""
 
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import pandas as pd
@@ -43,6 +45,7 @@ def prepare(source: pd.DataFrame, given: Roles, subjects: pd.DataFrame | None) -
         gone = roster.left_without_rows(table, used, roles.subject)
         gone = gone.drop(columns=[name for name in _outcomes(roles) if name in own_columns], errors="ignore")
         absent = pd.concat([part for part in (absent, gone) if len(part)] or [absent], ignore_index=True)
+    absent = _with_an_arm(absent, roles, notices)
     table = table.loc[used.index[used]] if not used.all() else table
     if roles.visit:
         table = set_aside.with_twin_visits_filled(table, roles.visit)[0]
@@ -87,14 +90,42 @@ def _used_rows(
 ) -> tuple[pd.Series, Roles]:
     used, roles = flagged.used.loc[table.index], flagged.roles
     notices += flagged.notices
-    if not roles.visit:
+    visit = roles.visit
+    if roles.time:  # ADaM's irregular times still belong to analysis visits
+        visit = adam.column(table, "AVISITN") or adam.column(table, "AVISIT")
+    if not visit:
         return used, roles
-    rows, told = set_aside.with_twin_visits_filled(table[used], roles.visit)
-    filtered = any(name in selection.keep for name in (roles.visit, adam.visit_twin(table, roles.visit)))
-    by_visit = set_aside.by_visit(rows, roles, filtered)
-    by_derivation = set_aside.by_derived_rows(rows[by_visit.used], by_visit.roles)
-    notices += [*told, *by_visit.notices, *by_derivation.notices]
-    return by_derivation.used.reindex(table.index, fill_value=False), by_visit.roles
+    rows, told = set_aside.with_twin_visits_filled(table[used], visit)
+    if roles.time:
+        timed = rows[rows[visit].notna()]
+        by_visit = set_aside.by_visit(timed, replace(roles, visit=visit), visit in selection.keep)
+        notices += by_visit.notices
+        return used & by_visit.used.reindex(table.index, fill_value=True), replace(
+            roles, set_aside=by_visit.roles.set_aside
+        )
+    filtered = any(name in selection.keep for name in (visit, adam.visit_twin(table, visit)))
+    notices += told
+    for choose in (
+        set_aside.by_repeating_forms,
+        partial(set_aside.by_visit, filtered=filtered),
+        set_aside.by_derived_rows,
+    ):
+        choice = choose(rows, roles)
+        rows, roles = rows[choice.used], choice.roles
+        notices += choice.notices
+    return pd.Series(table.index.isin(rows.index), index=table.index), roles
+
+
+def _with_an_arm(absent: pd.DataFrame, roles: Roles, notices: list[str]) -> pd.DataFrame:
+    """Screen failures can have rows, which are then all set aside."""
+    if not roles.arm or absent.empty:
+        return absent
+    has_none = adam.has_no_arm(absent[roles.arm]) if roles.arm in absent else pd.Series(True, index=absent.index)
+    if has_none.any():
+        notices.append(
+            f"The study leaves out {roster.named(absent[roles.subject][has_none])} with no arm and no row to analyse."
+        )
+    return absent[~has_none]
 
 
 def _unused_populations(table: pd.DataFrame, roles: Roles, selection: Selection) -> list[str]:

@@ -14,19 +14,20 @@ from imputers.messages import count, listing
 _SUBJECT_NAMES = (
     r"usubjid",
     r"subjid",
-    r"(subject|subj|patient|participant|pat|pt)[_. ]?(id|no|num|number|code)?",
-    r"id",
-    r"p?p?id",
     r"record.?id",
-    r"(subject|patient|participant).*",
-    r"(?!site|cent|visit|row|event|arm|group).*[_. ]id",
+    r"(subject|subj|patient|participant|pat|pt)[_. ]?(id|no|num|number|code)?",
+    r"[ps]?p?id",
+    r"record|(rand|study|case|screening)[_. ]?(no|num|number)|study[_. ]id",
+    r"(subject|patient|participant).*(id|no|num|number|code|name)",
+    r"(?!site|cent|visit|row|event|arm|group|sample|rater).*[_. ]id",
 )
 
 
 def subject_column(table: pd.DataFrame) -> str | None:
-    """By its name alone."""
+    """By its name. A REDCap export starts with it, whatever it is called."""
     named = (name for pattern in _SUBJECT_NAMES for name in table if re.fullmatch(pattern, name, re.IGNORECASE))
-    return next(named, None)
+    is_redcap = "redcap_event_name" in table.columns[1:2]
+    return table.columns[0] if is_redcap else next(named, None)
 
 
 def named(subjects: pd.Series) -> str:

@@ -83,17 +83,21 @@ def by_visit(table: pd.DataFrame, roles: Roles, filtered: bool) -> Choice:
     assert roles.visit
     labels, names = columns.labels(table[roles.visit]), visit_names(table, roles.visit)
     odd = odd_visits(table, roles)
+    notices: list[str] = []
     if roles.set_aside is not None:
-        aside = _named_visits(roles.set_aside, names)
+        wanted = [own_label(visit, names) for visit in roles.set_aside]
+        aside = [visit for visit in names if visit in wanted]
+        if unknown := [quote(visit) for visit in wanted if visit not in names]:
+            notices.append(Caution(f"'set_aside' lists {listing(unknown)}, but no row in use has such a visit."))
     else:
         aside = _by_default(odd, names, roles, filtered)
     used = ~labels.isin(aside)
-    notices = _visit_notices(odd, aside, names)
+    notices += _visit_notices(odd, aside, names)
     if roles.visit.upper().startswith("AVISIT") and labels.isna().any():
         used &= labels.notna()
         rows = columns.rows_where(labels, labels.isna())
         notices.append(f"Set aside for having no {roles.visit}, and so no analysis visit: {rows}.")
-    if not used.any():
+    if len(used) and not used.any():
         raise InputError(f"Every visit is set aside. Change {_VISITS_SETTING}.")
 
     def without_those(visits: tuple[str, ...]) -> tuple[str, ...]:
@@ -106,14 +110,6 @@ def by_visit(table: pd.DataFrame, roles: Roles, filtered: bool) -> Choice:
     levels = {name: without_those(own) if name == roles.visit else own for name, own in roles.levels.items()}
     written = tuple(aside) if aside or odd else None
     return Choice(used, replace(roles, set_aside=written, visit_order=order or None, levels=levels), notices)
-
-
-def _named_visits(given: tuple[str, ...], names: dict[str, str]) -> list[str]:
-    wanted = [own_label(visit, names) for visit in given]
-    for visit in wanted:
-        if visit not in names:
-            raise InputError(f"set_aside: these rows have no visit {quote(visit)}. {suggestion(visit, names)}")
-    return [visit for visit in names if visit in wanted]
 
 
 def _by_default(odd: dict[str, Oddity], names: dict[str, str], roles: Roles, filtered: bool) -> list[str]:
@@ -178,3 +174,13 @@ def by_derived_rows(table: pd.DataFrame, roles: Roles) -> Choice:
         f"others, which sets aside {count(int(replaced.sum()), 'row')}. To change that, keep rows by their DTYPE."
     )
     return Choice(~replaced, roles, [notice] if replaced.any() else [])
+
+
+def by_repeating_forms(table: pd.DataFrame, roles: Roles) -> Choice:
+    """REDCap gives each entry of a repeating form, such as an adverse event, a row of its own."""
+    form = adam.column(table, "redcap_repeat_instrument") or adam.column(table, "Repeat Instrument")
+    if form is None or roles.outcome not in table:
+        return Choice(pd.Series(True, index=table.index), roles, [])
+    other = table[form].notna() & ~table[form].isin(table[form][table[roles.outcome].notna()].unique())
+    notice = f"Set aside as entries of repeating forms that have no {roles.outcome}: {count(int(other.sum()), 'row')}."
+    return Choice(~other, roles, [notice] if other.any() else [])

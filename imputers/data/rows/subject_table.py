@@ -13,8 +13,6 @@ from imputers.data.rows import adam, roster
 from imputers.data.rows.keep import Selection, describe, rows_with
 from imputers.messages import Caution, InputError, count, listing, matching, quote, suggestion
 
-_NO_ARM = re.compile(r"scr.*fail.*|not? ?(assigned|assgn|randomi[sz]ed|treated|trt)|unassigned", re.IGNORECASE)
-
 
 class Joined(NamedTuple):
     table: pd.DataFrame
@@ -117,10 +115,19 @@ def _arm_twins(table: pd.DataFrame, listed: pd.DataFrame, names: pd.Series) -> d
             continue
         pattern = rf"TRT[0-9]{{2}}{found[1]}" + {"P": "|ARM", "A": "|ACTARM"}.get(found[1], "")
         others = sorted((other for other in listed if re.fullmatch(pattern, other.upper())), key=lambda one: -len(one))
+        others = [other for other in others if _could_be_twins(table[name], names, listed[other])]
         conflicts = {other: len(_conflicts(table[name], names, listed[other])) for other in others}
-        if conflicts and min(conflicts.values()) < names.nunique() / 2:
+        if conflicts:
             twins[name] = min(conflicts, key=conflicts.__getitem__)
     return twins
+
+
+def _could_be_twins(column: pd.Series, names: pd.Series, listed: pd.Series) -> bool:
+    """Not in a crossover, where the treatment changes; nor where the files name the arms differently."""
+    if layout.varies_within(column, pd.factorize(names, use_na_sentinel=False)[0]).any():
+        return False
+    theirs = columns.default_levels(listed)
+    return all(matching(arm, theirs) in theirs for arm in columns.default_levels(column))
 
 
 def _conflicts(column: pd.Series, names: pd.Series, listed: pd.Series) -> list[str]:
@@ -188,7 +195,7 @@ def _randomised(
     if arm:
         arms = columns.default_levels(table[arm])
         given = columns.labels(others[arm]).map(lambda text: matching(text, arms) if isinstance(text, str) else "")
-        has_none = given.map(lambda text: not text or bool(_NO_ARM.fullmatch(text))).astype(bool)
+        has_none = adam.has_no_arm(others[arm])
         others = leave_out(has_none, "who were given no arm", str)
         given = given[~has_none]
         unknown = listing(map(quote, given[~given.isin(arms)].unique()))
