@@ -37,7 +37,8 @@ app_ui = page(
 
 
 def server(input: Inputs, output: Outputs, session: Session) -> None:
-    workspace, priors = Workspace(session), PriorState()
+    workspace = Workspace(session)
+    priors = PriorState(workspace.memory)
     plan_loader_server("plan", workspace)
     priors_server("priors", workspace, priors)
     data_server("data", workspace)

@@ -35,6 +35,14 @@ def explain(error: BaseException) -> str:
     )
 
 
+def show_problem(text: str | None) -> None:
+    """In place of the last one shown. None only removes that."""
+    if text is None:
+        ui.notification_remove("problem")
+    else:
+        ui.notification_show(text, type="error", duration=None, id="problem")
+
+
 @contextmanager
 def keeping_the_session() -> Iterator[None]:
     """Shiny closes the connection on an error in an effect; show it instead."""
@@ -43,4 +51,4 @@ def keeping_the_session() -> Iterator[None]:
     except SilentException:
         raise
     except Exception as error:
-        ui.notification_show(explain(error), type="error", duration=None, id="problem")
+        show_problem(explain(error))

@@ -11,10 +11,11 @@ from imputers.formula.model import Analysis, Marker, default_formula
 from imputers.formula.syntax import COMPARISONS, Node, as_written, parse_tree
 from imputers.formula.terms import Formula, Random, Term, parse_formula
 from imputers.messages import InputError
+from imputers.settings import Settings
 
 
 @dataclass(frozen=True)
-class Draft:
+class Draft(Settings):
     """What is empty follows the data. The formula may be half typed."""
 
     family: str = ""

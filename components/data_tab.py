@@ -1,6 +1,8 @@
 """The Data tab: load a trial, say what its columns are, and see what is missing."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 from htmltools import Tag, TagChild
@@ -8,20 +10,20 @@ from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
 from imputers import limits
 from imputers.data.examples import EXAMPLES
+from imputers.data.files.options import FileOptions
 from imputers.data.layout import stacked_parameters
 from imputers.data.missingness import counts_by_kind, counts_by_visit
 from imputers.data.study import Study
 from imputers.data.visits import visit_name
-from imputers.messages import count, listing
+from imputers.messages import count, listing, quote
 from imputers.methods.registry import METHODS
-from imputers.plan import Plan
 from imputers.plots.missingness import pattern_figure
 from imputers.plots.theme import Figure
 from imputers.plots.trajectories import can_draw, trajectory_figure
 from imputers.settings import label
 
 from . import fields
-from .alerts import alert, hint, keeping_the_session, notice_list
+from .alerts import alert, hint, notice_list
 from .downloads import render_download
 from .figure import output_figure, render_figure
 from .file_form import file_server, file_ui
@@ -29,6 +31,7 @@ from .page import side_by_side, tab_layout, where_data_go
 from .roles_form import roles_server, roles_ui
 from .rows_form import rows_server, rows_ui
 from .tables import html_table
+from .trial import Setup, Trial
 from .uploads import DATA_FILES, input_upload
 from .workspace import Workspace, present
 
@@ -65,20 +68,26 @@ def data_ui() -> Tag:
 def data_server(input: Inputs, output: Outputs, session: Session, workspace: Workspace) -> None:
     roles_server("roles", workspace)
     rows_server("rows", workspace)
+
+    def waiting_options(key: str) -> FileOptions | None:
+        return getattr(workspace.waiting_plan() or workspace.earlier(), key, None)
+
     reading_status = file_server(
         "reading",
+        workspace,
         "Reading the file",
         input.file,
-        lambda: (workspace.waiting_plan() or Plan()).file,
-        workspace.load_data,
+        partial(waiting_options, "file"),
+        Trial.with_data,
         workspace.source,
     )
     subjects_status = file_server(
         "reading_subjects",
+        workspace,
         "Reading the table of subjects",
         input.subjects,
-        lambda: (workspace.waiting_plan() or Plan()).subjects_file,
-        workspace.load_subjects,
+        partial(waiting_options, "subjects_file"),
+        Trial.with_subjects,
         workspace.subjects,
     )
     drawable = reactive.value((False, False))
@@ -86,26 +95,23 @@ def data_server(input: Inputs, output: Outputs, session: Session, workspace: Wor
     @reactive.effect
     @reactive.event(input.example)
     def load_example() -> None:
-        with keeping_the_session():
-            if input.example()["value"]:
-                workspace.load_example(input.example()["value"])
+        if input.example()["value"]:
+            workspace.load_example(input.example()["value"])
 
     @reactive.effect
     @reactive.event(input.first_example)
     def load_first_example() -> None:
-        with keeping_the_session():
-            workspace.load_example(next(iter(EXAMPLES)))
+        workspace.load_example(next(iter(EXAMPLES)))
 
     @reactive.effect
     @reactive.event(input.remove_subjects)
     def remove_subjects() -> None:
-        with keeping_the_session():
-            workspace.load_subjects(None)
+        workspace.change(lambda trial: trial.with_subjects(None))
 
     @reactive.effect
     @reactive.event(input.discard_plan)
     def discard_plan() -> None:
-        workspace.waiting_plan.set(None)
+        workspace.change(lambda trial: replace(trial, waiting_plan=None))
 
     @reactive.effect
     @reactive.event(input.onward)
@@ -152,6 +158,8 @@ def data_server(input: Inputs, output: Outputs, session: Session, workspace: Wor
             ui.input_action_button("discard_plan", "Discard the plan", class_="btn-sm"),
         )
         return ui.TagList(
+            _reloaded(earlier) if (earlier := workspace.earlier()) else None,
+            alert("info", "Checking the data…") if workspace.is_changing() else None,
             reading_status(),
             subjects_status(),
             waiting if workspace.waiting_plan() else None,
@@ -160,6 +168,8 @@ def data_server(input: Inputs, output: Outputs, session: Session, workspace: Wor
 
     def problem() -> TagChild:
         source, text = workspace.source(), workspace.problem()
+        if text and workspace.earlier():
+            return alert("warning", text) if source else None
         if source and text and (parameters := stacked_parameters(source.dataset.table, workspace.roles())):
             return alert("info", f"The file holds {count(len(parameters), 'parameter')}. Choose the one to analyse.")
         return alert("danger", text) if text else None
@@ -249,6 +259,16 @@ def data_server(input: Inputs, output: Outputs, session: Session, workspace: Wor
             ),
             html_table(["Row", *shown.columns], rows, "The first rows of the file"),
         )
+
+
+def _reloaded(setup: Setup) -> Tag:
+    files = listing(quote(name) for name in (setup.name, setup.subjects_name) if name)
+    return alert(
+        "info",
+        ui.strong("The page was reloaded, and your settings are back. "),
+        f"Data are never stored, so choose {files} again to go on. ",
+        ui.tags.button("Start afresh", type="button", class_="btn btn-default btn-sm", data_start_afresh=""),
+    )
 
 
 def _first_method(study: Study) -> str:

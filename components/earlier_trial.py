@@ -9,6 +9,7 @@ from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
 from imputers import limits
 from imputers.data.dataset import Dataset
+from imputers.data.files.options import FileOptions
 from imputers.data.guess import distinct_values, guess_control, guess_roles
 from imputers.data.roles import Roles
 from imputers.data.study import Study, build_study
@@ -21,7 +22,7 @@ from . import fields
 from .alerts import keeping_the_session
 from .plain_settings import filled_box
 from .roles_form import edited
-from .uploads import DATA_FILES, input_upload, take_upload
+from .uploads import DATA_FILES, input_upload, parse_upload, take_upload
 from .workspace import Workspace, present
 
 
@@ -44,11 +45,20 @@ def earlier_trial_server(
     """Gives a function for the priors by visit, and warnings."""
     dataset, roles, arm = reactive.value[Dataset | None](None), reactive.value(Roles()), reactive.value("")
 
+    parsing = reactive.ExtendedTask(parse_upload)
+
     @reactive.effect
     @reactive.event(input.file)
-    def load() -> None:
+    def start_reading() -> None:
         with keeping_the_session():
-            loaded = Dataset.parse(take_upload(input.file()[0], limits.FILE_BYTES))
+            parsing.invoke(take_upload(input.file()[0], limits.FILE_BYTES), FileOptions())
+
+    @reactive.effect
+    def load() -> None:
+        _, loaded = present(parsing.result() if parsing.status() == "success" else None)
+        with reactive.isolate(), keeping_the_session():
+            if isinstance(loaded, str):
+                raise InputError(loaded)
             current = workspace.study() and Roles.from_json(_layout_only(workspace.roles()))
             fits = current and all(name in loaded.table for name in current.columns)
             roles.set(current if current and fits else Roles.from_json(_layout_only(guess_roles(loaded.table))))

@@ -79,15 +79,18 @@ def checklist(
     )
 
 
-def radios(field: str, label: str, choices: Collection[str], chosen: str) -> Tag:
+def radios(field: str, label: str, choices: Collection[str], chosen: str, captions: Mapping[str, str] = _NONE) -> Tag:
     """For choices too long for a menu, which would cut them short."""
     group = module.resolve_id(field)
     buttons = (
-        ui.tags.label(ui.tags.input(type="radio", name=group, value=name, checked=name == chosen), ui.span(name))
+        ui.tags.label(
+            ui.tags.input(type="radio", name=group, value=name, checked=name == chosen),
+            ui.span(captions.get(name, name)),
+        )
         for name in choices
     )
     return ui.tags.fieldset(
-        {"data-field": field}, ui.tags.legend(label), ui.div(*buttons, class_="tf-checklist tf-radios")
+        {"data-field": field}, ui.tags.legend(explained(label)), ui.div(*buttons, class_="tf-checklist tf-radios")
     )
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
@@ -11,16 +10,16 @@ from shiny.types import FileInfo
 # Imported now, since shinylive takes the folder with its copy of openpyxl off the path after start-up.
 import imputers.data.files.workbook  # noqa: F401
 from imputers import limits
-from imputers.background import run_briefly
 from imputers.data.dataset import Dataset, reading
 from imputers.data.files.options import Account, FileOptions
-from imputers.messages import listing, quote
+from imputers.messages import InputError, listing, quote
 
 from . import fields
-from .alerts import alert, explain, hint, keeping_the_session
+from .alerts import alert, hint, keeping_the_session, show_problem
 from .reading_fields import edited, reading_fields
-from .uploads import take_upload
-from .workspace import Source, present
+from .trial import Source, Trial
+from .uploads import parse_upload, take_upload
+from .workspace import Workspace, present
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,24 +43,22 @@ def file_server(
     input: Inputs,
     output: Outputs,
     session: Session,
+    workspace: Workspace,
     title: str,
     upload: Callable[[], list[FileInfo]],
     first_options: Callable[[], FileOptions | None],
-    load: Callable[[Source], None],
+    load: Callable[[Trial, Source], Trial],
     loaded: Callable[[], Source | None],
 ) -> Callable[[], TagChild]:
-    """Gives a function for what to say of the reading. `first_options` are those of a plan that waits for the file."""
+    """Gives a function for what to say of the reading. `first_options` are those that wait for the file."""
     latest, is_open = reactive.value[_Attempt | None](None), [False]
 
     @reactive.extended_task
     async def parsing(name: str, content: bytes, options: FileOptions) -> _Attempt:
-        account = Account()
-        try:
-            return _Attempt(
-                name, content, options, account, await run_briefly(partial(Dataset.parse, content, options, account))
-            )
-        except Exception as error:
-            return _Attempt(name, content, options, account, explain(error))
+        account, outcome = await parse_upload(content, options)
+        return _Attempt(name, content, options, account, outcome)
+
+    workspace.wait_for(lambda: parsing.status() == "running")
 
     @reactive.effect
     @reactive.event(upload)
@@ -72,16 +69,19 @@ def file_server(
                 file["name"], take_upload(file, limits.FILE_BYTES), reading(first_options() or FileOptions())
             )
 
-    @reactive.effect
+    @reactive.effect(priority=4)
     def finish_reading() -> None:
         attempt = present(parsing.result() if parsing.status() == "success" else None)
+
+        def done(refusal: str | None) -> None:
+            latest.set(replace(attempt, outcome=refusal) if refusal else attempt)
+
         with reactive.isolate():
-            try:
-                if isinstance(attempt.outcome, Dataset):
-                    load(Source(attempt.name, attempt.outcome, content=attempt.content))
-            except Exception as error:
-                attempt = replace(attempt, outcome=explain(error))
-            latest.set(attempt)
+            if isinstance(attempt.outcome, str):
+                done(attempt.outcome)
+            else:
+                source = Source(attempt.name, attempt.outcome, content=attempt.content)
+                workspace.change(lambda trial: load(trial, source), done, incoming=source)
 
     @reactive.effect
     @reactive.event(loaded, ignore_none=False)
@@ -98,8 +98,12 @@ def file_server(
     @reactive.event(input.change)
     def take_change() -> None:
         attempt, is_open[0] = present(latest()), True
-        with keeping_the_session():
+        try:
             options = edited(attempt.options, input.change()["field"], input.change()["value"])
+        except InputError as error:
+            show_problem(str(error))
+            latest.set(replace(attempt))  # so that the refused value does not stay on show
+        else:
             parsing.invoke(attempt.name, attempt.content, options)
 
     @render.ui

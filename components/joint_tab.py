@@ -77,7 +77,9 @@ def joint_ui() -> Tag:
 
 @module.server
 def joint_server(input: Inputs, output: Outputs, session: Session, workspace: Workspace) -> None:
-    models, auxiliary = reactive.value[dict[str, str]]({}), reactive.value[tuple[str, ...]](())
+    models = workspace.memory.value("models", dict[str, str](), dict[str, str])
+    auxiliary = workspace.memory.value("auxiliary", tuple[str, ...](), tuple[str, ...])
+    marker_edits = reactive.value(0)
 
     def auxiliary_in(study: Study) -> tuple[str, ...]:
         return tuple(name for name in auxiliary() if name in study.rows)
@@ -131,6 +133,7 @@ def joint_server(input: Inputs, output: Outputs, session: Session, workspace: Wo
         """A change that cannot be used is refused whole, so that the form never loses its markers."""
         study, draft = present(workspace.study()), workspace.draft()
         what, _, name = input.marker()["field"].partition(" ")
+        marker_edits.set(marker_edits() + 1)  # so that a refused change does not stay on show
         with keeping_the_session():
             markers = {
                 spec.response: Marker(family=spec.family, formula=spec.formula.text())
@@ -164,6 +167,7 @@ def joint_server(input: Inputs, output: Outputs, session: Session, workspace: Wo
 
     @render.ui
     def marker_choices() -> TagChild:
+        marker_edits()
         parts = []
         for spec in (spec for spec in default_specs() if spec.role == "marker"):
             parts.append(fields.select(f"family {spec.response}", f"Model of {spec.response}", _FAMILIES, spec.family))

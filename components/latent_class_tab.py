@@ -64,7 +64,9 @@ def latent_class_ui() -> Tag:
 @module.server
 def latent_class_server(input: Inputs, output: Outputs, session: Session, workspace: Workspace) -> None:
     # None for all the subject's covariates, whichever those are.
-    membership = reactive.value[tuple[str, ...] | None](None)
+    membership: reactive.Value[tuple[str, ...] | None] = workspace.memory.value(
+        "membership", None, tuple[str, ...] | None
+    )
 
     def chosen_membership(study: Study) -> tuple[str, ...] | None:
         chosen = membership()

@@ -18,7 +18,6 @@ from imputers.plots.theme import Figure
 from . import fields
 from .alerts import hint
 from .figure import output_figure, render_figure
-from .glossary import explained
 from .method_tab import method_tab_server, method_tab_ui
 from .prior_sheet import MODES
 from .prior_state import PriorState
@@ -37,8 +36,7 @@ def linear_regression_ui() -> Tag:
         "This assumes that those who left would have gone on like those who stayed and had the same value at that "
         "visit; earlier visits and covariates play no part.",
         [
-            ui.input_radio_buttons("source", "Priors", _SOURCES),
-            ui.input_radio_buttons("sharing", explained("Model instances"), _SHARING),
+            fields.form("choice", ui.output_ui("choices")),
             fields.form("group", ui.output_ui("groups")),
         ],
         above=ui.tags.details(
@@ -61,28 +59,29 @@ def linear_regression_server(
 ) -> None:
 
     def method(study: Study) -> LinearRegression:
-        prior = "weak" if input.source() == "weak" else priors.for_study(study)
+        prior = priors.for_study(study) if priors.in_use() else "weak"
         return LinearRegression(instances=priors.grouping(study), prior=prior)
 
     def restore(loaded: LinearRegression, study: Study) -> None:
         priors.restore(loaded.instances, loaded.prior, study)
         priors.in_use.set(loaded.prior != "weak")
-        ui.update_radio_buttons("sharing", selected=priors.sharing())
 
     tab = method_tab_server(workspace, "linear_regression", (LinearRegression,), method, restore)
 
-    @reactive.effect
-    def show_source() -> None:
-        ui.update_radio_buttons("source", selected="tab" if priors.in_use() else "weak")
+    @render.ui
+    def choices() -> TagChild:
+        return ui.TagList(
+            fields.radios("source", "Priors", _SOURCES, "tab" if priors.in_use() else "weak", _SOURCES),
+            fields.radios("sharing", "Model instances", _SHARING, priors.sharing(), _SHARING),
+        )
 
     @reactive.effect
-    @reactive.event(input.source, ignore_init=True)
-    def take_source() -> None:
-        priors.in_use.set(input.source() == "tab")
-
-    @reactive.effect
-    def take_sharing() -> None:
-        priors.sharing.set(input.sharing())
+    @reactive.event(input.choice)
+    def take_choice() -> None:
+        if input.choice()["field"] == "source":
+            priors.in_use.set(input.choice()["value"] == "tab")
+        else:
+            priors.sharing.set(input.choice()["value"])
 
     @reactive.effect
     @reactive.event(input.group)
@@ -103,7 +102,7 @@ def linear_regression_server(
 
     @render.text
     def priors_named() -> str:
-        if input.source() == "weak":
+        if not priors.in_use():
             return "Priors in use: weak, scaled to the data"
         return f"Priors in use: from the Priors tab, {MODES[priors.mode()].lower()}"
 
@@ -116,7 +115,7 @@ def linear_regression_server(
             method(study).check(study)
         except InputError as error:
             return hint(str(error))
-        instances, weak = priors.instances(study), input.source() == "weak"
+        instances, weak = priors.instances(study), not priors.in_use()
         assigned = assign_priors(method(study).prior, instances, on_log_scale(study))
         shared = weak or priors.mode() != "instance"
         rows = (

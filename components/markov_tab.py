@@ -23,6 +23,7 @@ from .plain_settings import PlainSettings
 from .tables import html_table
 from .workspace import Workspace, present
 
+_Pairs = tuple[tuple[str, str], ...]
 _SETTINGS = PlainSettings(Markov(), {}, {"iterations": "Iterations"})
 _GAPS = ("after the last record", "before the first record", "between two records", "no record at all")
 
@@ -51,7 +52,7 @@ def markov_ui() -> Tag:
 
 @module.server
 def markov_server(input: Inputs, output: Outputs, session: Session, workspace: Workspace) -> None:
-    forbidden = reactive.value[tuple[tuple[str, str], ...]](())
+    forbidden = workspace.memory.value("forbidden", _Pairs(), _Pairs)
 
     def forbidden_in(study: Study) -> tuple[tuple[str, str], ...]:
         return tuple(pair for pair in forbidden() if set(pair) <= set(state_names(study)))

@@ -55,8 +55,8 @@ def normal_ui() -> Tag:
 
 @module.server
 def normal_server(input: Inputs, output: Outputs, session: Session, workspace: Workspace) -> None:
-    column = reactive.value[str | None](None)
-    by_reason = reactive.value[dict[str, Strategy]]({})
+    column: reactive.Value[str | None] = workspace.memory.value("strategy_column", None, str | None)
+    by_reason = workspace.memory.value("strategies", dict[str, Strategy](), dict[str, Strategy])
 
     def column_in(study: Study) -> str | None:
         return column() if column() in study.rows else None

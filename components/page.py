@@ -9,6 +9,7 @@ from shiny import Inputs, reactive, ui
 
 from imputers import __version__
 
+from .memory import memory_ui
 from .plan_loader import plan_loader_ui
 from .workspace import NAVIGATION, Workspace
 
@@ -54,6 +55,21 @@ def on_first_use(input: Inputs, workspace: Workspace, **servers: Callable[[], ob
                     waiting.pop(name)()
 
 
+def _disconnected_notice() -> Tag:
+    """static/memory.js shows it."""
+    return ui.div(
+        {"role": "alertdialog", "aria-labelledby": "disconnected-title"},
+        ui.h2("The connection to Trialfill was lost", id="disconnected-title"),
+        ui.p(
+            "The network dropped, or the server stopped. Your priors and settings are kept in this browser tab. Your "
+            "data and results are not, so after reloading, choose your file again."
+        ),
+        ui.tags.button("Reload", type="button", class_="btn btn-primary", data_reload=""),
+        class_="tf-disconnected",
+        hidden=True,
+    )
+
+
 def page(*tabs: tuple[str, str, Tag]) -> Tag:
     """Each tab is its name, its title and its content."""
     return ui.page_navbar(
@@ -63,6 +79,8 @@ def page(*tabs: tuple[str, str, Tag]) -> Tag:
         lang="en",
         header=ui.TagList(
             _ASSETS,
+            memory_ui(),
+            _disconnected_notice(),
             # The style sheet puts it in the bar, whose list of tabs may hold nothing else.
             plan_loader_ui("plan"),
             # An empty icon, or the browser asks for one and logs the miss.

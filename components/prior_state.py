@@ -1,7 +1,7 @@
 """What the Priors tab and the Linear regression tab share."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from typing import Literal
 
 from shiny import reactive
 
@@ -9,18 +9,19 @@ from imputers.data.study import Study
 from imputers.methods.linear_regression.assignment import Grouping, Instance, Priors, model_instances
 from imputers.methods.linear_regression.prior import VisitPrior
 
+from .memory import Memory
 from .prior_sheet import CONTROL, TREATMENT, PriorSheet, Scope
 
 
-@dataclass(frozen=True)
 class PriorState:
-    sheet: reactive.Value[PriorSheet] = field(default_factory=lambda: reactive.value(PriorSheet()))
-    mode: reactive.Value[str] = field(default_factory=lambda: reactive.value("visit"))
-    # Whether the Linear regression tab uses the sheet. Any edit of a prior makes it so.
-    in_use: reactive.Value[bool] = field(default_factory=lambda: reactive.value(False))
-    # "per_arm", "single" or "custom"; for the last, each arm's instance as a number.
-    sharing: reactive.Value[str] = field(default_factory=lambda: reactive.value("per_arm"))
-    groups: reactive.Value[dict[str, int]] = field(default_factory=lambda: reactive.value({}))
+    def __init__(self, memory: Memory) -> None:
+        # These three are stored with the prior table, which outlives the browser tab.
+        self.sheet, self.mode = reactive.value(PriorSheet()), reactive.value("visit")
+        # Whether the Linear regression tab uses the sheet. Any edit of a prior makes it so.
+        self.in_use = reactive.value(False)
+        self.sharing = memory.value("sharing", "per_arm", Literal["per_arm", "single", "custom"])
+        # For a custom sharing, each arm's instance as a number.
+        self.groups = memory.value("groups", dict[str, int](), dict[str, int])
 
     def group_numbers(self, study: Study) -> dict[str, int]:
         """Unless chosen otherwise, control is apart and the other arms are together."""

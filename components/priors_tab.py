@@ -127,7 +127,7 @@ def priors_server(input: Inputs, output: Outputs, session: Session, workspace: W
     def limit_the_last_visit() -> None:
         ui.update_slider("last", max=input.visits(), value=min(input.last(), input.visits()))
 
-    @reactive.effect
+    @reactive.effect(priority=1)
     def take_mode() -> None:
         state.mode.set(input.mode())
 

@@ -14,7 +14,7 @@ from imputers.methods.comparators import ObservedOnly
 from imputers.plan import Plan, Variant
 from imputers.plots.forest import comparison_figure
 from imputers.plots.theme import Figure
-from imputers.run import Result, planned_study
+from imputers.run import Result
 
 from . import fields
 from .alerts import alert, hint, keeping_the_session, notice_list
@@ -23,6 +23,7 @@ from .figure import output_figure, render_figure
 from .long_task import Failure, long_task_server, long_task_ui
 from .page import tab_layout
 from .rubin_view import calculator_ui, rubin_server, rubin_ui
+from .run_button import on_run, run_button
 from .stress_view import stress_server, stress_ui
 from .tables import shown_table
 from .workspace import Workspace, present
@@ -36,7 +37,7 @@ def results_ui() -> Tag:
     return tab_layout(
         [fields.form("choice", ui.output_ui("choices"))],
         ui.div(ui.h1("Results"), ui.p(lead, class_="tf-lead")),
-        long_task_ui("task", ui.input_action_button("run", "Run every method", class_="btn-primary")),
+        long_task_ui("task", run_button("Run every method")),
         ui.output_ui("messages"),
         ui.panel_conditional(
             "output.ready === 'yes'",
@@ -55,7 +56,7 @@ def results_ui() -> Tag:
 
 @module.server
 def results_server(input: Inputs, output: Outputs, session: Session, workspace: Workspace) -> None:
-    task, chosen = long_task_server("task"), reactive.value[dict[str, str]]({})
+    task, chosen = long_task_server("task"), workspace.memory.value("chosen", dict[str, str](), dict[str, str])
     # What was last asked for, with the messages of the runs that failed.
     failed = reactive.value[tuple[Plan | None, dict[str, str]]]((None, {}))
 
@@ -74,9 +75,8 @@ def results_server(input: Inputs, output: Outputs, session: Session, workspace: 
                 method=ObservedOnly(),
                 analysis=workspace.draft().analysis(study),
             )
-            return replace(
-                plan, data=planned_study(plan, source.dataset).source_roles, data_sha256=source.dataset.sha256
-            )
+            roles = study.including(plan.analysis.columns(study)).source_roles
+            return replace(plan, data=roles, data_sha256=source.dataset.sha256)
         except InputError as error:
             return str(error)
 
@@ -97,21 +97,22 @@ def results_server(input: Inputs, output: Outputs, session: Session, workspace: 
             lambda found: (current, found),
         )
 
-    @reactive.effect
-    @reactive.event(input.run)
     def run_every_method() -> None:
         with keeping_the_session():
-            if workspace.source() is None:
-                workspace.load_example("depression")
-            plan, loaded = base(), workspace.loaded_plan()
+            plan, loaded = base(), workspace.last_plan()
             if isinstance(plan, str):
                 raise InputError(workspace.problem() or plan)
-            is_loaded = loaded and loaded.plan.compare and loaded.study.source_roles == plan.data
-            start(
-                replace(loaded.plan, data=plan.data, analysis=plan.analysis)
-                if loaded and is_loaded
-                else replace(plan, compare="all")
-            )
+            if loaded and loaded.compare and loaded.data == plan.data:
+                start(replace(loaded, analysis=plan.analysis))
+            else:
+                start(replace(plan, compare="all"))
+
+    on_run(
+        input.run,
+        workspace,
+        lambda: None if workspace.source() or workspace.earlier() else "depression",
+        run_every_method,
+    )
 
     @reactive.effect
     def collect() -> None:

@@ -25,8 +25,9 @@ from imputers.data.visits import time_order
 from imputers.formula.families import MOST_CATEGORIES
 
 from . import fields
-from .alerts import hint, keeping_the_session
+from .alerts import hint, show_problem
 from .analysis_draft import Draft
+from .trial import Trial
 from .workspace import Workspace, present
 
 _LAYOUTS = {
@@ -148,17 +149,20 @@ def roles_server(input: Inputs, output: Outputs, session: Session, workspace: Wo
     @reactive.effect
     @reactive.event(input.change)
     def take_change() -> None:
-        with keeping_the_session():
-            field = input.change()["field"]
-            roles = edited(workspace.roles(), table(), field, input.change()["value"])
-            if field == "layout" or (field == "outcome" and workspace.roles().bounds):
-                workspace.reset_roles(roles)
-            workspace.roles.set(roles)
-            if field == "outcome":
-                workspace.draft.set(Draft())
+        field, value = input.change()["field"], input.change()["value"]
+
+        def step(trial: Trial) -> Trial:
+            roles = edited(trial.roles, present(trial.source).dataset.joined, field, value)
+            return replace(trial, roles=roles, draft=Draft() if field == "outcome" else trial.draft)
+
+        def done(refusal: str | None) -> None:
+            show_problem(refusal)
             for part, causes in _OUTDATED_BY.items():
                 if field in causes:
                     redraws[part].set(redraws[part]() + 1)
+
+        changes_the_form = field == "layout" or (field == "outcome" and workspace.roles().bounds is not None)
+        workspace.change(step, done, by_roles_form=not changes_the_form)
 
     @render.ui
     def columns() -> TagChild:

@@ -17,7 +17,8 @@ from imputers.data.visits import time_order
 from imputers.messages import count
 
 from . import fields
-from .alerts import hint, keeping_the_session
+from .alerts import hint
+from .trial import Trial
 from .workspace import Workspace, present
 
 _VALUES_OF = "values of "
@@ -76,7 +77,6 @@ def rows_ui() -> Tag:
 def rows_server(input: Inputs, output: Outputs, session: Session, workspace: Workspace) -> None:
     # The columns whose values are on show, though none may be ticked yet.
     opened = reactive.value[tuple[str, ...]](())
-    refusals = reactive.value(0)
 
     def dataset() -> Dataset:
         return present(workspace.source()).dataset
@@ -88,14 +88,15 @@ def rows_server(input: Inputs, output: Outputs, session: Session, workspace: Wor
         if field == "column":
             opened.set((value,))
             return
-        refusals.set(refusals() + 1)  # a refused change must not stay on show
-        ui.notification_remove("problem")
-        with keeping_the_session():
-            workspace.choose_rows(edited(dataset(), field, value))
+
+        def step(trial: Trial) -> Trial:
+            return trial.with_rows(edited(present(trial.source).dataset, field, value))
+
+        workspace.change(step)
 
     @render.ui
     def filters() -> TagChild:
-        refusals()
+        workspace.role_resets()  # also after a refused change, which must not stay on show
         now = dataset()
         keep, parameter = _keep(now), adam.column(now.whole, "PARAMCD")
         if parameter and (now.whole[parameter].nunique() < 2 or len(keep.get(parameter, ())) > 1):

@@ -20,6 +20,7 @@ from .analysis_form import analysis_server, analysis_ui
 from .glossary import explained
 from .long_task import Failure, long_task_server, long_task_ui
 from .plain_settings import filled_box
+from .run_button import on_run, run_button
 from .variance_form import variance_server, variance_ui
 from .workspace import Workspace, present
 
@@ -64,7 +65,7 @@ def run_settings_ui(draws: bool) -> Tag:
 @module.ui
 def run_controls_ui() -> Tag:
     return ui.div(
-        long_task_ui("task", ui.input_action_button("run", "Run", class_="btn-primary")),
+        long_task_ui("task", run_button("Run")),
         ui.output_ui("messages"),
     )
 
@@ -89,7 +90,7 @@ def run_server(
         """With no data; or with another tab's example, which these methods cannot take."""
         source, study = workspace.source(), workspace.study()
         if source is None:
-            return True
+            return workspace.earlier() is None
         return bool(source.example not in (None, example) and study and all(one.obstacle(study) for one in methods))
 
     def request() -> Request:
@@ -117,15 +118,11 @@ def run_server(
         except InputError:
             return True
 
-    @reactive.effect
-    @reactive.event(input.run)
     def start() -> None:
         if task.busy():
             return
         ui.notification_remove("plan")
         try:
-            if needs_example():
-                workspace.load_example(example)
             source, asked = workspace.source(), request()
         except Exception as error:
             failure.set(explain(error))
@@ -134,6 +131,8 @@ def run_server(
         failure.set(None)
         name, simulated = source.name, source.example is not None
         task.start(partial(running, asked.plan, source.dataset), lambda result: Run(asked, result, name, simulated))
+
+    is_waiting = on_run(input.run, workspace, lambda: example if needs_example() else None, start)
 
     @reactive.effect
     def collect() -> None:
@@ -151,7 +150,6 @@ def run_server(
             "run", label="Run on a simulated example" if needs_example() else "Run", disabled=task.busy()
         )
 
-    # Before a run that starts at the same moment, whose failure must stay.
     @reactive.effect(priority=1)
     @reactive.event(workspace.study, workspace.draft, ignore_none=False)
     def forget_failure() -> None:
@@ -168,6 +166,8 @@ def run_server(
     @render.ui
     def messages() -> TagChild:
         study = workspace.study()
+        if is_waiting() and workspace.is_busy():
+            return alert("info", "The run will start once the data have been read and checked.")
         if failure():
             return alert("danger", failure())
         if needs_example():

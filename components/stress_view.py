@@ -60,7 +60,7 @@ def stress_server(
 ) -> Callable[[], Findings]:
     """Gives the findings with whatever is on show here, and their plan asking for it."""
     tipping_task, check_task = long_task_server("tipping_task"), long_task_server("check_task")
-    chosen = reactive.value[dict[str, str]]({})
+    chosen = workspace.memory.value("chosen", dict[str, str](), dict[str, str])
 
     @reactive.effect
     @reactive.event(input.shift)

@@ -1,5 +1,7 @@
 """Files that users hand over: limited in size, and kept on disk no longer than it takes to read them."""
 
+import logging
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +12,18 @@ from starlette.responses import PlainTextResponse
 from starlette.types import Receive, Scope, Send
 
 from imputers import limits
+from imputers.background import run_apart, run_briefly
+from imputers.data.dataset import Dataset, try_to_parse
+from imputers.data.files.options import Account, FileOptions
 from imputers.data.read import read_bytes
 
+from .alerts import explain
+from .origins import is_allowed
+
 DATA_FILES = [".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xpt", ".sas7bdat", ".dta", ".json", ".ndjson", ".dsjc"]
+# Below this, starting a process takes longer than reading the file.
+_LARGE_BYTES = 1_000_000
+_PACKED = (b"PK", b"\x1f\x8b", b"\x78")
 
 
 def input_upload(name: str, label: str, accept: list[str], most: int, **more: Any) -> Tag:
@@ -27,10 +38,27 @@ def take_upload(file: FileInfo, most: int) -> bytes:
         Path(file["datapath"]).unlink(missing_ok=True)
 
 
+async def parse_upload(content: bytes, options: FileOptions) -> tuple[Account, Dataset | str]:
+    """The data set, or why there is none, without pausing anyone's page."""
+    is_large = len(content) > _LARGE_BYTES or (content.startswith(_PACKED) and len(content) > _LARGE_BYTES / 10)
+    try:
+        return await (run_apart if is_large else run_briefly)(partial(try_to_parse, content, options))
+    except Exception as error:
+        return Account(), explain(error)
+
+
 class LimitedApp(App):
-    """Shiny itself would write an upload of any size to disk."""
+    """Shiny itself would write an upload of any size to disk, and give a session to any site's page."""
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "websocket" and not is_allowed(dict(scope["headers"])):
+            origin = dict(scope["headers"])[b"origin"].decode("latin-1")
+            logging.getLogger("trialfill").warning(
+                "Refused a connection from the page %r. If that is your proxy, list it in TRIALFILL_ORIGINS.",
+                origin[:200],
+            )
+            await send({"type": "websocket.close", "code": 1008})
+            return
         if scope["type"] == "http" and scope["method"] == "POST":
             headers = dict(scope["headers"])
             if b"transfer-encoding" in headers or int(headers.get(b"content-length", 0)) > limits.FILE_BYTES:

@@ -6,6 +6,7 @@ from typing import Any
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
+from imputers.analysis.delta import Delta
 from imputers.data.study import Study
 from imputers.methods.protocol import Method
 
@@ -35,7 +36,7 @@ def variance_server(
     input: Inputs, output: Outputs, session: Session, workspace: Workspace, methods: tuple[type[Method], ...]
 ) -> Callable[[Study], dict[str, Any]]:
     """Gives a function for those keys of the plan."""
-    delta = reactive.value[dict[str, float]]({})
+    delta = workspace.memory.value("amounts", dict[str, float](), Delta)
 
     @reactive.effect
     @reactive.event(input.delta)

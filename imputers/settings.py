@@ -71,7 +71,7 @@ class Settings:
         return cls(**given)
 
     def to_json(self) -> dict[str, Any]:
-        return {field.name: _plain(getattr(self, field.name)) for field in dataclasses.fields(self)}
+        return {field.name: as_json(getattr(self, field.name)) for field in dataclasses.fields(self)}
 
     @classmethod
     def __get_pydantic_core_schema__(cls, source: object, handler: object) -> CoreSchema:
@@ -94,11 +94,11 @@ def checked(name: str, validate: Callable[[Any], Any], value: object) -> Any:
         raise InputError(f"{name}: {rule} (found {quote(first['input'])}).") from None
 
 
-def _plain(value: object) -> object:
+def as_json(value: object) -> object:
     if isinstance(value, Settings):
         return value.to_json()
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: as_json(item) for key, item in value.items()}
     if isinstance(value, tuple):
-        return [_plain(item) for item in value]
+        return [as_json(item) for item in value]
     return value

@@ -19,21 +19,20 @@
     Shiny.setInputValue(form.dataset.form, change, { priority: "event" });
   }
 
-  // Text is sent at a pause in the typing, or else on leaving the box. Sending it twice would redraw under a click.
+  // Typing is sent on leaving the box, and in a text area also at a pause. Sending it twice would redraw under a click.
+  const unsent = new Set();
   let pause = null;
-  function sendText(box) {
-    if (pause === null) return;
-    clearTimeout(pause);
-    pause = null;
-    send(box);
-  }
+  const sendTyping = (box) => unsent.delete(box) && send(box);
+  const isTyped = (control) => control.matches("textarea[data-field], input[data-field]");
 
   document.addEventListener("input", ({ target }) => {
-    if (!target.matches("textarea[data-field]")) return;
+    if (!isTyped(target)) return;
+    unsent.add(target);
     clearTimeout(pause);
-    pause = setTimeout(() => sendText(target), 400);
+    if (target.matches("textarea")) pause = setTimeout(() => sendTyping(target), 400);
   });
-  document.addEventListener("change", ({ target }) => (target.matches("textarea") ? sendText : send)(target));
+  document.addEventListener("change", ({ target }) => (isTyped(target) ? sendTyping : send)(target));
+  document.addEventListener("focusout", ({ target }) => sendTyping(target));
 
   document.addEventListener("click", (event) => {
     const button = event.target.closest("[data-move]");

@@ -2,19 +2,24 @@
 (() => {
   const KEY = "trialfill-priors";
 
+  // This tab's own copy comes first, since another tab may have changed the shared one.
+  const STORAGES = ["sessionStorage", "localStorage"];
+
   // Storage can be switched off, and then the page simply forgets.
   function quietly(use) {
     try {
-      return use(window.localStorage);
+      return use();
     } catch {
       return null;
     }
   }
 
-  Shiny.addCustomMessageHandler("store-priors", ({ text }) => quietly((storage) => storage.setItem(KEY, text)));
+  Shiny.addCustomMessageHandler("store-priors", ({ text }) => {
+    for (const name of STORAGES) quietly(() => window[name].setItem(KEY, text));
+  });
   $(document).one("shiny:sessioninitialized", () => {
     const input = document.querySelector("[data-stored-priors]").dataset.storedPriors;
-    Shiny.setInputValue(input, quietly((storage) => storage.getItem(KEY)) ?? "");
+    Shiny.setInputValue(input, STORAGES.map((name) => quietly(() => window[name].getItem(KEY))).find(Boolean) ?? "");
   });
 
   document.addEventListener("click", async ({ target }) => {

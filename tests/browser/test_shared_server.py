@@ -4,6 +4,8 @@ import urllib.request
 
 import pytest
 from playwright.sync_api import expect
+from websockets.exceptions import InvalidStatus
+from websockets.sync.client import connect
 
 from imputers import limits
 from tests.browser.journeys import start_long_run
@@ -60,3 +62,47 @@ def test_the_server_refuses_an_oversized_upload_itself(url):
     request = urllib.request.Request(f"{url}/session/any/upload/any", b"x", {"Content-Length": limits.FILE_BYTES + 1})
     with pytest.raises(urllib.error.HTTPError, match="413"):
         urllib.request.urlopen(request)
+
+
+def opens_a_session(url, origin):
+    try:
+        with connect(f"{url.replace('http', 'ws')}/websocket/", origin=origin, proxy=None):
+            return True
+    except InvalidStatus:
+        return False
+
+
+def test_only_its_own_page_or_a_listed_one_opens_a_session():
+    with serving(TRIALFILL_ORIGINS="https://trials.example.org/, https://b.example:8443") as url:
+        allowed = [url, None, "https://trials.example.org", "https://B.example:8443"]
+        refused = ["https://other.example", "null", "http://trials.example.org", "http://127.0.0.1:1", f"{url}.example"]
+        assert [opens_a_session(url, origin) for origin in allowed + refused] == [True] * 4 + [False] * 5
+
+
+def test_a_large_upload_is_checked_while_other_pages_go_on(visit, tmp_path):
+    held_up = """
+import pathlib, sys, time
+from imputers import cli
+from imputers.data import study
+folder, arrange = pathlib.Path(sys.argv.pop(1)), study.arrange
+def wait_for_the_test(*arguments):
+    (folder / "checking").touch()
+    while not (folder / "go on").exists():
+        time.sleep(0.05)
+    return arrange(*arguments)
+study.arrange = wait_for_the_test
+cli.main()
+"""
+    trial(size=20_000).to_csv(tmp_path / "large.csv", index=False)
+    with serving([sys.executable, "-c", held_up, tmp_path, "--no-browser"]) as url:
+        first, second = visit(url), visit(url)
+        first.open("Data")
+        first.page.set_input_files("#data-file", tmp_path / "large.csv")
+        expect(first.tab).to_contain_text("Checking the data")
+        second.type_prior("Visit 3 α SD", "0")
+        second.expect_bar("Mean", -8.75978, 14.75978)
+        (tmp_path / "go on").touch()
+        expect(first.tab).to_contain_text("20,000 subjects in 2 arms")
+        assert (tmp_path / "checking").exists()
+        first.choose("Arm", "")
+        expect(first.tab).to_contain_text("20,000 subjects in 1 arm")

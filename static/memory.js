@@ -1,0 +1,70 @@
+// Keeps the settings, and never the data, in this browser tab, and says so when the connection is lost.
+// The server's own settings come from components/memory.py; Shiny's inputs are read from the page.
+(() => {
+  const SERVERS = "trialfill-settings";
+  const INPUTS = "trialfill-inputs";
+  let isLeaving = false;
+
+  // Storage can be switched off or full, and then the page simply forgets.
+  function quietly(use) {
+    try {
+      return use(window.sessionStorage);
+    } catch {
+      return null;
+    }
+  }
+
+  // Pasted results are in text areas, which are left out with the files.
+  const controls = () =>
+    [...document.querySelectorAll(".shiny-input-container :is(select, input)")].filter(
+      (control) => (control.id || control.name) && !control.matches("[type=file], .js-range-slider, .shiny-html-output *"),
+    );
+  const isTicked = (control) => control.matches("[type=radio], [type=checkbox]");
+  const keyOf = (control) => (control.type === "radio" ? `${control.name}=${control.value}` : control.id);
+
+  function saveInputs() {
+    if (isLeaving) return;
+    const values = controls().map((control) => [keyOf(control), isTicked(control) ? control.checked : control.value]);
+    const tab = document.querySelector(".navbar .nav-link.active")?.dataset.value;
+    quietly((storage) => storage.setItem(INPUTS, JSON.stringify({ tab, values: Object.fromEntries(values) })));
+  }
+
+  function restoreInputs() {
+    const { tab, values = {} } = quietly((storage) => JSON.parse(storage.getItem(INPUTS))) ?? {};
+    for (const control of controls()) {
+      const value = values[keyOf(control)];
+      if (value === undefined || (control.options && ![...control.options].some((one) => one.value === value))) continue;
+      control[isTicked(control) ? "checked" : "value"] = value;
+    }
+    const link = [...document.querySelectorAll(".navbar .nav-link")].find((one) => one.dataset.value === tab);
+    if (link) bootstrap.Tab.getOrCreateInstance(link).show();
+  }
+
+  // Shiny starts just after this event, and so takes the restored values as its first ones.
+  document.addEventListener("DOMContentLoaded", () => {
+    document.getElementById("memory").value = quietly((storage) => storage.getItem(SERVERS)) ?? "";
+    restoreInputs();
+    $(document).on("change input shown.bs.tab", saveInputs);
+  });
+
+  Shiny.addCustomMessageHandler("trialfill-memory", ({ text }) => {
+    if (!isLeaving) quietly((storage) => storage.setItem(SERVERS, text));
+  });
+
+  $(document).on("shiny:disconnected", () => {
+    const notice = document.querySelector(".tf-disconnected");
+    // A page that is being left disconnects too, and should not flash this.
+    setTimeout(() => {
+      notice.hidden = false;
+      notice.querySelector("button").focus();
+    }, 300);
+  });
+
+  document.addEventListener("click", ({ target }) => {
+    if (target.matches("[data-start-afresh]")) {
+      isLeaving = true;
+      quietly((storage) => [SERVERS, INPUTS].forEach((key) => storage.removeItem(key)));
+    }
+    if (target.matches("[data-start-afresh], [data-reload]")) location.reload();
+  });
+})();
