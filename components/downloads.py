@@ -2,10 +2,12 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Callable, Sequence
+from functools import partial
 
 from htmltools import Tag
 from shiny import render, ui
 
+from imputers.background import run_briefly
 from imputers.findings import Findings
 from imputers.outputs import result_files
 
@@ -22,9 +24,11 @@ def download_buttons(found: Findings, names: Sequence[str]) -> Tag:
 def offer_downloads(findings: Callable[[], Findings], names: Sequence[str]) -> None:
     def offer(name: str) -> None:
         async def content() -> AsyncIterator[str]:
-            for piece in result_files(findings())[name]():
+            # Each piece is made off the event loop, so that other users' pages go on during a large download.
+            pieces = iter(await run_briefly(result_files(findings())[name]))
+            while (piece := await run_briefly(partial(next, pieces, None))) is not None:
                 yield piece
-                await asyncio.sleep(0)  # other users' pages go on during a large download
+                await asyncio.sleep(0)  # a browser has no thread to make it in
 
         # Shiny 1.7 finds a download by its function's name, whatever id the output is given.
         content.__name__ = _button_id(name)

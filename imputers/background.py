@@ -11,6 +11,7 @@ from contextlib import suppress
 from functools import cache, partial
 from typing import Any, TypeVar
 
+from imputers.limits import OUT_OF_MEMORY
 from imputers.messages import InputError
 from imputers.steps import Progress, Steps, finish
 
@@ -91,6 +92,8 @@ async def _run_in_slices(steps: Steps[T], report: Report) -> T:
             report(next(steps))
         except StopIteration as stop:
             return stop.value
+        except MemoryError:
+            raise InputError(OUT_OF_MEMORY) from None
         if time.monotonic() - resumed > _SLICE_SECONDS:
             # A real pause, so that messages from the page, Cancel among them, are delivered.
             await asyncio.sleep(0.005)
@@ -108,6 +111,8 @@ def _supervise(task: Callable[[], Steps[T]], report: Report, stop: threading.Eve
     """A process a run: killing it is a Cancel that never waits, and it takes the user's data with it."""
     import multiprocessing
 
+    from imputers.children import start_child
+
     # Never a plain fork: the server has threads, and its memory holds other users' data.
     context: Any = multiprocessing.get_context("spawn" if sys.platform == "win32" else "forkserver")
     context.set_forkserver_preload(["imputers.findings", __name__])
@@ -115,7 +120,7 @@ def _supervise(task: Callable[[], Steps[T]], report: Report, stop: threading.Eve
     process = context.Process(target=_work, args=(task, sender), daemon=True)
     with receiver:
         with sender:
-            process.start()
+            start_child(process)
         try:
             while not stop.is_set():
                 if not receiver.poll(_SLICE_SECONDS):
@@ -126,7 +131,7 @@ def _supervise(task: Callable[[], Steps[T]], report: Report, stop: threading.Eve
                 if not isinstance(message, Progress):
                     return message
                 report(message)
-        except EOFError:
+        except (EOFError, OSError):
             raise WorkerError("The worker process ended, perhaps for lack of memory.") from None
         finally:
             process.kill()
@@ -135,14 +140,19 @@ def _supervise(task: Callable[[], Steps[T]], report: Report, stop: threading.Eve
 
 
 def _work(task: Callable[[], Steps[T]], sender: Any) -> None:
+    from imputers.children import follow_parent
+
+    follow_parent()
     if hasattr(os, "nice"):
         os.nice(10)  # pages come before runs
     # Nobody is listening once the server has stopped.
-    with suppress(BrokenPipeError, KeyboardInterrupt):
+    with suppress(BrokenPipeError):
         try:
             sender.send(finish(task(), sender.send))
         except InputError as error:
             sender.send(error)
+        except MemoryError:
+            sender.send(InputError(OUT_OF_MEMORY))
         except Exception as error:
             failure = WorkerError(f"{type(error).__name__}: {error}")
             failure.add_note(traceback.format_exc())

@@ -2,35 +2,82 @@
 
 import argparse
 import io
+import os
+import signal
 import socket
 import sys
 import textwrap
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from concurrent.futures import BrokenExecutor
+from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING, TextIO
 
 from imputers import __version__, limits
 from imputers.messages import InputError, quote
+from imputers.signals import STOPPING, Stopped, handling, stoppable
+from imputers.staging import require_writable
 from imputers.static_site import app_folder, export_site
+
+if TYPE_CHECKING:
+    from imputers.findings import Findings
+
+_FAILED, _REFUSED, _BY_SIGNAL, _BY_CLOSED_PIPE = 1, 2, 128, 141
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
     try:
-        if options.command == "run":
-            _run(options.plan, options.data, options.subjects, options.out, options.workers, options.scheduler)
-        elif options.command == "export":
-            export_site(options.out, options.stage_only)
-            print(f"The {'staged app' if options.stage_only else 'site'} is in {options.out}")
-        else:
-            _serve(options.host, options.port, open_browser=not options.no_browser)
+        with stoppable():
+            return _carry_out(options)
     except InputError as error:
-        print(f"trialfill: {error}", file=sys.stderr)
-        return 2
-    except KeyboardInterrupt:
-        print("trialfill: cancelled.", file=sys.stderr)
-        return 130
+        message, status = str(error), _REFUSED
+    except BrokenExecutor as error:
+        message, status = str(error), _FAILED
+    except MemoryError:
+        message, status = limits.OUT_OF_MEMORY, _FAILED
+    except KeyboardInterrupt as stop:
+        number = stop.number if isinstance(stop, Stopped) else signal.SIGINT
+        message = "cancelled." if number == signal.SIGINT else f"stopped by {signal.Signals(number).name}."
+        status = _BY_SIGNAL + number
+    _tell(message)
+    return status
+
+
+def _carry_out(options: argparse.Namespace) -> int:
+    if options.command == "run":
+        return _print_ending(_run(options), f"The results are in {options.out}")
+    if options.command == "export":
+        export_site(options.out, options.stage_only)
+        return _print_ending("", f"The {'staged app' if options.stage_only else 'site'} is in {options.out}")
+    _serve(options.host, options.port, open_browser=not options.no_browser)
     return 0
+
+
+def _tell(message: str) -> None:
+    try:
+        print(f"trialfill: {message}", file=sys.stderr, flush=True)
+    except OSError:  # the terminal has gone
+        _discard(sys.stderr)
+
+
+def _print_ending(summary: str, whereabouts: str) -> int:
+    try:
+        # A console with a narrow code page must not lose the result over a Greek letter.
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="replace")
+        print(summary + whereabouts, flush=True)
+    except OSError as error:
+        _discard(sys.stdout)
+        _tell(f"Standard output took no more ({error.strerror}). {whereabouts}")
+        return _BY_CLOSED_PIPE if isinstance(error, BrokenPipeError) else _FAILED
+    return 0
+
+
+def _discard(stream: TextIO) -> None:
+    """Or Python would try to write the rest as it exits, and complain."""
+    with suppress(OSError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _whole_number(low: int, high: int) -> Callable[[str], int]:
@@ -66,50 +113,62 @@ def _parser() -> argparse.ArgumentParser:
         help="processes to use; the result is the same for any number (default: %(default)s)",
     )
     run.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler whose workers do the work instead")
+    run.add_argument(
+        "--wait",
+        type=_whole_number(1, 1_000_000),
+        default=limits.CLUSTER_WAIT,
+        metavar="SECONDS",
+        help="how long to wait while the scheduler has no workers (default: %(default)s)",
+    )
     export = commands.add_parser("export", help="write the app as a static site", allow_abbrev=False)
     export.add_argument("--out", type=Path, required=True, metavar="DIR", help="a new folder for the site")
     export.add_argument("--stage-only", action="store_true", help="write only the folder that shinylive is given")
     return parser
 
 
-def _run(
-    plan_path: Path, data_path: Path, subjects_path: Path | None, folder: Path, workers: int, scheduler: str | None
-) -> None:
+def _run(options: argparse.Namespace) -> str:
+    """Returns the summary to print."""
     from tqdm import tqdm
 
     from imputers.data.dataset import load_dataset
     from imputers.data.read import read_bytes
     from imputers.executors import open_executor
     from imputers.findings import finding
-    from imputers.outputs import FILE_NAMES, write_folder
+    from imputers.outputs import FILE_NAMES
     from imputers.plan import parse_plan
+    from imputers.results_folder import write_folder
     from imputers.steps import Progress, finish
 
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{quote(folder, 300)} is a file. Give a folder for --out.")
+    folder, data_path, subjects_path = options.out, options.data, options.subjects
+    require_writable(folder)
     if any(
         path and path.resolve() == (folder / name).resolve()
         for path in (data_path, subjects_path)
         for name in FILE_NAMES
     ):
         raise InputError("The results would overwrite the data file. Give another folder for --out.")
-    plan = parse_plan(read_bytes(plan_path, limits.PLAN_BYTES))
+    plan = parse_plan(read_bytes(options.plan, limits.PLAN_BYTES))
     dataset = load_dataset(data_path, plan.file, subjects_path, plan.subjects_file)
     with ExitStack() as stack:
-        executor = stack.enter_context(open_executor(workers, scheduler))
         layout = "{desc} {percentage:3.0f}% |{bar}| {elapsed}"
         bar = stack.enter_context(tqdm(total=1.0, disable=None, leave=False, delay=0.5, bar_format=layout))
+
+        def tell(news: str) -> None:
+            bar.clear()
+            _tell(news)
+
+        executor = stack.enter_context(open_executor(options.workers, options.scheduler, options.wait, tell))
 
         def show(progress: Progress) -> None:
             bar.set_description_str(progress.activity, refresh=False)
             bar.update(progress.fraction - bar.n)
 
         found = finish(finding(plan, dataset, executor), show)
-    write_folder(found, folder)
-    # A console with a narrow code page must not lose the result over a Greek letter.
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")
-    print(found.result.heading, end="\n\n")
+    return _summary(found, write_folder(found, folder))
+
+
+def _summary(found: "Findings", about_files: list[str]) -> str:
+    lines = [found.result.heading, ""]
     for name, title in (
         ("effects", "Each arm against control, over all subjects\n"),
         ("pooled", ""),
@@ -119,10 +178,11 @@ def _run(
         ("check", "Hidden values, imputed\n"),
     ):
         if name in found.tables:
-            print(title + found.tables[name].to_string(index=False, float_format="{:.4g}".format, na_rep="-") + "\n")
-    for notice in found.notices:
-        print(textwrap.fill(notice, 110, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False))
-    print(f"\nThe results are in {folder}")
+            table = found.tables[name].to_string(index=False, float_format="{:.4g}".format, na_rep="-")
+            lines += [title + table, ""]
+    for notice in (*found.notices, *about_files):
+        lines.append(textwrap.fill(notice, 110, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False))
+    return "\n".join(lines) + "\n\n"
 
 
 def _serve(host: str, port: int, open_browser: bool) -> None:
@@ -138,4 +198,8 @@ def _serve(host: str, port: int, open_browser: bool) -> None:
 
     worker_count()  # a wrong setting is refused now, not at the first run
     assert run_app  # None only in a browser
-    run_app("app:app", host=host, port=port, app_dir=str(app_folder()), launch_browser=open_browser, dev_mode=False)
+    # Uvicorn shuts down in good order on SIGINT and SIGTERM only. It then raises the signal again, which must not
+    # end the process before Python has removed its temporary files.
+    hang_up = set(STOPPING) - {signal.SIGINT, signal.SIGTERM}
+    with handling(hang_up, lambda number, frame: signal.raise_signal(signal.SIGTERM)):
+        run_app("app:app", host=host, port=port, app_dir=str(app_folder()), launch_browser=open_browser, dev_mode=False)

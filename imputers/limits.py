@@ -21,3 +21,9 @@ COEFFICIENTS = 500
 JOINT_VISITS = 60  # in a model of all visits together, whose cost grows as their fourth power
 JOINT_COEFFICIENTS = 1_200
 MAGNITUDE = 1e100  # sums of squares of anything larger overflow
+CLUSTER_WAIT = 60  # seconds with work to do and no Dask worker, unless --wait says otherwise
+
+OUT_OF_MEMORY = (
+    "There is not enough memory for this run. Use fewer imputations, remove columns or visits that are not needed, "
+    "or run it where there is more memory."
+)

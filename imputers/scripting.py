@@ -15,8 +15,8 @@ from imputers import limits
 from imputers.data.dataset import load_dataset
 from imputers.data.read import read_bytes
 from imputers.findings import Findings, finding
-from imputers.outputs import write_folder
 from imputers.plan import Plan, parse_plan
+from imputers.results_folder import write_folder
 from imputers.steps import finish
 
 if TYPE_CHECKING:
@@ -32,7 +32,8 @@ class Outcome:
 
     def write(self, folder: str | PathLike[str]) -> None:
         """The files of `trialfill run`, the report among them."""
-        write_folder(self._findings, Path(folder))
+        for notice in write_folder(self._findings, Path(folder)):
+            warnings.warn(notice, stacklevel=2)
 
 
 def run_plan(

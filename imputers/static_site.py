@@ -3,19 +3,27 @@
 import shutil
 import subprocess
 import sys
-import tempfile
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
 from imputers.messages import InputError, quote
+from imputers.staging import become, move_together, scratch_for
 
 # What the app imports beyond Shiny. Shinylive ships them all, so the site asks no other host for them.
 REQUIREMENTS = ("charset-normalizer", "numpy", "pandas", "plotly", "pydantic", "scipy", "statsmodels")
 # Shinylive lacks these, and would fetch them from PyPI. They are pure Python, so copies go into the site.
 COPIED = ("openpyxl", "et_xmlfile")
 _PACKAGE = Path(__file__).parent
-_NOT_FOR_THE_BROWSER = {"cli.py", "executors.py", "static_site.py", "_app"}
+_NOT_FOR_THE_BROWSER = {
+    "cli.py",
+    "cluster.py",
+    "executors.py",
+    "fingerprint.py",
+    "local_workers.py",
+    "static_site.py",
+    "_app",
+}
 
 
 def app_folder() -> Path:
@@ -24,21 +32,18 @@ def app_folder() -> Path:
 
 
 def export_site(folder: Path, stage_only: bool = False) -> None:
-    """Build beside `folder` and rename, so that a failure leaves nothing behind."""
-    try:
-        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+    """Build in a hidden folder and rename, so that a failure leaves nothing behind."""
+    with scratch_for(folder) as scratch:
+        if folder.exists() and any(path.name != scratch.name for path in folder.iterdir()):
             raise InputError(f"{quote(folder, 300)} exists already. Remove it, or give a new folder for --out.")
-        folder.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".trialfill-", dir=folder.parent) as scratch:
-            built = Path(scratch) / "app"
-            _stage(built)
-            if not stage_only:
-                built = _run_shinylive(built, Path(scratch) / "site")
-            if folder.exists():
-                folder.rmdir()
-            built.rename(folder)
-    except OSError as error:
-        raise InputError(f"Cannot write to {quote(folder, 300)}: {error.strerror}. Choose another folder.") from None
+        built = scratch / "app"
+        _stage(built)
+        if not stage_only:
+            built = _run_shinylive(built, scratch / "site")
+        if folder.exists():
+            move_together(scratch, [(path, folder / path.name) for path in built.iterdir()])
+        else:
+            become(built, folder)
 
 
 def _stage(staged: Path) -> None:

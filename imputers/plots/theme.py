@@ -77,8 +77,8 @@ def faded(colour: str, opacity: float) -> str:
 
 
 def plain(text: object) -> str:
-    """Plotly reads tags in any text, so users' text goes through here."""
-    return html.escape(str(text), quote=False)
+    """Plotly reads tags, entities, %{templates} and $TeX$ in text, so users' text goes through here, once."""
+    return html.escape(str(text), quote=False).replace("%{", "%&#123;").replace("$", "&#36;")
 
 
 def number(value: float) -> str:

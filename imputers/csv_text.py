@@ -1,0 +1,109 @@
+"""Tables as CSV that R and spreadsheets read safely, in pieces that stay small however large the trial."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from imputers.data.files.cells import NUMBER
+from imputers.methods.imputations import Imputations
+
+_CELLS_IN_A_PIECE = 50_000
+_CHARACTERS_KEPT = 30_000_000  # of templates; those beyond are made anew for each data set
+
+
+def table_csv(table: pd.DataFrame) -> Iterator[str]:
+    yield _line(map(_cell, table.columns))
+    columns = [_Column.of(column) for _, column in table.items()]
+    for rows in _pieces(table):
+        yield "".join(map(_line, zip(*(column.texts(rows) for column in columns), strict=True)))
+
+
+def imputed_csv(filled: Imputations) -> Iterator[str]:
+    """The original and each completed data set, stacked as R's mice::as.mids reads them."""
+    table = filled.study.rows
+    yield _line(map(_cell, [".imp", ".id", *table.columns]))
+    columns = {name: _Column.of(column) for name, column in table.items()}
+    pieces = _pieces(table)
+    kept: dict[int, _Template] = {}
+    room = _CHARACTERS_KEPT
+    for number in range(filled.m + 1):
+        for rows in pieces:
+            template = kept.get(rows.start)
+            if template is None:
+                template = _Template.of(filled, columns, rows)
+                if len(template.text) <= room:
+                    kept[rows.start] = template
+                    room -= len(template.text)
+            yield template.text.format(number, *template.gap_texts(filled, columns, number))
+
+
+def _pieces(table: pd.DataFrame) -> list[slice]:
+    size = max(_CELLS_IN_A_PIECE // (table.shape[1] + 2), 1)
+    return [slice(start, min(start + size, len(table))) for start in range(0, len(table), size)]
+
+
+@dataclass(frozen=True, eq=False)
+class _Column:
+    codes: np.ndarray  # -1 for a gap
+    distinct: pd.Index
+
+    @classmethod
+    def of(cls, column: pd.Series) -> "_Column":
+        codes, distinct = pd.factorize(column)
+        return cls(codes.astype(np.min_scalar_type(-len(distinct) - 1)), distinct)
+
+    def texts(self, rows: slice | np.ndarray, as_template: bool = False) -> np.ndarray:
+        used, places = np.unique(self.codes[rows].astype(np.intp), return_inverse=True)
+        texts = ["NA"] if (used < 0).any() else []
+        texts += map(_cell, self.distinct.take(used[used >= 0]).tolist())
+        if as_template:
+            texts = [text.replace("{", "{{").replace("}", "}}") for text in texts]
+        return np.array(texts, dtype=object)[places]
+
+
+@dataclass(frozen=True, eq=False)
+class _Template:
+    """Some rows as all data sets share them, with a field for the data set's number and one for each gap."""
+
+    text: str
+    gaps: dict[str, np.ndarray]  # by column, their positions among its filled cells
+
+    @classmethod
+    def of(cls, filled: Imputations, columns: dict[str, _Column], rows: slice) -> "_Template":
+        texts = {name: column.texts(rows, as_template=True) for name, column in columns.items()}
+        gaps, first = {}, 1
+        for name, cells in filled.cells.items():
+            inside = np.flatnonzero((cells.rows >= rows.start) & (cells.rows < rows.stop))
+            texts[name][cells.rows[inside] - rows.start] = [f"{{{first + at}}}" for at in range(len(inside))]
+            gaps[name] = inside
+            first += len(inside)
+        starts = [f"{{0}},{row + 1}" for row in range(rows.start, rows.stop)]
+        return cls("".join(map(_line, zip(starts, *texts.values(), strict=True))), gaps)
+
+    def gap_texts(self, filled: Imputations, columns: dict[str, _Column], number: int) -> list[str]:
+        texts: list[str] = []
+        for name, inside in self.gaps.items():
+            cells, levels = filled.cells[name], filled.study.levels(name)
+            if number == 0:
+                texts.extend(columns[name].texts(cells.rows[inside]))
+            elif levels:
+                texts.extend(_cell(levels[int(code)]) for code in cells.values[number - 1, inside].tolist())
+            else:
+                texts.extend(map(_cell, cells.values[number - 1, inside].tolist()))
+        return texts
+
+
+def _line(cells: Iterable[str]) -> str:
+    return ",".join(cells) + "\n"
+
+
+def _cell(value: object) -> str:
+    """Numbers to their last digit. A gap is NA, since R reads an empty cell in a text column as text."""
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0").replace("inf", "Inf")
+    text = str(value)
+    if text.startswith(("=", "+", "-", "@", "\t", "\r")) and not NUMBER.fullmatch(text):
+        text = "'" + text  # or a spreadsheet would run it as a formula
+    return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',;\t"\r\n') else text

@@ -1,0 +1,28 @@
+"""Under a cap on memory. benchmarks/largest.py measures the corners of the limits, which take minutes."""
+
+import sys
+
+import pytest
+
+from tests.processes import command, ending, run_arguments
+from tests.trials import trial
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap")
+CAP = "import resource; resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9, 2 * 10**9))"
+
+
+def wordy_trial():
+    """A 5 MB file. Each subject's note goes into all of their 50 visits, so each data set takes 125 MB."""
+    table = trial(size=500, weeks=tuple(range(1, 51)), dropout=0.01).assign(note="é" + "x" * 4998 + "😀")
+    return table[(table["week"] == 50) | (table["week"] == 1 + table.index // 50 % 49)]
+
+
+@pytest.mark.slow
+def test_a_trial_whose_data_sets_are_large_is_written_under_the_cap(tmp_path):
+    plan = {"method": {"name": "locf"}, "analysis": {"formula": "y ~ arm"}}
+    with command(run_arguments(tmp_path, wordy_trial(), **plan), CAP) as process:
+        assert ending(process) == (0, "")
+    imputed = tmp_path / "out" / "imputed.csv"
+    with imputed.open("rb") as file:
+        assert sum(1 for _ in file) == 1 + 2 * 500 * 50
+    imputed.unlink()
