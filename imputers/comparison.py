@@ -9,7 +9,7 @@ import pandas as pd
 
 from imputers.data.dataset import Dataset
 from imputers.data.study import Study
-from imputers.messages import InputError
+from imputers.messages import InputError, matching
 from imputers.methods.comparators import LOCF, ObservedOnly
 from imputers.methods.registry import METHODS
 from imputers.plan import Plan, Variant
@@ -68,10 +68,14 @@ def compared_plans(plan: Plan, study: Study) -> dict[str, Plan]:
 
 
 def effect_term(result: Result) -> str:
-    """The term of most interest: the arm's, else the imputed variable's, else the first slope."""
-    if effects := result.analysed.arms:
-        return next(iter(effects))
-    terms, roles = list(result.tables["pooled"]["term"]), result.filled.study.roles
+    """The term of most interest: the tipped arm's, else the first arm's, the imputed variable's or the first slope."""
+    analysed, study = result.analysed, result.filled.study
+    terms, roles = list(result.tables["pooled"]["term"]), study.roles
+    of_arms = list(analysed.arms) or [term for term in terms if analysed.arms_of(term)]
+    tipped = [matching(arm, study.arms) for arm in result.plan.tipping]
+    of_tipped = [term for arm in tipped for term in of_arms if arm in analysed.arms_of(term)]
+    if of_arms:
+        return (of_tipped or of_arms)[0]
     slopes = [term for term in terms if "(Intercept)" not in term] or terms
     own = (
         term

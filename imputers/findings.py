@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -15,7 +14,7 @@ from imputers.analysis.tipping import Tipping, tipping
 from imputers.comparison import compared_plans, effect_term, run_name, running_each, term_rows
 from imputers.data.dataset import Dataset
 from imputers.data.study import Study
-from imputers.messages import Caution, InputError, matching, quote, suggestion
+from imputers.messages import Caution, InputError, listing, matching, quote, suggestion
 from imputers.plan import Plan
 from imputers.run import Result, imputing_by, running
 from imputers.sampling.job import Job
@@ -70,13 +69,13 @@ class Findings:
     def cautions(self) -> list[str]:
         """All that puts the numbers in doubt, beyond the rows and terms that were left out."""
         of_analysis = [text for text in self.result.analysed.cautions if isinstance(text, Caution)]
-        return [*self.sampler_cautions, *of_analysis, *self._about_term()]
+        of_tipping = [self.tipping.statement] if self.tipping and isinstance(self.tipping.statement, Caution) else []
+        return [*self.sampler_cautions, *of_analysis, *self._about_term(), *of_tipping]
 
     def _about_term(self) -> list[str]:
         """A plan may name the arm's coefficient only because the app once saved it so."""
-        effects, arm = self.result.analysed.arms, self.result.filled.study.roles.arm
-        is_of_arm = re.search(rf"(?<![\w.]){re.escape(arm or '')}(?![\w.])", self.term)
-        if not effects or not is_of_arm or self.label == self.term:
+        effects = self.result.analysed.arms
+        if not effects or not self.result.analysed.arms_of(self.term) or self.label == self.term:
             return []
         caution = Caution(
             f"The term that is compared and tipped is {self.label}, which is not the overall difference between "
@@ -120,7 +119,13 @@ def tipping_of(result: Result, term: str, arms: tuple[str, ...]) -> Steps[Tippin
         # The file is read alone, and must say which of several differences it holds.
         found = replace(found, table=found.table.assign(term=found.term))
     by_rubin = " That is by Rubin's rules, not the bootstrap." if plan.variance == "bootstrap" else ""
-    return replace(found, statement=found.statement + by_rubin)
+    statement, shifted, compared = found.statement + by_rubin, found.arms[0], result.analysed.arms_of(term)
+    if compared and shifted not in (result.filled.study.arms[0], *compared):
+        statement = Caution(
+            f"{statement} But that term is of {listing(compared)}, not of {shifted}, so this says nothing of how "
+            f"robust either arm's effect is. Choose the term of {shifted}, or shift {compared[0]}."
+        )
+    return replace(found, statement=statement)
 
 
 def checking_each(runs: Mapping[str, Result], seed: int, executor: Executor | None = None) -> Steps[pd.DataFrame]:

@@ -41,6 +41,15 @@ class Analysed:
     estimates: dict[str, Estimates] = field(default_factory=dict)  # of each effect and each parameter
     arms: dict[str, str] = field(default_factory=dict)  # that each effect is of
     meanings: dict[str, str] = field(default_factory=dict)  # by column of the design, where its name would mislead
+    arms_of_columns: dict[str, tuple[str, ...]] = field(default_factory=dict)  # that each tells from control
+
+    def arms_of(self, term: str) -> tuple[str, ...]:
+        """The arms that an effect or a coefficient compares with control."""
+        if term in self.arms:
+            return (self.arms[term],)
+        if term.startswith(("longitudinal|", "longitudinal[")):
+            return ()
+        return self.arms_of_columns.get(term) or self.arms_of_columns.get(term.partition("|")[2], ())
 
     @property
     def labels(self) -> dict[str, str]:
@@ -138,6 +147,7 @@ def _from_fits(frame: Frame, with_means: bool) -> Steps[Analysed]:
         estimates,
         effects.arms if effects else {},
         meanings(frame),
+        frame.arms_of_columns,
     )
 
 
@@ -169,6 +179,8 @@ def _from_posterior(filled: Imputations, own: OwnAnalysis, analysis: Analysis) -
         "its SD and a credible interval.",
         *(interaction_notices.about_coefficients(frame, effects) if frame else ()),
     ]
+    if analysis.family == "poisson":
+        remarks.append(dispersion.UNCHECKED)
     if effects:
         tables["effects"] = table(draws)
     return Analysed(
@@ -179,6 +191,7 @@ def _from_posterior(filled: Imputations, own: OwnAnalysis, analysis: Analysis) -
         tuple(remarks),
         arms=effects.arms if effects else {},
         meanings=meanings(frame) if frame else {},
+        arms_of_columns=frame.arms_of_columns if frame else {},
     )
 
 

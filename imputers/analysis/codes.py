@@ -16,18 +16,26 @@ from imputers.methods.joint.fit import JointFit
 from imputers.settings import label
 
 _GROUPINGS = (
-    "site|cent(re|er|ro)|ctr|zentrum|country|cntry|nation|region|state|province|district|county|city|location|race|"
-    "ethnic(ity)?|hospital|hosp|clinic|practice|ward|school|village|inst(itution)?|inv(estigator)?|rater|therapist|"
-    "surgeon|strat(a|um)?|cluster|batch|cohort|marital|occupation|religion|diagnosis|genotype|histology|zip"
+    "site|cent(re|er|ro)|ctr|zentrum|country|cntry|nation|region|province|district|county|city|location|race|"
+    "ethnic(ity)?|hospital|hosp|facility|clinic|practice|ward|school|village|inst(itution)?|inv(estigator)?|rater|therapist|"
+    r"surgeon|strat(a|um|ification)?( \d+ )?[rv]?|cluster|batch|cohort|marital|occupation|religion|diagnosis|"
+    # A state is a place only alone or after such a word: anxiety_state is a score.
+    "genotype|histology|zip|(^|(us|home|residence|birth|site|study|geo) ?)state"
 )
-_MARKS = "id|no|nr|num|number|n|cd|code|gr|grp|group|cat|pool|pooled"
+_MARKS = "id|no|nr|num|number|n|cd|code|name|gr|grp|group|cat|pool|pooled"
 # The name ends in a grouping, as SITEGR1 and tumour_site do; or in a mark of a code, as AGEGR1N and unit_id do.
 _NAMED_AS_CODE = re.compile(
-    rf"(^| )(a|study|trial|pool|pooled|geo)?({_GROUPINGS})( ?({_MARKS}|\d+))*$|(^| )(id|cd|code)$|(gr|cat) \d+ n$"
+    rf"(^| )(a|study|trial|pool|pooled|geo|rand)?({_GROUPINGS})( ?({_MARKS}|\d+))*$|(^| )(id|cd|code)$|(gr|cat) \d+ n$"
 )
 # These make a measurement of it, as in days_in_hospital and n_site.
-_COUNTING = re.compile(r"(^| )(n|num|number|count|days?|weeks?|months?|years?|time|distance|age|base|baseline|per) ")
-_MEASURED = re.compile(r"dos(e|age)|(^| )(mg|mcg|age|base|baseline|score|weight|height|year|days?)( |$)")
+_COUNTING = re.compile(
+    r"(^| )(n|num|number|count|(hour|hr|day|night|week|wk|month|mo|mth|year|yr)s?|time|duration|dur|length|los|since|"
+    r"distance|dist|age|per) "
+)
+_MEASURED = re.compile(
+    r"dos(e|age)|(^| )(mg|mcg|age|base|baseline|score|weight|height|year|days?|(s|d|sys|dia)?bp|systolic|diastolic|"
+    r"pressure|mmhg|pulse|hr|glucose|sodium|chloride|iq|cm|kg)( |$)"
+)
 _SUBJECTS_A_CODE = 3
 
 
@@ -87,5 +95,7 @@ def _looks_like_codes(values: Floats) -> bool:
     if not shared or are_round or are_years or distinct[0] < 100:
         return False
     far_apart = np.ptp(distinct) > 10 * len(distinct)
-    counted_up = distinct[0] % 100 == 1 and len(distinct) <= 30 and sizes[0] > 1
+    # Many measurements lie just above 100, and few just above 700.
+    most = 20 if distinct[0] == 101 else 30
+    counted_up = distinct[0] % 100 == 1 and len(distinct) <= most and sizes[0] > 1
     return bool(far_apart or counted_up)

@@ -11,6 +11,10 @@ from imputers.messages import Caution
 
 _LEVEL = 0.01
 _NEGLIGIBLE = 1.15  # below this, standard errors are under 7% too small
+UNCHECKED = (
+    "The counts were not checked for overdispersion, which would make these intervals too narrow. To check, analyse "
+    "them with a random intercept alone, or with the quasipoisson family after another method such as chained."
+)
 
 
 class Overdispersed(Caution):

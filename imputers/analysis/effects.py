@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from imputers.analysis.arms import arm_columns
 from imputers.analysis.fitting import Fitted
 from imputers.analysis.frame import Frame
-from imputers.analysis.interactions import has_own_levels
+from imputers.analysis.interactions import has_other_reference, has_own_levels
 from imputers.analysis.means import Means, has_means
 from imputers.analysis.models.data import Fits
 from imputers.analysis.pooling import Estimates
@@ -18,9 +19,9 @@ from imputers.formula.terms import Formula
 
 def modifiers(study: Study, formula: Formula) -> list[str]:
     """The columns that share a term with the arm."""
-    arm = study.roles.arm
+    arm = set(arm_columns(study, formula))
     terms = ([name for node in term for name in node.columns] for term in formula.terms)
-    return list(dict.fromkeys(name for names in terms if arm in names for name in names if name != arm))
+    return list(dict.fromkeys(name for names in terms if arm & set(names) for name in names if name not in arm))
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,16 +34,23 @@ class Effects:
     @classmethod
     def of(cls, frame: Frame) -> "Effects | None":
         study = frame.filled.study
-        if len(frame.levels.get(study.roles.arm or "", ())) < 2:
+        if not frame.arms_of_columns:
             return None
-        if not modifiers(study, frame.formula) and not has_own_levels(frame):
+        if not modifiers(study, frame.formula) and not has_own_levels(frame) and not has_other_reference(frame):
             return None
         return cls(Means.of(frame), not has_means(frame))
 
     @property
+    def _compared(self) -> list[int]:
+        """Positions among the arms. One that the model merges with control, as I(arm == "C") does, has no effect."""
+        told_apart = {arm for arms in self.means.frame.arms_of_columns.values() for arm in arms}
+        return [at for at, arm in enumerate(self.means.arms) if arm in told_apart]
+
+    @property
     def arms(self) -> dict[str, str]:
         """Each effect's name, and the arm that it is of."""
-        frame, (control, *others), visit = self.means.frame, self.means.arms, self.means.visits[-1]
+        frame, control, visit = self.means.frame, self.means.arms[0], self.means.visits[-1]
+        others = [self.means.arms[at] for at in self._compared]
         what = "Adjusted risk difference" if frame.family == "logistic" else "Adjusted difference"
         if self.on_link_scale:
             what = "Average effect"
@@ -58,14 +66,14 @@ class Effects:
     def combinations(self, sets: slice) -> Floats:
         """On the link scale: data sets x effects x coefficients."""
         frame, weights = self.means.frame, self.means.weights[-1]
-        averages = [weights @ self.means.design(arm, sets) for arm in range(len(self.means.arms))]
+        averages = [weights @ self.means.design(arm, sets) for arm in (0, *self._compared)]
         differences = np.stack([average - averages[0] for average in averages[1:]], axis=1)
         differences[:, frame.unknowable(differences[0])] = np.nan
         return frame.over_coefficients(differences)
 
     def derive(self, fits: Fits, sets: slice) -> tuple[Floats, Floats]:
         if not self.on_link_scale:
-            last = slice(1 - len(self.means.arms), None)
+            last = [at - len(self.means.arms) for at in self._compared]
             values, variances = self.means.derive(fits, sets)
             return values[:, last], variances[:, last]
         weights = self.combinations(sets)

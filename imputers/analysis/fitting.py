@@ -100,7 +100,7 @@ def no_fit_reason(study: Study, analysis: Analysis) -> str | None:
 
 def fitting(frame: Frame, derive: Mapping[str, Derive], combine: Combine | None = None) -> Steps[Fitted]:
     m, (names, terms) = frame.filled.m, parameters(frame)
-    is_normal, arm = frame.family in ("linear", "lognormal"), frame.filled.study.roles.arm
+    is_normal = frame.family in ("linear", "lognormal")
     least_squares = is_normal and not frame.formula.random
     at_once = max(1, _CELLS_AT_ONCE // frame.first.matrix[0].size) if least_squares else 1
     shown, within = slice(len(names)), np.zeros((len(names), len(names)))
@@ -136,7 +136,7 @@ def fitting(frame: Frame, derive: Mapping[str, Derive], combine: Combine | None 
         unbounded,
         within / len(estimates),
         containment_df(frame.data(slice(1)).one(0)) if is_normal and frame.formula.random else np.full(len(names), df),
-        np.array([any(arm in node.columns for node in term) for term in terms]),
+        np.array([any(name in frame.arm_columns for node in term for name in node.columns) for term in terms]),
         spreads.mean(axis=0),
         np.array(failed, dtype=int),
         {name: _joined(batches) for name, batches in derived.items()},

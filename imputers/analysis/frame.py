@@ -5,13 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from imputers.analysis.arms import arm_columns
 from imputers.analysis.models.data import Data
 from imputers.arrays import Flags, Floats, Integers
 from imputers.formula.design import Design, design_matrix, estimable
 from imputers.formula.families import Response, response_of
 from imputers.formula.model import Analysis
 from imputers.formula.terms import Formula, Term
-from imputers.formula.variables import Variable, numbers
+from imputers.formula.variables import Variable, evaluate, numbers
 from imputers.messages import InputError, count, listing, quote
 from imputers.methods.imputations import Imputations
 
@@ -54,13 +55,53 @@ class Frame:
         return tuple(dict.fromkeys(((), *self.formula.terms))) if self.absorbs_intercept else self.formula.terms
 
     def variables(self, names: tuple[str, ...], rows: Integers, sets: slice) -> dict[str, Variable]:
-        found = {}
-        for name in names:
-            values, levels = self.filled.stacked(name, rows, sets), self.filled.study.levels(name)
-            if (used := self.levels.get(name)) is not None:
-                values, levels = np.searchsorted(used, values).astype(float), tuple(levels[one] for one in used)
-            found[name] = Variable(values, levels)
-        return found
+        return {name: self._variable(name, self.filled.stacked(name, rows, sets)) for name in names}
+
+    def _variable(self, name: str, values: Floats) -> Variable:
+        levels = self.filled.study.levels(name)
+        if (used := self.levels.get(name)) is not None:
+            values, levels = np.searchsorted(used, values).astype(float), tuple(levels[one] for one in used)
+        return Variable(values, levels)
+
+    @cached_property
+    def _arms_in_use(self) -> Integers:
+        return np.unique(self.filled.study.arm_of_row[self.rows])
+
+    @cached_property
+    def arm_columns(self) -> dict[str, Variable]:
+        """The arm and its copies among the predictors, with a row for each of `arms`."""
+        found = arm_columns(self.filled.study, self.formula)
+        return {name: self._variable(name, values[None, self._arms_in_use]) for name, values in found.items()}
+
+    @property
+    def arms(self) -> list[str]:
+        """Those that the rows have, control first; none if the model does not have the arm."""
+        return [self.filled.study.arms[at] for at in self._arms_in_use] if self.arm_columns else []
+
+    def variables_in_arm(self, arm: int, rows: Integers, sets: slice) -> dict[str, Variable]:
+        """With all subjects set to the arm at this position."""
+        variables = self.variables(self.formula.predictors, rows, sets)
+        for name, by_arm in self.arm_columns.items():
+            variables[name] = Variable(np.full((1, len(rows)), by_arm.values[0, arm]), by_arm.levels)
+        return variables
+
+    def design_in_arm(self, arm: int, rows: Integers, sets: slice) -> Floats:
+        """Data sets x rows x every column."""
+        # Computed over all arms, or factor(TRTPN) would be left with one level.
+        nodes = {node for term in self.terms for node in term if self.arm_columns.keys() >= set(node.columns)}
+        by_arm = {node: evaluate(node, self.arm_columns) for node in nodes}
+        given = {node: Variable(one.values[:, [arm]], one.levels) for node, one in by_arm.items()}
+        return design_matrix(self.terms, self.variables_in_arm(arm, rows, sets), len(rows), given).matrix
+
+    @cached_property
+    def arms_of_columns(self) -> dict[str, tuple[str, ...]]:
+        """For the columns of the design that tell some arms from control: those arms."""
+        designs = (self.design_in_arm(arm, self.rows, slice(1))[0] for arm in range(len(self.arms)))
+        control, found = next(designs, None), dict.fromkeys(self.first.names, tuple[str, ...]())
+        for arm, design in zip(self.arms[1:], designs, strict=True):
+            for at in np.flatnonzero((design != control).any(axis=0)):
+                found[self.first.names[at]] += (arm,)
+        return {name: arms for name, arms in found.items() if arms}
 
     @cached_property
     def first(self) -> Design:

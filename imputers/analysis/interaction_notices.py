@@ -1,11 +1,14 @@
 """What a reader must be told of a model with interactions."""
 
+from itertools import chain
+
 import pandas as pd
 
 from imputers.analysis.effects import Effects, modifiers
 from imputers.analysis.frame import Frame
-from imputers.analysis.interactions import AtMeans, meanings
+from imputers.analysis.interactions import AtMeans, has_own_levels, meanings
 from imputers.data.study import Study
+from imputers.formula.censoring import bare_column
 from imputers.formula.terms import Formula
 from imputers.messages import Caution, listing
 
@@ -16,9 +19,21 @@ class AboutTests(str):
 
 def about_coefficients(frame: Frame, effects: Effects | None) -> list[str]:
     study, told = frame.filled.study, []
+    for name in frame.arm_columns:
+        if name != study.roles.arm:
+            told.append(f"{name} matches {study.roles.arm} one to one, so it is taken as the arm.")
+        if not study.levels(name) and len(frame.arms) > 2 and name in map(bare_column, chain(*frame.terms)):
+            told.append(
+                f"{name} has one slope, so the differences between arms are in proportion to its values. To leave "
+                f"them free, put {study.roles.arm} in its place."
+            )
     if effects:
         others = modifiers(study, frame.formula)
-        cause = f"The arm interacts with {listing(others)}" if others else "The model has no intercept"
+        cause = "The reference level is not the control arm"
+        if others:
+            cause = f"The arm interacts with {listing(others)}"
+        elif has_own_levels(frame):
+            cause = "The model has no intercept"
         how = "on the link scale " if effects.on_link_scale else ""
         told.append(
             f"{cause}, so no one coefficient is the difference between arms. The headline, and by default the "

@@ -22,13 +22,13 @@ def partners(frame: Frame, term: Term) -> list[Node]:
 
 def meanings(frame: Frame) -> dict[str, str]:
     """For each column of the design whose name alone would mislead, the words that should follow it."""
-    variables, arm = frame.variables(frame.formula.predictors, frame.rows, slice(1)), frame.filled.study.roles.arm
-    with_arm = [node for term in frame.terms for node in term if arm in node.columns and len(node.columns) > 1]
+    variables, arm = frame.variables(frame.formula.predictors, frame.rows, slice(1)), set(frame.arm_columns)
+    with_arm = [node for term in frame.terms for node in term if arm & set(node.columns) and set(node.columns) - arm]
     references = {node: (*evaluate(node, variables).levels, "0")[0] for term in frame.terms for node in term}
     own_levels = has_own_levels(frame)
     found = {}
     for name, term in zip(frame.first.names, frame.first.terms, strict=True):
-        is_arm = [node.columns for node in term] == [(arm,)]
+        is_arm = len(term) == 1 and arm >= set(term[0].columns)
         words = []
         if held := [f"{node} is {references[node]}" for node in partners(frame, term)]:
             words.append(f"where {listing(held)}")
@@ -43,9 +43,15 @@ def meanings(frame: Frame) -> dict[str, str]:
 
 def has_own_levels(frame: Frame) -> bool:
     """Without an intercept, each arm can have a coefficient that is not a difference from control."""
-    arm = frame.filled.study.roles.arm
     alone = (factors[0] for factors in frame.first.factors if len(factors) == 1)
-    return any(node.columns == (arm,) and level == 0 for node, level in alone)
+    return any(frame.arm_columns.keys() >= set(node.columns) and level == 0 for node, level in alone)
+
+
+def has_other_reference(frame: Frame) -> bool:
+    """A copy of three or more arms may have an active arm as its reference level."""
+    nodes = (node for term in frame.terms for node in term if frame.arm_columns.keys() >= set(node.columns))
+    by_arm = (evaluate(node, frame.arm_columns) for node in nodes)
+    return any(len(one.levels) > 2 and one.values[0, 0] != 0 for one in by_arm)
 
 
 @dataclass(frozen=True, eq=False)

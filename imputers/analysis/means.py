@@ -15,7 +15,7 @@ from imputers.arrays import Floats, Integers
 from imputers.formula.design import design_matrix
 from imputers.formula.families import FAMILIES
 from imputers.formula.links import mean_and_slope
-from imputers.formula.variables import Variable, numbers
+from imputers.formula.variables import numbers
 from imputers.messages import InputError
 
 MEAN_COLUMNS = ["visit", "arm", "estimate", "std_error", "ci_low", "ci_high"]
@@ -23,8 +23,7 @@ CONTRAST_COLUMNS = [*MEAN_COLUMNS, "df", "p_value"]
 
 
 def has_means(frame: Frame) -> bool:
-    arm = frame.filled.study.roles.arm
-    return arm in frame.levels and FAMILIES[frame.family].kind not in ("categories", "survival")
+    return bool(frame.arms) and FAMILIES[frame.family].kind not in ("categories", "survival")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +44,7 @@ class Means:
 
     @property
     def arms(self) -> list[str]:
-        study = self.frame.filled.study
-        return [study.arms[position] for position in self.frame.levels[study.roles.arm or ""]]
+        return self.frame.arms
 
     def derive(self, fits: Fits, sets: slice) -> tuple[Floats, Floats]:
         """For each visit: every arm's mean, then every other arm's difference from control."""
@@ -58,13 +56,7 @@ class Means:
 
     def design(self, arm: int, sets: slice) -> Floats:
         """Data sets x rows x every column, with all subjects set to the arm at this position."""
-        return design_matrix(self.frame.terms, self._variables(arm, sets), len(self.rows)).matrix
-
-    def _variables(self, arm: int, sets: slice) -> dict[str, Variable]:
-        frame = self.frame
-        variables = frame.variables(frame.formula.predictors, self.rows, sets)
-        variables[frame.filled.study.roles.arm or ""] = Variable(np.full((1, len(self.rows)), arm), tuple(self.arms))
-        return variables
+        return self.frame.design_in_arm(arm, self.rows, sets)
 
     def _of_arm(self, arm: int, fits: Fits, sets: slice) -> tuple[Floats, Floats]:
         """Data sets x visits, and the derivatives in the parameters on a further axis."""
@@ -74,7 +66,7 @@ class Means:
         eta = (x @ fits.estimates[:, : x.shape[-1], None])[..., 0]
         # A count is given for a unit of exposure.
         if formula.offset and FAMILIES[frame.family].kind != "count":
-            eta = eta + numbers(formula.offset, self._variables(arm, sets))
+            eta = eta + numbers(formula.offset, frame.variables_in_arm(arm, self.rows, sets))
         slopes = np.zeros((len(eta), len(self.visits), fits.estimates.shape[1]))
         link = frame.analysis.link or "identity"
         if formula.random and link != "identity":

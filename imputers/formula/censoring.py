@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from imputers.formula.syntax import Node, as_written, parse_tree
 
-_CENSORING = re.compile(r"cnsr|censor|cens(?![a-z])")
+_CENSORING = re.compile(r"cnsr|(?<!li)cens(?!us)")  # not licensed or census
 _NEGATED = re.compile(r"(un|non|not)[\W_]?(cens|cnsr)")
 
 

@@ -25,8 +25,12 @@ class Design(NamedTuple):
         return [tuple(node for node, _ in factors) for factors in self.factors]
 
 
-def design_matrix(terms: tuple[Term, ...], data: Mapping[str, Variable], rows: int) -> Design:
-    variables = {node: evaluate(node, data) for term in terms for node in term}
+def design_matrix(
+    terms: tuple[Term, ...], data: Mapping[str, Variable], rows: int, given: Mapping[Node, Variable] | None = None
+) -> Design:
+    """The variables in `given` are not computed from the data."""
+    variables = dict(given or {})
+    variables |= {node: evaluate(node, data) for term in terms for node in term if node not in variables}
     names: list[str] = []
     columns: list[Floats] = []
     factors = []

@@ -64,10 +64,11 @@ def on_raw_scale(study: Study, filled: Imputations) -> Imputations:
         "itself, are on that scale. Imputed values were transformed back, so bounds, deltas, trajectories and the "
         "analysis are on the original scale."
     )
+    # A model that has a column's log does not lack the column.
     modelled = filled.modelled and frozenset(
-        frozenset(f"{log}({name})" if name in names else name for name in term)
+        frozenset(form.format(name) if name in names else name for name in term)
         for term in filled.modelled
-        for log in ("log", "log2", "log10")
+        for form in ("{}", "log({})", "log2({})", "log10({})")
     )
     return replace(filled, study=study, cells=cells, notices=(notice, *filled.notices), modelled=modelled)
 

@@ -11,9 +11,10 @@ from imputers import limits
 from imputers.data.study import OutcomeType, Shape, Study
 from imputers.formula.model import Analysis
 from imputers.messages import InputError, quote
+from imputers.methods.censoring import about_reasons, coded_censoring, without_reasons
 from imputers.methods.imputations import Imputations
 from imputers.methods.log_scale import check_log_scale, logged_columns, on_log_scale, on_raw_scale
-from imputers.methods.ranges import outside_range
+from imputers.methods.ranges import outside_range, unsound_logs
 from imputers.sampling.job import Job
 from imputers.settings import Settings, Whole, checked
 from imputers.steps import Steps, finish
@@ -39,6 +40,7 @@ class Method(Settings, ABC):
     outcome_types: ClassVar[tuple[OutcomeType, ...]]
     needs_outcome: ClassVar[bool] = True
     has_model: ClassVar[bool] = True  # without one, the log scale changes nothing
+    models_analysis: ClassVar[bool] = False  # it then reads censoring as the formula does
 
     @property
     def proper(self) -> bool:
@@ -92,12 +94,20 @@ class Method(Settings, ABC):
 
 def imputing(study: Study, method: Method, job: Job) -> Steps[Imputations]:
     method.check(study)
-    if method.has_model and logged_columns(study):
-        filled = on_raw_scale(study, (yield from method.run(on_log_scale(study), job)))
+    if method.has_model and not method.models_analysis and coded_censoring(study):
+        filled = yield from _on_own_scale(without_reasons(study), method, job)
+        filled = replace(filled, study=study, notices=(about_reasons(study), *filled.notices))
     else:
-        filled = yield from method.run(study, job)
+        filled = yield from _on_own_scale(study, method, job)
     notices = (*filled.study.notices, *filled.notices, *outside_range(filled))
     return replace(filled, notices=notices, proper=method.proper)
+
+
+def _on_own_scale(study: Study, method: Method, job: Job) -> Steps[Imputations]:
+    if not method.has_model or not logged_columns(study):
+        return (yield from method.run(study, job))
+    filled = on_raw_scale(study, (yield from method.run(on_log_scale(study), job)))
+    return replace(filled, notices=(*filled.notices, *unsound_logs(filled)))
 
 
 def impute(study: Study, method: Method, m: int = 100, seed: int = 1) -> Imputations:

@@ -45,13 +45,23 @@ def test_every_positive_code_is_censoring_in_the_menus_too():
     assert Draft().edited(study, "family", "cox").formula == "Surv(AVAL, CNSR == 0) ~ TRTP"
 
 
+def test_the_imputation_model_sees_no_reasons_for_censoring():
+    table = table_of(CASE)
+    table["x"] = (table["CNSR"] + table.index % 7).mask(table.index % 4 == 0)
+    changes = {"analysis": {"formula": "Surv(AVAL, CNSR) ~ TRTP + x"}, "method": {"name": "chained"}, "imputations": 3}
+    plain = run_case(CASE, table, **changes)
+    coded = run_case(CASE, table.assign(CNSR=table["CNSR"] * (1 + table.index % 3)), **changes)
+    assert coded.tables["pooled"].equals(plain.tables["pooled"])
+    assert told(coded, "every positive code of CNSR") and not told(plain, "every positive code of CNSR")
+
+
 def test_the_joint_model_reads_it_so_too():
     found = run_case(CASE, method={"name": "joint", "chains": 4, "sweeps": 300}, imputations=2)
     posterior = found.tables["posterior"].set_index("term")
     assert posterior["mean"]["TRTP[Drug]"] == pytest.approx(-0.954, abs=0.15)
 
 
-@pytest.mark.parametrize("name", ["censored", "Censor", "cens", "os_cens", "PFSCNSR"])
+@pytest.mark.parametrize("name", ["censored", "Censor", "cens", "os_cens", "PFSCNSR", "CENSFL", "CENSOS"])
 def test_a_name_that_is_less_sure_gets_a_caution(name):
     table = table_of(CASE).rename(columns={"CNSR": name})
     (caution,) = told(with_event(name, table), f"write Surv(AVAL, {name} == 0)")

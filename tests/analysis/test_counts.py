@@ -84,3 +84,15 @@ def test_quasi_poisson_can_be_tipped_but_has_no_joint_or_mixed_model():
         run_plan(plan | {"method": {"name": "joint"}}, table)
     with pytest.raises(InputError, match="takes no random term"):
         run_plan(counts_plan("quasipoisson", formula="y ~ arm + (1 | id)"), table)
+
+
+def test_a_posterior_says_that_its_dispersion_is_unchecked():
+    table = pd.DataFrame({"id": np.repeat(range(20), 3), "week": [0, 1, 2] * 20})
+    table["y"] = np.random.default_rng(0).poisson(4, 60)
+    plan = {
+        "data": {"subject": "id", "visit": "week", "outcome": "y"},
+        "method": {"name": "joint", "chains": 2, "sweeps": 60},
+        "imputations": 2,
+        "analysis": {"family": "poisson", "formula": "y ~ week + (week | id)"},
+    }
+    assert told(run_plan(plan, table), "not checked for overdispersion")

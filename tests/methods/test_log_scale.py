@@ -114,3 +114,36 @@ def test_the_classes_figures_are_on_the_raw_scale():
 def test_what_has_no_log_scale_is_refused(table, roles, method, message):
     with pytest.raises(InputError, match=message):
         impute(study_of(table, **roles), method, 2)
+
+
+@pytest.mark.parametrize(("sign", "side"), [(1, "above 30"), (-1, "below -30")])
+def test_a_pile_at_an_end_is_a_limit(sign, side):
+    scores = np.minimum(30, np.random.default_rng(0).normal(29, 3, len(RAW)).round())
+    (notice,) = about_range(RAW.assign(y=np.where(RAW["y"].isna(), np.nan, sign * scores)))
+    assert f"are {side}," in notice
+
+
+def test_an_exchange_is_no_change():
+    assert about_range(RAW.rename(columns={"y": "gas_exchange"}), outcome="gas_exchange")
+
+
+def test_a_skewed_baseline_belongs_on_the_log_scale_too():
+    rng = np.random.default_rng(1)
+    level = rng.normal(1.5, 1, 300)
+    table = pd.DataFrame({"arm": np.resize(["a", "b"], 300), "base": np.exp(level + rng.normal(0, 0.3, 300))})
+    table["y"] = np.exp(level + rng.normal(0, 0.3, 300))
+    table = pd.concat(table.assign(id=table.index, week=week) for week in (4, 8))
+    table["y"] *= np.exp(rng.normal(0, 0.2, 600))
+
+    def run(lacking, logged):
+        data = {"subject": "id", "visit": "week", "outcome": "y", "arm": "arm", "control": "a", "covariates": ["base"]}
+        plan = {"data": data | {"log_scale": logged}, "method": {"name": "normal"}, "imputations": 10}
+        return run_plan(plan, table.assign(y=table["y"].mask(lacking)))
+
+    low, high = (table["base"] < 10) & (table["id"] % 3 == 0), table["base"] > 25
+    assert told(run(low, None), "tick it and 'base' under")
+    (raw,) = told(run(low, ["y"]), "Tick 'base' too")
+    (far,) = told(run(high, ["y"]), "far above the largest observed value")
+    assert isinstance(raw, Caution) and isinstance(far, Caution) and "tick 'base' too" in far
+    both = run(low, ["y", "base"])
+    assert not told(both, "lacks") and not any(isinstance(notice, Caution) for notice in both.notices)

@@ -47,6 +47,7 @@ class Joint(Method):
     shapes = ("scheduled", "irregular", "single")
     outcome_types = ("numeric", "binary", "categorical")
     needs_outcome = False
+    models_analysis = True
 
     analysis: Annotated[Analysis | None, BeforeValidator(_from_formula)] = None
     models: dict[Label, Annotated[str, AfterValidator(_covariate_family)]] = field(default_factory=dict)
