@@ -1,11 +1,12 @@
 """The corners of the stated limits under a 2 GB cap on address space: `python -m benchmarks.largest [CASE ...]`.
 
 A case is CORNER or CORNER:METHOD. Each has a process of its own, and goes from the file to the text of every result,
-which is counted and not kept. Samplers run few sweeps, and only the first 100 MB of imputed.csv are made. Linux only.
+which is counted and not kept. Samplers run few sweeps, and only the first 20 MB of imputed.csv are made. Linux only.
 """
 
 import json
 import os
+import re
 import resource
 import sys
 import tempfile
@@ -22,6 +23,7 @@ import pandas as pd
 from benchmarks.markdown import markdown
 from benchmarks.timing import machine
 from imputers import InputError, limits, run_plan
+from imputers.findings import Findings
 from imputers.outputs import result_files
 
 CAP = 2_000_000_000
@@ -30,7 +32,7 @@ CORNERS = {
     "rows": (109_999, 10, 0, 1.0, 5),
     "subjects": (549_999, 2, 0, 1.0, 5),
     "columns": (500, 10, 1990, 1.0, 5),
-    "grid": (50_000, 200, 0, 0.05, 2),
+    "grid": (200_000, 50, 0, 0.05, 2),
     "values": (20_000, 10, 0, 1.0, 0),
     "imputations": (300, 4, 0, 1.0, 0),
 }
@@ -72,23 +74,34 @@ def write_case(corner: str, method: str, folder: Path) -> None:
     (folder / "plan.json").write_text(json.dumps(plan))
 
 
+def run_largest(plan: dict[str, Any], data: Path) -> Findings:
+    """Some methods allow fewer imputations than the limit on values suggests, and say how many."""
+    try:
+        return run_plan(plan, data)._findings
+    except InputError as error:
+        most = re.search(r"Use at most ([\d,]+) imputations", str(error))
+        if most is None:
+            raise
+    return run_plan(plan | {"imputations": int(most[1].replace(",", ""))}, data)._findings
+
+
 def measure(folder: Path) -> dict[str, str]:
     warnings.simplefilter("ignore")
     resource.setrlimit(resource.RLIMIT_AS, (CAP, CAP))
     start = time.process_time()
     try:
-        found = run_plan(folder / "plan.json", folder / "trial.csv")._findings
+        found = run_largest(json.loads((folder / "plan.json").read_text()), folder / "trial.csv")
         for pieces in result_files(found).values():
             size = 0
             for piece in pieces():
                 size += len(piece)
-                if size > 100_000_000:
+                if size > 20_000_000:
                     break
         ending = "runs"
     except InputError as error:
         ending = f"refused: {error}"
     except MemoryError:
-        ending = "OUT OF MEMORY"
+        ending = "ends with the message on memory"
     status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
     peak = int(status["VmPeak"].split()[0]) * 1024
     return {"CPU s": f"{time.process_time() - start:.0f}", "Peak MB": f"{peak / 1e6:,.0f}", "Ending": ending}

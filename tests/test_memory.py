@@ -26,3 +26,16 @@ def test_a_trial_whose_data_sets_are_large_is_written_under_the_cap(tmp_path):
     with imputed.open("rb") as file:
         assert sum(1 for _ in file) == 1 + 2 * 500 * 50
     imputed.unlink()
+
+
+def test_imputations_that_cannot_fit_are_refused_before_they_are_drawn(tmp_path):
+    room_for_500_mb = """
+import psutil, resource, imputers.results_folder
+cap = psutil.Process().memory_info().vms + 500_000_000
+resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
+"""
+    table = trial(size=1000, dropout=0)
+    table.loc[(table["week"] == 10) & (table.index < 1500), "y"] = None
+    with command(run_arguments(tmp_path, table, imputations=100_000), room_for_500_mb) as process:
+        status, errors = ending(process)
+    assert (status, errors.count("\n")) == (2, 1) and "100,000 imputations of 500 gaps need about 800 MB" in errors

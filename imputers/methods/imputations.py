@@ -12,6 +12,8 @@ from imputers.data.study import Study
 from imputers.formula.model import Analysis
 from imputers.messages import Caution, InputError, count, listing
 
+_VALUES_AT_ONCE = 1_000_000
+
 
 @dataclass(frozen=True, eq=False)
 class Cells:
@@ -98,11 +100,20 @@ def outcome_cells(study: Study, values: Floats) -> dict[str, Cells]:
     return {study.outcome: Cells(np.flatnonzero(study.rows[study.outcome].isna()), values)}
 
 
+def few_gaps_at_a_time(values: Floats) -> list[slice]:
+    """Slices of the columns of imputations x gaps, for work that would otherwise copy them all."""
+    size = max(_VALUES_AT_ONCE // len(values), 1)
+    return [slice(start, start + size) for start in range(0, values.shape[1], size)]
+
+
 def far_out(study: Study, values: Floats) -> list[str]:
     """A notice on subjects whose imputed outcomes are often wild. `values` is as for `outcome_cells`."""
     observed = study.values(study.outcome)
     low, high = np.nanmin(observed), np.nanmax(observed)
-    wild = np.mean(np.abs(values.clip(*study.roles.limits) - (low + high) / 2) > 1.5 * (high - low), axis=0) > 0.1
+    wild = np.empty(values.shape[1], dtype=bool)
+    for gaps in few_gaps_at_a_time(values):
+        distances = np.abs(values[:, gaps].clip(*study.roles.limits) - (low + high) / 2)
+        wild[gaps] = np.mean(distances > 1.5 * (high - low), axis=0) > 0.1
     subjects = study.subjects[np.unique(study.subject_of_row[np.isnan(observed)][wild])]
     notice = (
         f"Imputed values for {listing(subjects)} lie far outside the observed range, and may distort the result. "
@@ -112,7 +123,10 @@ def far_out(study: Study, values: Floats) -> list[str]:
 
 
 def hold_within_bounds(study: Study, values: Floats) -> tuple[Floats, list[str]]:
-    held = np.clip(values, *study.roles.limits)
+    low, high = study.roles.limits
+    if not values.size or (low <= values.min() and values.max() <= high):
+        return values, []  # a copy can take 400 MB
+    held = np.clip(values, low, high)
     moved = int(np.sum(held != values))
     notice = f"{moved:,} of {values.size:,} imputed values fell outside the outcome's bounds and were held at them."
     return held, [notice] if moved else []

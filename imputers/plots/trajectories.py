@@ -9,7 +9,7 @@ import numpy as np
 from imputers.arrays import Floats, Integers
 from imputers.data.study import Study
 from imputers.messages import count
-from imputers.methods.imputations import Imputations
+from imputers.methods.imputations import Imputations, few_gaps_at_a_time
 from imputers.plots.theme import (
     IMPUTED_SYMBOL,
     INK,
@@ -50,7 +50,9 @@ def summarise_rows(study: Study, filled: Imputations | None) -> RowSummary:
     cells = filled.cells.get(study.outcome) if filled else None
     if cells is not None and len(cells.rows):
         imputed[cells.rows] = cells.values.mean(axis=0)
-        low[cells.rows], high[cells.rows] = np.quantile(cells.values, [0.025, 0.975], axis=0)
+        for gaps in few_gaps_at_a_time(cells.values):
+            rows = cells.rows[gaps]
+            low[rows], high[rows] = np.quantile(cells.values[:, gaps], [0.025, 0.975], axis=0)
     return RowSummary(study.times(), observed, imputed, low, high)
 
 

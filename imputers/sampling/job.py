@@ -43,6 +43,14 @@ class Job:
                 f"{count(self.m, 'imputation')} of {count(gaps, 'gap')} is over the limit of "
                 f"{limits.IMPUTED_VALUES:,} values. Use at most {limits.IMPUTED_VALUES // gaps:,} imputations."
             )
+        try:
+            # The blocks and their concatenation: asking now costs nothing, and saves failing after the long part.
+            _ = [np.empty((self.m, gaps)), np.empty((self.m, gaps))]
+        except MemoryError:
+            raise InputError(
+                f"{count(self.m, 'imputation')} of {count(gaps, 'gap')} need about {16 * self.m * gaps / 1e6:,.0f} MB "
+                "more memory, and there is not that much. Use fewer imputations, or run this where there is more."
+            ) from None
 
     def share(self, tasks: Sequence[Callable[[], Steps[T]]], activity: str) -> Steps[list[T]]:
         """Run picklable tasks, on the executor if there is one. Results come in the tasks' order."""
