@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import is_bool_dtype, is_numeric_dtype
+from pandas.api.types import is_bool_dtype, is_integer_dtype, is_numeric_dtype
 
 from imputers import limits
 from imputers.arrays import Flags
@@ -40,7 +40,9 @@ def rows_where(column: pd.Series, flagged: Flags | pd.Series, show_values: bool 
 def labels(column: pd.Series) -> pd.Series:
     """The column as trimmed text, with None for a gap."""
     codes, distinct = pd.factorize(column)
-    texts = np.array([*(label(value).strip() or None for value in distinct.tolist()), None], dtype=object)
+    # Whole numbers need no care, and a million subjects' are common.
+    written = map(str, distinct.tolist()) if is_integer_dtype(column) else map(label, distinct.tolist())
+    texts = np.array([*(text or None for text in map(str.strip, written)), None], dtype=object)
     return pd.Series(texts[codes], index=column.index, name=column.name, dtype=object)
 
 

@@ -5,7 +5,9 @@ settle it where they can.
 """
 
 import re
+from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -99,7 +101,11 @@ def odd_visits(table: pd.DataFrame, roles: Roles) -> dict[str, Oddity]:
     later = [visit for visit in visits if visit not in before]
     if not later:
         return {}
-    regular = [visit for visit in later if _looks_scheduled(visit, later)]
+    sizes: Counter[str] = Counter()
+    for visit in later:
+        sizes[_stem(visit)] += visit.subjects
+    typical = max(later, key=lambda visit: sizes[_stem(visit)])
+    regular = [visit for visit in later if _looks_scheduled(visit, typical, later)]
     if not regular:
         return found
     while len(regular) > 2 and (oddity := _judge_the_last(regular)):
@@ -119,7 +125,7 @@ def odd_visits(table: pd.DataFrame, roles: Roles) -> dict[str, Oddity]:
 
 def _visits(table: pd.DataFrame, roles: Roles) -> list[_Visit]:
     """In time order, as far as that is known."""
-    if not (roles.visit and roles.subject and roles.outcome) or table[roles.visit].nunique() > 5 * limits.VISITS:
+    if not (roles.visit and roles.subject and roles.outcome) or table[roles.visit].nunique() > 2 * limits.VISITS:
         return []
     names = visit_names(table, roles.visit)
     order = time_order(list(names)) or order_by_number(names) or list(names)
@@ -185,14 +191,13 @@ def _stem(visit: _Visit) -> str:
     return re.sub(r"[\W\d_]+", "", visit.name)
 
 
-def _looks_scheduled(visit: _Visit, visits: list[_Visit]) -> bool:
+def _looks_scheduled(visit: _Visit, typical: _Visit, visits: list[_Visit]) -> bool:
     if any(pattern.search(visit.name) for pattern in (_UNSCHEDULED, _SUMMARY, _END)):
         return False
     if _is_squeezed_in(visit, visits) or _is_out_of_sequence(visit, visits):
         return False
-    commonest = max(visits, key=lambda one: sum(other.subjects for other in visits if _stem(other) == _stem(one)))
-    if _stem(visit) == _stem(commonest):
-        return bool(_SPAN.search(visit.name)) == bool(_SPAN.search(commonest.name))
+    if _stem(visit) == _stem(typical):
+        return bool(_SPAN.search(visit.name)) == bool(_SPAN.search(typical.name))
     return _names_a_time(visit) or (bool(_TIME_WORDS.fullmatch(_stem(visit))) and not _SPAN.search(visit.name))
 
 
@@ -274,7 +279,7 @@ def _last(visits: list[_Visit]) -> Floats:
 def _varies_freely(visit: _Visit, regular: list[_Visit]) -> bool:
     """Whether values differ enough between subjects and visits for a repeat to mean something."""
     sizes = np.unique(visit.values[~np.isnan(visit.values)], return_counts=True)[1]
-    repeats = [_agreement(regular[at].values, regular[at - 1].values[:, None]) for at in range(1, len(regular))]
+    repeats = [_agreement(later.values, earlier.values[:, None]) for earlier, later in pairwise(regular[-20:])]
     return bool(len(sizes) >= _FEWEST_VALUES and sizes.max() < sizes.sum() / 2 and np.median(repeats or [0]) <= 0.5)
 
 
