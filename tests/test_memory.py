@@ -12,14 +12,16 @@ CAP = "import resource; resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9, 2 * 1
 
 
 def wordy_trial():
-    """A 5 MB file. Each subject's note goes into all of their 50 visits, so each data set takes 125 MB."""
-    table = trial(size=500, weeks=tuple(range(1, 51)), dropout=0.01).assign(note="é" + "x" * 4998 + "😀")
-    return table[(table["week"] == 50) | (table["week"] == 1 + table.index // 50 % 49)]
+    """A 3 MB file. Each subject's note goes into all of their 50 visits, so each data set takes 125 MB."""
+    table = trial(size=500, weeks=tuple(range(1, 51)), dropout=0.01)
+    wide = table.pivot(index=["id", "arm"], columns="week", values="y").add_prefix("week").reset_index()
+    return wide.assign(note="x" * 4999 + "😀")
 
 
 @pytest.mark.slow
 def test_a_trial_whose_data_sets_are_large_is_written_under_the_cap(tmp_path):
-    plan = {"method": {"name": "locf"}, "analysis": {"formula": "y ~ arm"}}
+    roles = {"subject": "id", "arm": "arm", "outcome": "y", "visit_columns": [f"week{at}" for at in range(1, 51)]}
+    plan = {"data": roles, "method": {"name": "locf"}}
     with command(run_arguments(tmp_path, wordy_trial(), **plan), CAP) as process:
         assert ending(process) == (0, "")
     imputed = tmp_path / "out" / "imputed.csv"

@@ -50,7 +50,8 @@ _TEMPLATE = go.layout.Template(
         "xaxis": _AXIS,
         "yaxis": _AXIS | {"ticks": "outside", "ticklen": 5, "tickcolor": "white"},
         "hovermode": "closest",
-        "hoverlabel": {"bgcolor": "white", "font": {"color": INK}, "align": "left"},
+        # Names are shown whole, since cutting one short could split an entity.
+        "hoverlabel": {"bgcolor": "white", "font": {"color": INK}, "align": "left", "namelength": -1},
         "legend": {
             "orientation": "h",
             "x": 0.5,
