@@ -15,7 +15,7 @@ from imputers.methods.censoring import about_reasons, coded_censoring, without_r
 from imputers.methods.imputations import Imputations
 from imputers.methods.log_scale import check_log_scale, logged_columns, on_log_scale, on_raw_scale
 from imputers.methods.ranges import outside_range, unsound_logs
-from imputers.sampling.job import Job
+from imputers.sampling.job import Job, require_memory_for_rows
 from imputers.settings import Settings, Whole, checked
 from imputers.steps import Steps, finish
 
@@ -93,6 +93,7 @@ class Method(Settings, ABC):
 
 
 def imputing(study: Study, method: Method, job: Job) -> Steps[Imputations]:
+    require_memory_for_rows(len(study.rows))
     method.check(study)
     if method.has_model and not method.models_analysis and coded_censoring(study):
         filled = yield from _on_own_scale(without_reasons(study), method, job)

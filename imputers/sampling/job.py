@@ -22,6 +22,7 @@ T = TypeVar("T")
 # Fixed, so that results do not depend on how many workers share the blocks.
 BLOCK_SIZE = 100
 _VALUES_AT_ONCE = 2_000_000
+_BYTES_A_ROW = 100  # that even the plainest method needs, with its analysis and report
 
 # Once it has freed a block this large, glibc keeps a sampler's temporary arrays and does not map them anew each time.
 np.empty(3_900_000)
@@ -83,6 +84,17 @@ class Job:
             for block, start in enumerate(range(0, self.m, size))
         ]
         return (yield from self.share(tasks, "Imputing"))
+
+
+def require_memory_for_rows(rows: int) -> None:
+    try:
+        np.empty((rows, _BYTES_A_ROW), dtype=np.uint8)
+    except MemoryError:
+        raise InputError(
+            f"With its missed visits the trial has {count(rows, 'row')}, which need about "
+            f"{rows * _BYTES_A_ROW / 1e6:,.0f} MB more memory than it has taken, and there is not that much. "
+            "Remove visits or columns that are not needed, or run this where there is more."
+        ) from None
 
 
 def _run_task(task: Callable[[], Steps[T]]) -> T:
