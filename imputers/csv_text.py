@@ -9,14 +9,15 @@ import pandas as pd
 from imputers.data.files.cells import NUMBER
 from imputers.methods.imputations import Imputations
 
-_CELLS_IN_A_PIECE = 50_000
+_CHARACTERS_IN_A_PIECE = 1_000_000
+_SHORT_CELL = 20  # characters, as a number can take
 _CHARACTERS_KEPT = 30_000_000  # of templates; those beyond are made anew for each data set
 
 
 def table_csv(table: pd.DataFrame) -> Iterator[str]:
     yield _line(map(_cell, table.columns))
     columns = [_Column.of(column) for _, column in table.items()]
-    for rows in _pieces(table):
+    for rows in _pieces(len(table), columns):
         yield "".join(map(_line, zip(*(column.texts(rows) for column in columns), strict=True)))
 
 
@@ -25,7 +26,7 @@ def imputed_csv(filled: Imputations) -> Iterator[str]:
     table = filled.study.rows
     yield _line(map(_cell, [".imp", ".id", *table.columns]))
     columns = {name: _Column.of(column) for name, column in table.items()}
-    pieces = _pieces(table)
+    pieces = _pieces(len(table), columns.values())
     kept: dict[int, _Template] = {}
     room = _CHARACTERS_KEPT
     for number in range(filled.m + 1):
@@ -39,9 +40,10 @@ def imputed_csv(filled: Imputations) -> Iterator[str]:
             yield template.text.format(number, *template.gap_texts(filled, columns, number))
 
 
-def _pieces(table: pd.DataFrame) -> list[slice]:
-    size = max(_CELLS_IN_A_PIECE // (table.shape[1] + 2), 1)
-    return [slice(start, min(start + size, len(table))) for start in range(0, len(table), size)]
+def _pieces(rows: int, columns: Iterable["_Column"]) -> list[slice]:
+    longest_line = _SHORT_CELL + sum(column.longest() for column in columns)
+    size = max(_CHARACTERS_IN_A_PIECE // longest_line, 1)
+    return [slice(start, min(start + size, rows)) for start in range(0, rows, size)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +55,11 @@ class _Column:
     def of(cls, column: pd.Series) -> "_Column":
         codes, distinct = pd.factorize(column)
         return cls(codes.astype(np.min_scalar_type(-len(distinct) - 1)), distinct)
+
+    def longest(self) -> int:
+        if pd.api.types.is_numeric_dtype(self.distinct):
+            return _SHORT_CELL
+        return max([_SHORT_CELL, *(len(str(value)) for value in self.distinct.tolist())])
 
     def texts(self, rows: slice | np.ndarray, as_template: bool = False) -> np.ndarray:
         used, places = np.unique(self.codes[rows].astype(np.intp), return_inverse=True)

@@ -24,7 +24,7 @@ def test_the_pieces_change_nothing(monkeypatch, kept):
     table.loc[table["id"].isin(["P3", "P40"]), ["sex", "base"]] = np.nan
     filled = impute(study_of(table, covariates=["base", "sex"]), Chained(), m=3)
     whole = list(csv_text.imputed_csv(filled))
-    monkeypatch.setattr(csv_text, "_CELLS_IN_A_PIECE", 57)
+    monkeypatch.setattr(csv_text, "_CHARACTERS_IN_A_PIECE", 1000)
     monkeypatch.setattr(csv_text, "_CHARACTERS_KEPT", kept)
     pieces = list(csv_text.imputed_csv(filled))
     assert (len(whole), len(pieces)) == (1 + 4, 1 + 4 * 26)

@@ -12,21 +12,21 @@ CAP = "import resource; resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9, 2 * 1
 
 
 def wordy_trial():
-    """A 3 MB file. Each subject's note goes into all of their 50 visits, so each data set takes 125 MB."""
-    table = trial(size=500, weeks=tuple(range(1, 51)), dropout=0.01)
+    """A 20 MB file. Each subject's note goes into all of their 10 visits, so each data set takes 200 MB."""
+    table = trial(size=800, weeks=tuple(range(1, 11)), dropout=0.01)
     wide = table.pivot(index=["id", "arm"], columns="week", values="y").add_prefix("week").reset_index()
-    return wide.assign(note="x" * 4999 + "😀")
+    return wide.assign(note="x" * 24_999 + "😀")
 
 
 @pytest.mark.slow
 def test_a_trial_whose_data_sets_are_large_is_written_under_the_cap(tmp_path):
-    roles = {"subject": "id", "arm": "arm", "outcome": "y", "visit_columns": [f"week{at}" for at in range(1, 51)]}
+    roles = {"subject": "id", "arm": "arm", "outcome": "y", "visit_columns": [f"week{at}" for at in range(1, 11)]}
     plan = {"data": roles, "method": {"name": "locf"}}
     with command(run_arguments(tmp_path, wordy_trial(), **plan), CAP) as process:
         assert ending(process) == (0, "")
     imputed = tmp_path / "out" / "imputed.csv"
     with imputed.open("rb") as file:
-        assert sum(1 for _ in file) == 1 + 2 * 500 * 50
+        assert sum(1 for _ in file) == 1 + 2 * 800 * 10
     imputed.unlink()
 
 
