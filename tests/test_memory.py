@@ -1,9 +1,13 @@
 """Under a cap on memory. benchmarks/largest.py measures the corners of the limits, which take minutes."""
 
 import sys
+from contextlib import nullcontext
 
+import numpy as np
+import pandas as pd
 import pytest
 
+from imputers import InputError, memory
 from tests.processes import command, ending, run_arguments
 from tests.trials import trial
 
@@ -41,3 +45,19 @@ resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
     with command(run_arguments(tmp_path, table, imputations=100_000), room_for_500_mb) as process:
         status, errors = ending(process)
     assert (status, errors.count("\n")) == (2, 1) and "100,000 imputations of 500 gaps need about 800 MB" in errors
+
+
+def test_a_grid_that_cannot_fit_is_refused_before_it_is_built(tmp_path):
+    subjects = np.arange(200_000)
+    table = pd.DataFrame({"id": subjects, "arm": "placebo", "base": 1, "week": subjects % 50, "y": subjects % 7})
+    with command(run_arguments(tmp_path, table), CAP) as process:
+        status, errors = ending(process)
+    assert status == 2 and "200,000 subjects x 50 visits x 5 columns need about" in errors
+
+
+def test_a_containers_limit_counts_too(tmp_path, monkeypatch):
+    monkeypatch.setattr(memory, "_LIMITS", (tmp_path / "absent", tmp_path / "limit"))
+    for limit, fits in (("max", True), (str(10**12), True), (str(10**8), False)):
+        (tmp_path / "limit").write_text(limit)
+        with nullcontext() if fits else pytest.raises(InputError, match="These need about 100 MB"):
+            memory.require_memory(10**8, "These", "Use fewer")

@@ -13,6 +13,7 @@ from imputers.formula.families import Response, response_of
 from imputers.formula.model import Analysis
 from imputers.formula.terms import Formula, Term
 from imputers.formula.variables import Variable, evaluate, numbers
+from imputers.memory import require_memory
 from imputers.messages import InputError, count, listing, quote
 from imputers.methods.imputations import Imputations
 
@@ -122,6 +123,9 @@ class Frame:
         node = self.formula.response
         # Numbers are checked as each batch is fitted.
         sets = slice(None) if self.family in ("logistic", "ordinal", "multinomial") else slice(1)
+        if sets.stop is None and not self.filled.cells.keys().isdisjoint(node.columns):
+            what = f"{count(self.filled.m, 'imputation')} of {count(len(self.rows), 'categorical response')}"
+            require_memory(40 * self.filled.m * len(self.rows), what, "Use fewer imputations")
         return response_of(self.family, node, self.variables(node.columns, self.rows, sets))
 
     @property
@@ -256,7 +260,7 @@ def _levels_in_use(filled: Imputations, formula: Formula, rows: Integers, cautio
         levels = study.levels(name)
         if not levels or name in formula.response.columns:
             continue
-        in_use[name] = used = np.unique(filled.stacked(name, rows, slice(None))).astype(int)
+        in_use[name] = used = filled.distinct(name, rows).astype(int)
         absent = [level for position, level in enumerate(levels) if position not in used]
         if name == study.roles.arm and levels[0] in absent:
             raise InputError(

@@ -13,12 +13,14 @@ from imputers.data import columns
 from imputers.data.roles import Roles
 from imputers.data.rows import adam
 from imputers.data.visits import time_order
+from imputers.memory import require_memory
 from imputers.messages import InputError, count, listing, quote, suggestion
 
 STACKED_VISIT = "visit"
 NUMBERED_SUBJECT = "subject"
 KEEP = "under 'Rows' on the Data tab, or with 'keep' under 'file' in a plan"
 _FEW_VALUES = 12
+_BYTES_PER_ROW = 200  # that even the plainest method needs
 
 
 def with_text_names(table: pd.DataFrame) -> pd.DataFrame:
@@ -182,6 +184,11 @@ def _require_room(subjects: int, visits: int, width: int) -> None:
             f"{count(subjects, 'subject')} x {count(visits, 'visit')} x {count(width, 'column')} is over the limit "
             f"of {limits.GRID_CELLS:,} cells. Check the subject and visit columns, or remove unused columns."
         )
+    require_memory(
+        subjects * visits * (_BYTES_PER_ROW + 16 * width),
+        f"{count(subjects, 'subject')} x {count(visits, 'visit')} x {count(width, 'column')}",
+        "Remove visits or columns that are not needed",
+    )
 
 
 def require_room_for_grid(table: pd.DataFrame, subject: str, visit: str) -> None:
@@ -209,9 +216,10 @@ def visit_grid(table: pd.DataFrame, subjects: Integers, roles: Roles) -> pd.Data
             grid[name] = table[name].array.take(np.repeat(first_rows, len(order)))
     if twin := adam.visit_twin(table, roles.visit):
         grid[twin] = _by_visit(grid[twin], len(order))
-    visits = pd.Series(np.tile(np.array(order, dtype=object), size), name=roles.visit)
+    visits = pd.Series(order, name=roles.visit, dtype=object)
     numeric = columns.is_numeric(table[roles.visit]) and roles.visit not in roles.levels
-    grid[roles.visit] = columns.as_numbers(visits) if numeric else columns.as_categories(visits, order)
+    typed = columns.as_numbers(visits) if numeric else columns.as_categories(visits, order)
+    grid[roles.visit] = typed.array.take(np.tile(np.arange(len(order)), size))
     return grid
 
 

@@ -80,6 +80,12 @@ class Imputations:
                 table[name] = values
         return table
 
+    def distinct(self, name: str, rows: Integers) -> Floats:
+        """The values that these rows have in any data set, without stacking them all."""
+        values = np.unique(self.stacked(name, rows, slice(1)))
+        cells = self.cells.get(name)
+        return np.union1d(values, cells.values[:, np.isin(cells.rows, rows)]) if cells else values
+
     def stacked(self, name: str, rows: Integers, sets: slice) -> Floats:
         """Data sets x the given rows of one column; 1 x rows when none of them was imputed."""
         values = self.study.values(name)[None, rows]

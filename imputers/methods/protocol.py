@@ -10,12 +10,13 @@ from pydantic import Field, TypeAdapter
 from imputers import limits
 from imputers.data.study import OutcomeType, Shape, Study
 from imputers.formula.model import Analysis
-from imputers.messages import InputError, quote
+from imputers.memory import require_memory
+from imputers.messages import InputError, count, quote
 from imputers.methods.censoring import about_reasons, coded_censoring, without_reasons
 from imputers.methods.imputations import Imputations
 from imputers.methods.log_scale import check_log_scale, logged_columns, on_log_scale, on_raw_scale
 from imputers.methods.ranges import outside_range, unsound_logs
-from imputers.sampling.job import Job, require_memory_for_rows
+from imputers.sampling.job import Job
 from imputers.settings import Settings, Whole, checked
 from imputers.steps import Steps, finish
 
@@ -39,6 +40,7 @@ class Method(Settings, ABC):
     shapes: ClassVar[tuple[Shape, ...]]
     outcome_types: ClassVar[tuple[OutcomeType, ...]]
     needs_outcome: ClassVar[bool] = True
+    bytes_per_row: ClassVar[int] = 200  # of working memory, with the analysis; benchmarks/largest.py checks it
     has_model: ClassVar[bool] = True  # without one, the log scale changes nothing
     models_analysis: ClassVar[bool] = False  # it then reads censoring as the formula does
 
@@ -93,7 +95,11 @@ class Method(Settings, ABC):
 
 
 def imputing(study: Study, method: Method, job: Job) -> Steps[Imputations]:
-    require_memory_for_rows(len(study.rows))
+    require_memory(
+        len(study.rows) * method.bytes_per_row,
+        f"With this method, the trial's {count(len(study.rows), 'row')}",
+        "Remove visits that are not needed, or choose a lighter method such as linear_regression",
+    )
     method.check(study)
     if method.has_model and not method.models_analysis and coded_censoring(study):
         filled = yield from _on_own_scale(without_reasons(study), method, job)

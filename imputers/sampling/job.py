@@ -11,6 +11,7 @@ import numpy as np
 
 from imputers import limits
 from imputers.arrays import Floats
+from imputers.memory import require_memory
 from imputers.messages import InputError, count
 from imputers.steps import Progress, Steps, finish, within
 
@@ -22,7 +23,7 @@ T = TypeVar("T")
 # Fixed, so that results do not depend on how many workers share the blocks.
 BLOCK_SIZE = 100
 _VALUES_AT_ONCE = 2_000_000
-_BYTES_A_ROW = 100  # that even the plainest method needs, with its analysis and report
+
 
 # Once it has freed a block this large, glibc keeps a sampler's temporary arrays and does not map them anew each time.
 np.empty(3_900_000)
@@ -44,14 +45,10 @@ class Job:
                 f"{count(self.m, 'imputation')} of {count(gaps, 'gap')} is over the limit of "
                 f"{limits.IMPUTED_VALUES:,} values. Use at most {limits.IMPUTED_VALUES // gaps:,} imputations."
             )
-        try:
-            # The blocks and their concatenation: asking now costs nothing, and saves failing after the long part.
-            _ = [np.empty((self.m, gaps)), np.empty((self.m, gaps))]
-        except MemoryError:
-            raise InputError(
-                f"{count(self.m, 'imputation')} of {count(gaps, 'gap')} need about {16 * self.m * gaps / 1e6:,.0f} MB "
-                "more memory, and there is not that much. Use fewer imputations, or run this where there is more."
-            ) from None
+        # The blocks, and then their concatenation.
+        require_memory(
+            16 * self.m * gaps, f"{count(self.m, 'imputation')} of {count(gaps, 'gap')}", "Use fewer imputations"
+        )
 
     def share(self, tasks: Sequence[Callable[[], Steps[T]]], activity: str) -> Steps[list[T]]:
         """Run picklable tasks, on the executor if there is one. Results come in the tasks' order."""
@@ -84,17 +81,6 @@ class Job:
             for block, start in enumerate(range(0, self.m, size))
         ]
         return (yield from self.share(tasks, "Imputing"))
-
-
-def require_memory_for_rows(rows: int) -> None:
-    try:
-        np.empty((rows, _BYTES_A_ROW), dtype=np.uint8)
-    except MemoryError:
-        raise InputError(
-            f"With its missed visits the trial has {count(rows, 'row')}, which need about "
-            f"{rows * _BYTES_A_ROW / 1e6:,.0f} MB more memory than it has taken, and there is not that much. "
-            "Remove visits or columns that are not needed, or run this where there is more."
-        ) from None
 
 
 def _run_task(task: Callable[[], Steps[T]]) -> T:

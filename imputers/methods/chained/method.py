@@ -35,6 +35,7 @@ class Chained(Method):
     title = "Chained equations"
     shapes = ("scheduled", "single")
     outcome_types = ("numeric", "binary", "categorical")
+    bytes_per_row = 600
     needs_outcome = False
 
     numeric: Numeric = "pmm"

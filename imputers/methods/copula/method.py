@@ -47,6 +47,7 @@ class Copula(Method):
     title = "Gaussian copula"
     shapes = ("scheduled",)
     outcome_types = ("numeric",)
+    bytes_per_row = 400
 
     correlation: Literal["auto", Correlation] = "auto"
     marginals: Literal["normal", "empirical"] = "normal"

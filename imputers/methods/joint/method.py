@@ -46,6 +46,7 @@ class Joint(Method):
     title = "Joint model"
     shapes = ("scheduled", "irregular", "single")
     outcome_types = ("numeric", "binary", "categorical")
+    bytes_per_row = 1200
     needs_outcome = False
     models_analysis = True
 

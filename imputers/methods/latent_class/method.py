@@ -52,6 +52,7 @@ class LatentClass(Method):
     title = "Latent-class quantile regression"
     shapes = ("scheduled", "irregular")
     outcome_types = ("numeric",)
+    bytes_per_row = 1500
 
     classes: Annotated[int | Literal["auto"], PlainValidator(_parse_classes)] = "auto"
     draw: Literal["residual", "paper"] = "residual"

@@ -33,6 +33,7 @@ class Markov(Method):
     title = "Markov model"
     shapes = ("scheduled",)
     outcome_types = ("binary", "categorical")
+    bytes_per_row = 1500
 
     forbidden: tuple[tuple[Label, Label], ...] = ()
     iterations: Annotated[Whole, Field(ge=10, le=1000)] = 30

@@ -38,6 +38,7 @@ class Normal(Method):
     title = "Multivariate normal"
     shapes = ("scheduled",)
     outcome_types = ("numeric",)
+    bytes_per_row = 400
 
     strategy: Strategy = "mar"
     strategy_column: Label | None = None

@@ -5,10 +5,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from imputers import InputError, Joint, Study, analyse, impute, read_table
+from imputers import InputError, Joint, Study, analyse, impute
+from imputers.data.dataset import Dataset
 from imputers.data.examples import EXAMPLES
 from imputers.plan import Plan
-from imputers.run import Dataset, planned_study, running
+from imputers.run import planned_study, running
 from imputers.steps import finish
 from tests.regressions import quadratic_study, regression_study
 from tests.trials import REFERENCE, real_file, study_of, trial
@@ -39,7 +40,7 @@ def survival_study(change=lambda table: table):
 @pytest.mark.parametrize("name", CASES)
 def test_jointais_cases(name):
     plan = Plan.from_json(CASES[name]["plan"])
-    study = planned_study(plan, read_table(real_file(CASES[name]["file"])))
+    study = planned_study(plan, Dataset.parse(real_file(CASES[name]["file"]).read_bytes()))
     filled = impute(study, plan.method.for_analysis(plan.analysis), m=2)
     expected = pd.read_csv(REFERENCE / "joint_posterior.csv", index_col="term").query("case == @name")
     ours, coefficients = posterior(filled).loc[expected.index], list(filled.fit.coefficients)
