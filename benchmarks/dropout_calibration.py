@@ -11,7 +11,7 @@ import pandas as pd
 
 import imputers
 from benchmarks.replicates import ARGUMENTS, replicate, with_errors
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
 from imputers.data.examples import simulate_visits
 from imputers.methods.protocol import Method
 

@@ -17,8 +17,8 @@ import imputers
 from benchmarks.timing import machine
 from imputers.data.dataset import Dataset
 from imputers.methods.joint.fit import JointFit
-from imputers.plan import Plan
-from imputers.run import planned_study
+from imputers.plans.plan import Plan
+from imputers.plans.run import planned_study
 from tests.trials import REFERENCE
 
 SEEDS = (1, 2, 3)

@@ -22,9 +22,10 @@ import pandas as pd
 
 from benchmarks.markdown import markdown
 from benchmarks.timing import machine
-from imputers import InputError, limits, run_plan
-from imputers.findings import Findings
-from imputers.outputs import result_files
+from imputers import InputError, run_plan
+from imputers.core import limits
+from imputers.plans.results import Results
+from imputers.report.files import result_files
 
 CAP = 2_000_000_000
 # Subjects, visits, spare columns, the share of early visits that have a row, and imputations (0 for the most allowed).
@@ -74,15 +75,15 @@ def write_case(corner: str, method: str, folder: Path) -> None:
     (folder / "plan.json").write_text(json.dumps(plan))
 
 
-def run_largest(plan: dict[str, Any], data: Path) -> Findings:
+def run_largest(plan: dict[str, Any], data: Path) -> Results:
     """Some methods allow fewer imputations than the limit on values suggests, and say how many."""
     try:
-        return run_plan(plan, data)._findings
+        return run_plan(plan, data)._results
     except InputError as error:
         most = re.search(r"Use at most ([\d,]+) imputations", str(error))
         if most is None:
             raise
-    return run_plan(plan | {"imputations": int(most[1].replace(",", ""))}, data)._findings
+    return run_plan(plan | {"imputations": int(most[1].replace(",", ""))}, data)._results
 
 
 def measure(folder: Path) -> dict[str, str]:

@@ -14,10 +14,10 @@ import pandas as pd
 
 from benchmarks.timing import machine, run_r, seconds
 from imputers import LatentClass, impute
+from imputers.core.steps import finish
 from imputers.methods.latent_class.chains import Schedule
 from imputers.methods.latent_class.fitting import fit_levels
 from imputers.sampling.job import Job
-from imputers.steps import finish
 from tests.mixtures import mixture, mixture_study
 from tests.trials import REFERENCE
 

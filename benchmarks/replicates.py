@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 
 import pandas as pd
 
-from imputers.executors import open_executor
+from imputers.execution.executors import open_executor
 
 FIRST_SEED = 1000  # apart from the tests' seeds
 

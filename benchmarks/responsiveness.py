@@ -54,12 +54,12 @@ def large_study_times(user: User, data: Path) -> dict[str, float]:
     return {"upload": upload, "a run until its trajectories": run, "a prior edit": max(edit_times([user], 3, 3))}
 
 
-def cancel_time(running: User, waiting: User) -> float:
+def cancel_time(carry_out: User, waiting: User) -> float:
     """From the click on Cancel until the run that was queued behind it is at work."""
     waiting.start()
     expect(waiting.tab.get_by_text("Waiting for its turn")).to_be_visible()
     start = time.perf_counter()
-    running.tab.get_by_role("button", name="Cancel").click()
+    carry_out.tab.get_by_role("button", name="Cancel").click()
     waiting.page.wait_for_function(
         "() => /Imputing|Analysing/.test(document.querySelector('.tab-pane.active .tf-run').textContent)"
     )
@@ -90,14 +90,14 @@ def main() -> None:
             expect(runner.tab.get_by_text("Analysing")).to_be_visible()
         print(f"A prior edit, {USERS} users, {LONG_RUNS} in long runs: {summary(busy)}")
 
-        running, waiting = runners[0], editors[0]
+        carry_out, waiting = runners[0], editors[0]
         start_long_run(waiting, data)
         waiting.tab.get_by_role("button", name="Cancel").click()
         expect(waiting.tab.get_by_text("Cancelled.")).to_be_visible()
         freed = []
         for _ in range(5):
-            freed.append(cancel_time(running, waiting))
-            running, waiting = waiting, running
+            freed.append(cancel_time(carry_out, waiting))
+            carry_out, waiting = waiting, carry_out
         print(f"Cancel, until the next run has the worker: {summary(freed)}")
 
         for user in users:

@@ -1,1 +1,1 @@
-"""Shiny modules: one a tab, and the pieces that the tabs share."""
+"""The Shiny app: a folder for each page, over the parts that the pages share."""

@@ -10,9 +10,10 @@ if TYPE_CHECKING:
     from imputers.analysis.analyse import analyse
     from imputers.analysis.delta import shift
     from imputers.analysis.pooling import pool
+    from imputers.api import run_plan
+    from imputers.core.messages import InputError
     from imputers.data.read import read_table
     from imputers.data.study import Study
-    from imputers.messages import InputError
     from imputers.methods.chained.method import Chained
     from imputers.methods.comparators import LOCF, ObservedOnly
     from imputers.methods.copula.method import Copula
@@ -20,12 +21,11 @@ if TYPE_CHECKING:
     from imputers.methods.latent_class.method import LatentClass
     from imputers.methods.linear_prediction import LinearPrediction
     from imputers.methods.linear_regression.method import LinearRegression
-    from imputers.methods.linear_regression.prior import VisitPrior
-    from imputers.methods.linear_regression.prior_file import read_priors
     from imputers.methods.markov.method import Markov
     from imputers.methods.normal.method import Normal
     from imputers.methods.protocol import impute
-    from imputers.scripting import run_plan
+    from imputers.priors.files import read_priors
+    from imputers.priors.prior import VisitPrior
 
 __version__ = "0.1.0"
 __all__ = [
@@ -55,7 +55,7 @@ __all__ = [
 _HOMES = {
     "Chained": "methods.chained.method",
     "Copula": "methods.copula.method",
-    "InputError": "messages",
+    "InputError": "core.messages",
     "Joint": "methods.joint.method",
     "LOCF": "methods.comparators",
     "LatentClass": "methods.latent_class.method",
@@ -65,13 +65,13 @@ _HOMES = {
     "Normal": "methods.normal.method",
     "ObservedOnly": "methods.comparators",
     "Study": "data.study",
-    "VisitPrior": "methods.linear_regression.prior",
+    "VisitPrior": "priors.prior",
     "analyse": "analysis.analyse",
     "impute": "methods.protocol",
     "pool": "analysis.pooling",
-    "read_priors": "methods.linear_regression.prior_file",
+    "read_priors": "priors.files",
     "read_table": "data.read",
-    "run_plan": "scripting",
+    "run_plan": "api",
     "shift": "analysis.delta",
 }
 

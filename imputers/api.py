@@ -11,28 +11,30 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from imputers import limits
+from imputers.core import limits
+from imputers.core.steps import finish
 from imputers.data.dataset import load_dataset
 from imputers.data.read import read_bytes
-from imputers.findings import Findings, finding
-from imputers.plan import Plan, parse_plan
-from imputers.results_folder import write_folder
-from imputers.steps import finish
+from imputers.plans.plan import Plan, parse_plan
+from imputers.plans.results import Results, gather_results
+from imputers.report.folder import write_folder
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class PlanOutput:
+    """The public part of the results."""
+
     tables: dict[str, pd.DataFrame]
     notices: tuple[str, ...]
     tipping_value: float | None
-    _findings: Findings = field(repr=False)
+    _results: Results = field(repr=False)
 
     def write(self, folder: str | PathLike[str]) -> None:
         """The files of `trialfill run`, the report among them."""
-        for notice in write_folder(self._findings, Path(folder)):
+        for notice in write_folder(self._results, Path(folder)):
             warnings.warn(notice, stacklevel=2)
 
 
@@ -42,10 +44,10 @@ def run_plan(
     executor: Executor | None = None,
     *,
     subjects: pd.DataFrame | str | PathLike[str] | None = None,
-) -> Outcome:
+) -> PlanOutput:
     """As `trialfill run` does. The plan is a dictionary or a file; the data and the subjects, tables or files."""
     parsed = Plan.from_json(plan) if isinstance(plan, Mapping) else parse_plan(read_bytes(plan, limits.PLAN_BYTES))
-    found = finish(finding(parsed, load_dataset(data, parsed.file, subjects, parsed.subjects_file), executor))
-    for caution in found.cautions:
+    results = finish(gather_results(parsed, load_dataset(data, parsed.file, subjects, parsed.subjects_file), executor))
+    for caution in results.cautions:
         warnings.warn(caution, stacklevel=2)
-    return Outcome(found.tables, found.notices, found.tipping.value if found.tipping else None, found)
+    return PlanOutput(results.tables, results.notices, results.tipping.value if results.tipping else None, results)

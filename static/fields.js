@@ -1,4 +1,4 @@
-// Sends the user's changes to the fields of components/fields.py.
+// Sends the user's changes to the fields of components/widgets/fields.py.
 (() => {
   let lastUsed = null;
 

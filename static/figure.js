@@ -1,4 +1,4 @@
-// Draws the figures of components/figure.py, and redraws them in place.
+// Draws the figures of components/widgets/figure.py, and redraws them in place.
 (() => {
   const CONFIG = {
     displaylogo: false,

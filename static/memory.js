@@ -1,5 +1,5 @@
 // Keeps the settings, and never the data, in this browser tab, and says so when the connection is lost.
-// The server's own settings come from components/memory.py; Shiny's inputs are read from the page.
+// The server's own settings come from components/shell/memory.py; Shiny's inputs are read from the page.
 (() => {
   const SERVERS = "trialfill-settings";
   const INPUTS = "trialfill-inputs";

@@ -1,4 +1,4 @@
-// Keeps the prior table in this browser, and copies it as text. See components/prior_toolbar.py.
+// Keeps the prior table in this browser, and copies it as text. See components/priors/toolbar.py.
 (() => {
   const KEY = "trialfill-priors";
 

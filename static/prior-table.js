@@ -1,4 +1,4 @@
-// The editable table of components/prior_table.py. It checks each cell as it is entered; the server checks again.
+// The editable table of components/priors/table.py. It checks each cell as it is entered; the server checks again.
 (() => {
   const anyNumber = () => null;
   const notNegative = (value) => (value < 0 ? "an SD cannot be negative" : null);

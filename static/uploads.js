@@ -1,4 +1,4 @@
-// Refuses a file that is too large before it is sent; see components/uploads.py.
+// Refuses a file that is too large before it is sent; see components/shell/uploads.py.
 document.addEventListener(
   "change",
   (event) => {

@@ -9,17 +9,16 @@ from shiny.types import FileInfo
 
 # Imported now, since shinylive takes the folder with its copy of openpyxl off the path after start-up.
 import imputers.data.files.workbook  # noqa: F401
-from imputers import limits
+from components.data.reading_fields import edited, reading_fields
+from components.shell.trial import Source, Trial
+from components.shell.uploads import parse_upload, take_upload
+from components.shell.workspace import Workspace, present
+from components.widgets import fields
+from components.widgets.alerts import alert, hint, keeping_the_session, show_problem
+from imputers.core import limits
+from imputers.core.messages import InputError, listing, quote
 from imputers.data.dataset import Dataset, reading
 from imputers.data.files.options import Account, FileOptions
-from imputers.messages import InputError, listing, quote
-
-from . import fields
-from .alerts import alert, hint, keeping_the_session, show_problem
-from .reading_fields import edited, reading_fields
-from .trial import Source, Trial
-from .uploads import parse_upload, take_upload
-from .workspace import Workspace, present
 
 
 @dataclass(frozen=True, eq=False)

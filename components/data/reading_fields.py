@@ -6,11 +6,10 @@ from typing import Any
 from htmltools import TagChild
 from shiny import ui
 
+from components.widgets import fields
+from components.widgets.alerts import hint
 from imputers.data.files.options import Account, FileOptions
 from imputers.data.files.text import SEPARATORS
-
-from . import fields
-from .alerts import hint
 
 _ENCODINGS = {
     "utf-8": "UTF-8",

@@ -7,7 +7,12 @@ import pandas as pd
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
-from imputers import limits
+from components.shell.analysis_draft import Draft
+from components.shell.trial import Trial
+from components.shell.workspace import Workspace, present
+from components.widgets import fields
+from components.widgets.alerts import hint, show_problem
+from imputers.core import limits
 from imputers.data.guess import (
     distinct_values,
     flagged_rows,
@@ -23,12 +28,6 @@ from imputers.data.rows.odd_visits import visit_names
 from imputers.data.rows.set_aside import flag_in_use
 from imputers.data.visits import time_order
 from imputers.formula.families import MOST_CATEGORIES
-
-from . import fields
-from .alerts import hint, show_problem
-from .analysis_draft import Draft
-from .trial import Trial
-from .workspace import Workspace, present
 
 _LAYOUTS = {
     "long": "Long: a row a visit",

@@ -7,6 +7,11 @@ import pandas as pd
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
+from components.shell.trial import Trial
+from components.shell.workspace import Workspace, present
+from components.widgets import fields
+from components.widgets.alerts import hint
+from imputers.core.messages import count
 from imputers.data import columns
 from imputers.data.dataset import Dataset
 from imputers.data.files.options import FileOptions
@@ -14,12 +19,6 @@ from imputers.data.layout import natural_order
 from imputers.data.rows import adam, roster
 from imputers.data.rows.keep import spelled_keep
 from imputers.data.visits import time_order
-from imputers.messages import count
-
-from . import fields
-from .alerts import hint
-from .trial import Trial
-from .workspace import Workspace, present
 
 _VALUES_OF = "values of "
 _MOST_VALUES = 200

@@ -8,32 +8,34 @@ import pandas as pd
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
-from imputers import limits
+from components.data.file_form import file_server, file_ui
+from components.data.roles_form import roles_server, roles_ui
+from components.data.rows_form import rows_server, rows_ui
+from components.runs.downloads import render_download
+from components.shell.page import where_data_go
+from components.shell.tab import Tab
+from components.shell.trial import Setup, Trial
+from components.shell.uploads import DATA_FILES, input_upload
+from components.shell.workspace import Workspace, present
+from components.widgets import fields
+from components.widgets.alerts import alert, hint, notice_list
+from components.widgets.figure import output_figure, render_figure
+from components.widgets.layout import side_by_side, tab_layout
+from components.widgets.tables import html_table
+from imputers.core import limits
+from imputers.core.messages import count, listing, quote
+from imputers.core.settings import label
 from imputers.data.examples import EXAMPLES
 from imputers.data.files.options import FileOptions
 from imputers.data.layout import stacked_parameters
 from imputers.data.missingness import counts_by_kind, counts_by_visit
 from imputers.data.study import Study
 from imputers.data.visits import visit_name
-from imputers.messages import count, listing, quote
+from imputers.methods.protocol import Method
 from imputers.methods.registry import METHODS
 from imputers.plots.missingness import pattern_figure
 from imputers.plots.theme import Figure
 from imputers.plots.trajectories import can_draw, trajectory_figure
-from imputers.settings import label
-
-from . import fields
-from .alerts import alert, hint, notice_list
-from .downloads import render_download
-from .figure import output_figure, render_figure
-from .file_form import file_server, file_ui
-from .page import side_by_side, tab_layout, where_data_go
-from .roles_form import roles_server, roles_ui
-from .rows_form import rows_server, rows_ui
-from .tables import html_table
-from .trial import Setup, Trial
-from .uploads import DATA_FILES, input_upload
-from .workspace import Workspace, present
 
 _PREVIEW_ROWS, _PREVIEW_COLUMNS = 8, 40
 
@@ -118,7 +120,7 @@ def data_server(input: Inputs, output: Outputs, session: Session, workspace: Wor
     def go_on() -> None:
         study = present(workspace.study())
         needs_joint = "Surv(" in workspace.draft().formula and study.shape != "single"
-        workspace.show_tab("joint" if needs_joint else _first_method(study))
+        workspace.show_tab(workspace.tab_of(METHODS["joint"] if needs_joint else _first_method(study)))
 
     @reactive.effect
     def track_what_can_be_drawn() -> None:
@@ -271,10 +273,10 @@ def _reloaded(setup: Setup) -> Tag:
     )
 
 
-def _first_method(study: Study) -> str:
-    """The tab of the first that applies. A tab has its method's name, but for the comparators'."""
-    fitting = (name for name, method in METHODS.items() if method.obstacle(study) is None and method().proper)
-    return next(fitting, "comparators")
+def _first_method(study: Study) -> type[Method]:
+    """The first that applies and is a multiple imputation."""
+    suitable = (method for method in METHODS.values() if method.obstacle(study) is None and method().proper)
+    return next(suitable, METHODS["observed_only"])
 
 
 def _described(study: Study) -> str:
@@ -317,3 +319,6 @@ def _welcome() -> Tag:
         ui.input_action_button("first_example", "Try a simulated example", class_="btn-primary"),
         class_="tf-welcome",
     )
+
+
+TAB = Tab("data", "Data", data_ui, data_server, starts_at_once=True)

@@ -3,6 +3,16 @@
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
+from components.runs.method_tab import method_tab_server, method_tab_ui
+from components.runs.plain_settings import PlainSettings
+from components.runs.result_view import if_imputed
+from components.shell.tab import Tab
+from components.shell.workspace import Workspace, present
+from components.widgets import fields
+from components.widgets.alerts import hint
+from components.widgets.figure import output_figure, render_figure
+from components.widgets.layout import side_by_side
+from components.widgets.tables import html_table
 from imputers.data.study import Study
 from imputers.methods.chained.method import Chained
 from imputers.methods.chained.sampler import ChainedFit
@@ -10,16 +20,6 @@ from imputers.methods.log_scale import as_modelled
 from imputers.plots.convergence import iterations_figure
 from imputers.plots.distributions import distribution_figure
 from imputers.plots.theme import Figure
-
-from . import fields
-from .alerts import hint
-from .figure import output_figure, render_figure
-from .method_tab import method_tab_server, method_tab_ui
-from .page import side_by_side
-from .plain_settings import PlainSettings
-from .result_view import if_imputed
-from .tables import html_table
-from .workspace import Workspace, present
 
 _SETTINGS = PlainSettings(
     Chained(),
@@ -62,9 +62,7 @@ def chained_server(input: Inputs, output: Outputs, session: Session, workspace: 
     def restore(loaded: Chained, study: Study) -> None:
         _SETTINGS.restore(loaded)
 
-    tab = method_tab_server(
-        workspace, "chained", (Chained,), lambda study: Chained(**_SETTINGS.values(input)), restore, "cohort"
-    )
+    tab = method_tab_server(workspace, (Chained,), lambda study: Chained(**_SETTINGS.values(input)), restore, "cohort")
 
     def shown() -> int:
         """At first, the column with most gaps."""
@@ -109,3 +107,6 @@ def chained_server(input: Inputs, output: Outputs, session: Session, workspace: 
             for column, equation in zip(fit.targets, fit.equations, strict=True)
         ]
         return html_table(["Column, in the order drawn", "Gaps", "Drawn by", "Predictors"], rows, "Equations")
+
+
+TAB = Tab("chained", "Chained", chained_ui, chained_server, (Chained,))

@@ -3,14 +3,14 @@
 from htmltools import Tag
 from shiny import Inputs, Outputs, Session, module, ui
 
+from components.runs.method_tab import method_tab_server, method_tab_ui
+from components.shell.tab import Tab
+from components.shell.workspace import Workspace
 from imputers.data.study import Study
 from imputers.methods.comparators import LOCF, ObservedOnly
 from imputers.methods.linear_prediction import LinearPrediction
 from imputers.methods.protocol import Method
 from imputers.methods.registry import METHODS
-
-from .method_tab import method_tab_server, method_tab_ui
-from .workspace import Workspace
 
 _METHODS: tuple[type[Method], ...] = (LOCF, LinearPrediction, ObservedOnly)
 
@@ -32,4 +32,7 @@ def comparators_server(input: Inputs, output: Outputs, session: Session, workspa
     def restore(method: Method, study: Study) -> None:
         ui.update_radio_buttons("method", selected=method.name)
 
-    method_tab_server(workspace, "comparators", _METHODS, lambda study: METHODS[input.method()](), restore)
+    method_tab_server(workspace, _METHODS, lambda study: METHODS[input.method()](), restore)
+
+
+TAB = Tab("comparators", "Comparators", comparators_ui, comparators_server, _METHODS)

@@ -3,23 +3,23 @@
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, render, ui
 
+from components.runs.method_tab import method_tab_server, method_tab_ui
+from components.runs.plain_settings import PlainSettings
+from components.shell.tab import Tab
+from components.shell.workspace import Workspace
+from components.widgets.alerts import hint
+from components.widgets.figure import output_figure, render_figure
+from components.widgets.glossary import explained
+from components.widgets.layout import side_by_side
+from components.widgets.tables import html_table
+from imputers.core.messages import InputError
 from imputers.data.study import Study
-from imputers.display import p_value, rounded
-from imputers.messages import InputError
 from imputers.methods.copula.fit import CopulaFit
 from imputers.methods.copula.method import Copula
 from imputers.methods.copula.structures import TITLES
 from imputers.plots.copula import correlations_figure, normality_figure
 from imputers.plots.theme import Figure
-
-from .alerts import hint
-from .figure import output_figure, render_figure
-from .glossary import explained
-from .method_tab import method_tab_server, method_tab_ui
-from .page import side_by_side
-from .plain_settings import PlainSettings
-from .tables import html_table
-from .workspace import Workspace
+from imputers.report.display import p_value, rounded
 
 _SETTINGS = PlainSettings(
     Copula(),
@@ -82,7 +82,7 @@ def copula_server(input: Inputs, output: Outputs, session: Session, workspace: W
         if not isinstance(loaded.rho, str):
             ui.update_numeric("rho", value=loaded.rho)
 
-    tab = method_tab_server(workspace, "copula", (Copula,), method, restore)
+    tab = method_tab_server(workspace, (Copula,), method, restore)
 
     @render.ui
     def best() -> TagChild:
@@ -122,3 +122,6 @@ def copula_server(input: Inputs, output: Outputs, session: Session, workspace: W
                 "straight line; a clear bend calls for empirical marginals."
             ),
         )
+
+
+TAB = Tab("copula", "Copula", copula_ui, copula_server, (Copula,))

@@ -5,21 +5,22 @@ from dataclasses import asdict, replace
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
+from components.methods.joint_view import joint_view_server, joint_view_ui, sequence_table
+from components.runs.method_tab import method_tab_server, method_tab_ui
+from components.runs.plain_settings import PlainSettings
+from components.shell.tab import Tab
+from components.shell.workspace import Workspace, present
+from components.widgets import fields
+from components.widgets.alerts import hint, keeping_the_session
+from components.widgets.numbers import filled_box
+from imputers.core.messages import InputError
 from imputers.data.study import Study
 from imputers.formula.families import FAMILIES
 from imputers.formula.model import Marker
 from imputers.formula.terms import parse_formula
-from imputers.messages import InputError
 from imputers.methods.joint.hyperparameters import Hyperparameters
 from imputers.methods.joint.method import Joint
 from imputers.methods.joint.sequence import COVARIATE_FAMILIES, Spec
-
-from . import fields
-from .alerts import hint, keeping_the_session
-from .joint_view import joint_view_server, joint_view_ui, sequence_table
-from .method_tab import method_tab_server, method_tab_ui
-from .plain_settings import PlainSettings, filled_box
-from .workspace import Workspace, present
 
 _SETTINGS = PlainSettings(
     Joint(),
@@ -115,7 +116,7 @@ def joint_server(input: Inputs, output: Outputs, session: Session, workspace: Wo
         models.set(loaded.models)
         auxiliary.set(loaded.auxiliary)
 
-    joint_view_server("view", method_tab_server(workspace, "joint", (Joint,), method, restore, "cohort"))
+    joint_view_server("view", method_tab_server(workspace, (Joint,), method, restore, "cohort"))
 
     @reactive.effect
     @reactive.event(input.model)
@@ -196,3 +197,6 @@ def joint_server(input: Inputs, output: Outputs, session: Session, workspace: Wo
             )
         except InputError as error:
             return hint(str(error))
+
+
+TAB = Tab("joint", "Joint", joint_ui, joint_server, (Joint,))

@@ -4,6 +4,13 @@ import numpy as np
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
+from components.runs.method_tab import MethodTab
+from components.shell.workspace import present
+from components.widgets import fields
+from components.widgets.alerts import hint
+from components.widgets.figure import output_figure, render_figure
+from components.widgets.layout import side_by_side
+from components.widgets.tables import html_table
 from imputers.formula.families import FAMILIES
 from imputers.methods.joint.fit import JointFit
 from imputers.methods.joint.sequence import Sequence
@@ -11,14 +18,6 @@ from imputers.plots.convergence import density_figure, trace_figure
 from imputers.plots.distributions import distribution_figure
 from imputers.plots.forest import forest_figure
 from imputers.plots.theme import Figure
-
-from . import fields
-from .alerts import hint
-from .figure import output_figure, render_figure
-from .method_tab import MethodTab
-from .page import side_by_side
-from .tables import html_table
-from .workspace import present
 
 _ROLES = {"analysis": "Analysis", "marker": "Marker", "time-varying": "Time-varying", "baseline": "Baseline"}
 

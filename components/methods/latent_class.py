@@ -3,15 +3,15 @@
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
+from components.methods.latent_class_view import classes_server, classes_ui, draw_by_class
+from components.runs.method_tab import method_tab_server, method_tab_ui
+from components.runs.plain_settings import PlainSettings
+from components.shell.tab import Tab
+from components.shell.workspace import Workspace
+from components.widgets import fields
 from imputers.data.study import Study
 from imputers.methods.latent_class.design import subject_covariates
 from imputers.methods.latent_class.method import MOST_AUTO_CLASSES, MOST_CLASSES, LatentClass
-
-from . import fields
-from .classes_view import classes_server, classes_ui, draw_by_class
-from .method_tab import method_tab_server, method_tab_ui
-from .plain_settings import PlainSettings
-from .workspace import Workspace
 
 _CHOICES = {
     "classes": (
@@ -83,7 +83,7 @@ def latent_class_server(input: Inputs, output: Outputs, session: Session, worksp
         ui.update_switch("random_slope", value=loaded.random_slope)
         membership.set(None if loaded.membership == "all" else loaded.membership)
 
-    tab = method_tab_server(workspace, "latent_class", (LatentClass,), method, restore, "medication", draw_by_class)
+    tab = method_tab_server(workspace, (LatentClass,), method, restore, "medication", draw_by_class)
     classes_server("classes_view", tab)
 
     @reactive.effect
@@ -105,3 +105,6 @@ def latent_class_server(input: Inputs, output: Outputs, session: Session, worksp
             if names
             else None
         )
+
+
+TAB = Tab("latent", "Latent classes", latent_class_ui, latent_class_server, (LatentClass,))

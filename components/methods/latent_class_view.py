@@ -5,22 +5,21 @@ import pandas as pd
 from htmltools import TagChild, TagList
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
+from components.runs.method_tab import MethodTab
+from components.widgets import fields
+from components.widgets.alerts import hint
+from components.widgets.figure import output_figure, render_figure
+from components.widgets.glossary import explained
+from components.widgets.layout import side_by_side
+from components.widgets.tables import html_table
 from imputers.data.study import Study
-from imputers.display import rounded, significant
 from imputers.methods.imputations import Imputations
 from imputers.methods.latent_class.fit import ClassesFit
 from imputers.methods.latent_class.notices import MOST_RHAT
 from imputers.plots import classes as plots
 from imputers.plots.convergence import autocorrelation_figure, trace_figure
 from imputers.plots.theme import Figure
-
-from . import fields
-from .alerts import hint
-from .figure import output_figure, render_figure
-from .glossary import explained
-from .method_tab import MethodTab
-from .page import side_by_side
-from .tables import html_table
+from imputers.report.display import rounded, significant
 
 
 def _fit_of(filled: Imputations) -> ClassesFit:

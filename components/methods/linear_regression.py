@@ -5,24 +5,24 @@ from dataclasses import astuple
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
+from components.priors.sheet import MODES
+from components.priors.state import PriorState
+from components.runs.method_tab import method_tab_server, method_tab_ui
+from components.shell.tab import Tab
+from components.shell.workspace import Workspace, present
+from components.widgets import fields
+from components.widgets.alerts import hint
+from components.widgets.figure import output_figure, render_figure
+from components.widgets.tables import html_table
+from imputers.core.messages import InputError
 from imputers.data.study import Study
-from imputers.display import PRIOR_HEADER, significant
-from imputers.messages import InputError
-from imputers.methods.linear_regression.assignment import assign_priors
 from imputers.methods.linear_regression.fit import LinesFit
 from imputers.methods.linear_regression.method import LinearRegression
 from imputers.methods.log_scale import logged_columns, on_log_scale
 from imputers.plots.regression import lines_figure
 from imputers.plots.theme import Figure
-
-from . import fields
-from .alerts import hint
-from .figure import output_figure, render_figure
-from .method_tab import method_tab_server, method_tab_ui
-from .prior_sheet import MODES
-from .prior_state import PriorState
-from .tables import html_table
-from .workspace import Workspace, present
+from imputers.priors.assignment import assign_priors
+from imputers.report.display import PRIOR_HEADER, significant
 
 _SOURCES = {"weak": "Weak, scaled to the data", "tab": "From the Priors tab"}
 _SHARING = {"per_arm": "Each arm apart", "single": "All arms together", "custom": "My own grouping"}
@@ -54,9 +54,8 @@ def linear_regression_ui() -> Tag:
 
 
 @module.server
-def linear_regression_server(
-    input: Inputs, output: Outputs, session: Session, workspace: Workspace, priors: PriorState
-) -> None:
+def linear_regression_server(input: Inputs, output: Outputs, session: Session, workspace: Workspace) -> None:
+    priors = workspace.shared(PriorState)
 
     def method(study: Study) -> LinearRegression:
         prior = priors.for_study(study) if priors.in_use() else "weak"
@@ -66,7 +65,7 @@ def linear_regression_server(
         priors.restore(loaded.instances, loaded.prior, study)
         priors.in_use.set(loaded.prior != "weak")
 
-    tab = method_tab_server(workspace, "linear_regression", (LinearRegression,), method, restore)
+    tab = method_tab_server(workspace, (LinearRegression,), method, restore)
 
     @render.ui
     def choices() -> TagChild:
@@ -153,3 +152,6 @@ def linear_regression_server(
     @render_figure
     def lines() -> Figure:
         return lines_figure(fit(), fit().study.visits.index(present(visit_shown())))
+
+
+TAB = Tab("regression", "Linear regression", linear_regression_ui, linear_regression_server, (LinearRegression,))

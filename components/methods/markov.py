@@ -6,6 +6,15 @@ import numpy as np
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
+from components.runs.method_tab import method_tab_server, method_tab_ui
+from components.runs.plain_settings import PlainSettings
+from components.shell.tab import Tab
+from components.shell.workspace import Workspace, present
+from components.widgets import fields
+from components.widgets.alerts import hint
+from components.widgets.figure import output_figure, render_figure
+from components.widgets.layout import side_by_side
+from components.widgets.tables import html_table
 from imputers.data.study import Study
 from imputers.methods.markov.fit import MarkovFit
 from imputers.methods.markov.method import Markov
@@ -13,15 +22,6 @@ from imputers.methods.markov.paths import GAP_KINDS, gap_kinds
 from imputers.methods.markov.states import MOST_STATES, state_names
 from imputers.plots.states import sequences_figure
 from imputers.plots.theme import Figure
-
-from . import fields
-from .alerts import hint
-from .figure import output_figure, render_figure
-from .method_tab import method_tab_server, method_tab_ui
-from .page import side_by_side
-from .plain_settings import PlainSettings
-from .tables import html_table
-from .workspace import Workspace, present
 
 _Pairs = tuple[tuple[str, str], ...]
 _SETTINGS = PlainSettings(Markov(), {}, {"iterations": "Iterations"})
@@ -64,7 +64,7 @@ def markov_server(input: Inputs, output: Outputs, session: Session, workspace: W
         _SETTINGS.restore(loaded)
         forbidden.set(loaded.forbidden)
 
-    tab = method_tab_server(workspace, "markov", (Markov,), method, restore, "smoking")
+    tab = method_tab_server(workspace, (Markov,), method, restore, "smoking")
 
     @reactive.effect
     @reactive.event(input.forbidden)
@@ -107,3 +107,6 @@ def markov_server(input: Inputs, output: Outputs, session: Session, workspace: W
     @render_figure
     def sequences() -> Figure:
         return sequences_figure(tab.fit(MarkovFit))
+
+
+TAB = Tab("markov", "Markov", markov_ui, markov_server, (Markov,))

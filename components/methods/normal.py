@@ -4,21 +4,21 @@ import numpy as np
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
+from components.runs.method_tab import method_tab_server, method_tab_ui
+from components.runs.plain_settings import PlainSettings
+from components.shell.tab import Tab
+from components.shell.workspace import Workspace, present
+from components.widgets import fields
+from components.widgets.alerts import hint
+from components.widgets.figure import output_figure, render_figure
+from imputers.core.messages import InputError
 from imputers.data.study import Study
 from imputers.data.visits import visit_name
-from imputers.messages import InputError
 from imputers.methods.normal.fit import NormalFit
 from imputers.methods.normal.method import Normal
 from imputers.methods.normal.strategies import TITLES, Strategy, named_strategy, reasons
 from imputers.plots.strategies import assumptions_figure
 from imputers.plots.theme import Figure
-
-from . import fields
-from .alerts import hint
-from .figure import output_figure, render_figure
-from .method_tab import method_tab_server, method_tab_ui
-from .plain_settings import PlainSettings
-from .workspace import Workspace, present
 
 _SETTINGS = PlainSettings(
     Normal(),
@@ -75,7 +75,7 @@ def normal_server(input: Inputs, output: Outputs, session: Session, workspace: W
         column.set(loaded.strategy_column)
         by_reason.set(loaded.strategies)
 
-    tab = method_tab_server(workspace, "normal", (Normal,), method, restore)
+    tab = method_tab_server(workspace, (Normal,), method, restore)
 
     @reactive.effect
     @reactive.event(input.column)
@@ -164,3 +164,6 @@ def normal_server(input: Inputs, output: Outputs, session: Session, workspace: W
             "The arms' means are for this subject's covariates. Each dotted line is what a strategy expects after "
             "dropout, given the subject's own values; imputations scatter around it."
         )
+
+
+TAB = Tab("normal", "Normal", normal_ui, normal_server, (Normal,))

@@ -7,28 +7,27 @@ import numpy as np
 from htmltools import TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
-from imputers.comparison import effect_term, running_each, term_rows
+from components.priors.editor import PriorEditor
+from components.shell.workspace import Workspace, present
+from components.widgets import fields
+from components.widgets.alerts import alert, explain
+from components.widgets.figure import output_figure, render_figure
+from components.widgets.glossary import explained
+from components.widgets.layout import side_by_side
+from components.widgets.long_task import Failure, long_task_server
+from components.widgets.tables import html_table
 from imputers.data.visits import visit_name
-from imputers.display import p_value, percent
-from imputers.methods.linear_regression.assignment import assign_priors
-from imputers.methods.linear_regression.checks import CONFLICT_LEVEL, conflict, rescaled
 from imputers.methods.linear_regression.fit import Line, LinesFit, fit_lines
 from imputers.methods.linear_regression.method import LinearRegression
-from imputers.plan import Plan
+from imputers.plans.comparison import effect_term, run_each, term_rows
+from imputers.plans.plan import Plan
+from imputers.plans.run import Run
 from imputers.plots.forest import forest_figure
 from imputers.plots.prior_detail import PARAMETERS, density_figure
 from imputers.plots.theme import Figure
-from imputers.run import Result
-
-from . import fields
-from .alerts import alert, explain
-from .figure import output_figure, render_figure
-from .glossary import explained
-from .long_task import Failure, long_task_server
-from .page import side_by_side
-from .prior_editor import PriorEditor
-from .tables import html_table
-from .workspace import Workspace, present
+from imputers.priors.assignment import assign_priors
+from imputers.priors.conflict import CONFLICT_LEVEL, conflict, rescaled
+from imputers.report.display import p_value, percent
 
 _IMPUTATIONS = 500
 
@@ -156,10 +155,10 @@ def against_data_server(
         plans = {
             name: replace(plan, method=LinearRegression(state.grouping(study), prior)) for name, prior in priors.items()
         }
-        task.start(partial(running_each, plans, source.dataset), dict)
+        task.start(partial(run_each, plans, source.dataset), dict)
         return ""
 
-    def outcome() -> dict[str, Result | str] | str:
+    def outcome() -> dict[str, Run | str] | str:
         found = started() or task.outcome() or "Imputing…"
         return found.message if isinstance(found, Failure) else found
 
@@ -174,9 +173,7 @@ def against_data_server(
     def effects() -> Figure:
         found = outcome()
         results = present(
-            {}
-            if isinstance(found, str)
-            else {name: one for name, one in found.items() if isinstance(one, Result)} or None
+            {} if isinstance(found, str) else {name: one for name, one in found.items() if isinstance(one, Run)} or None
         )
         first = present(next(iter(results.values()), None))
         term = effect_term(first)

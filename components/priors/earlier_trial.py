@@ -7,23 +7,22 @@ import numpy as np
 from htmltools import TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
-from imputers import limits
+from components.data.roles_form import edited
+from components.shell.uploads import DATA_FILES, input_upload, parse_upload, take_upload
+from components.shell.workspace import Workspace, present
+from components.widgets import fields
+from components.widgets.alerts import keeping_the_session
+from components.widgets.numbers import filled_box
+from imputers.core import limits
+from imputers.core.messages import InputError, listing, quote
 from imputers.data.dataset import Dataset
 from imputers.data.files.options import FileOptions
 from imputers.data.guess import distinct_values, guess_control, guess_roles
 from imputers.data.roles import Roles
 from imputers.data.study import Study, build_study
-from imputers.messages import InputError, listing, quote
-from imputers.methods.linear_regression.elicitation import Elicited, from_pairs
 from imputers.methods.linear_regression.method import LinearRegression
 from imputers.methods.log_scale import logged_columns, on_log_scale
-
-from . import fields
-from .alerts import keeping_the_session
-from .plain_settings import filled_box
-from .roles_form import edited
-from .uploads import DATA_FILES, input_upload, parse_upload, take_upload
-from .workspace import Workspace, present
+from imputers.priors.elicitation import Elicited, from_pairs
 
 
 @module.ui

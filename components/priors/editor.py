@@ -6,10 +6,9 @@ from typing import Any
 
 from shiny import Session, reactive, ui
 
-from imputers.methods.linear_regression.prior import VisitPrior
-
-from .prior_sheet import PriorSheet, Scope
-from .prior_state import PriorState
+from components.priors.sheet import PriorSheet, Scope
+from components.priors.state import PriorState
+from imputers.priors.prior import VisitPrior
 
 MOST_VISITS, FIRST_VISITS = 20, 5
 _MOST_UNDOS = 100

@@ -4,19 +4,18 @@ import numpy as np
 from htmltools import TagChild
 from shiny import Inputs, Outputs, Session, module, render, ui
 
+from components.priors.editor import PriorEditor
+from components.shell.workspace import Workspace
+from components.widgets.alerts import alert, hint
+from components.widgets.figure import output_figure, render_figure
+from components.widgets.layout import side_by_side
+from components.widgets.numbers import optional_number
+from imputers.core.messages import listing
 from imputers.data.visits import visit_name
-from imputers.display import percent, rounded
-from imputers.messages import listing
-from imputers.methods.linear_regression.checks import share_outside
 from imputers.plots.prior_detail import PARAMETERS, by_visit_figure, density_figure
 from imputers.plots.theme import Figure
-
-from .alerts import alert, hint
-from .figure import output_figure, render_figure
-from .page import side_by_side
-from .plain_settings import optional_number
-from .prior_editor import PriorEditor
-from .workspace import Workspace
+from imputers.priors.conflict import share_outside
+from imputers.report.display import percent, rounded
 
 _REAL_WEIGHT = 0.05
 

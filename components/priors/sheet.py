@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
-from imputers.methods.linear_regression.prior import VisitPrior
+from imputers.priors.prior import VisitPrior
 
 T = TypeVar("T")
 

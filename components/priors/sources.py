@@ -6,20 +6,19 @@ from dataclasses import astuple, dataclass
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
+from components.priors.earlier_trial import earlier_trial_server, earlier_trial_ui
+from components.priors.editor import PriorEditor
+from components.shell.workspace import Workspace
+from components.widgets.alerts import alert, hint, keeping_the_session
+from components.widgets.layout import side_by_side
+from components.widgets.numbers import filled_box, optional_number
+from components.widgets.tables import html_table
+from imputers.core.messages import InputError
 from imputers.data.read import parse_numbers
-from imputers.display import PRIOR_HEADER, percent, significant
-from imputers.messages import InputError
-from imputers.methods.linear_regression import elicitation
-from imputers.methods.linear_regression.elicitation import Elicited
-from imputers.methods.linear_regression.prior import VisitPrior
-
-from .alerts import alert, hint, keeping_the_session
-from .earlier_trial import earlier_trial_server, earlier_trial_ui
-from .page import side_by_side
-from .plain_settings import filled_box, optional_number
-from .prior_editor import PriorEditor
-from .tables import html_table
-from .workspace import Workspace
+from imputers.priors import elicitation
+from imputers.priors.elicitation import Elicited
+from imputers.priors.prior import VisitPrior
+from imputers.report.display import PRIOR_HEADER, percent, significant
 
 _WAYS = {"statements": "From statements", "publication": "From a publication", "trial": "From an earlier trial"}
 _STATEMENTS = ((0, 1, 3), (10, 9, 5), (None, None, None), (None, None, None))

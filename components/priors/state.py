@@ -5,12 +5,11 @@ from typing import Literal
 
 from shiny import reactive
 
+from components.priors.sheet import CONTROL, TREATMENT, PriorSheet, Scope
+from components.shell.memory import Memory
 from imputers.data.study import Study
-from imputers.methods.linear_regression.assignment import Grouping, Instance, Priors, model_instances
-from imputers.methods.linear_regression.prior import VisitPrior
-
-from .memory import Memory
-from .prior_sheet import CONTROL, TREATMENT, PriorSheet, Scope
+from imputers.priors.assignment import Grouping, Instance, Priors, model_instances
+from imputers.priors.prior import VisitPrior
 
 
 class PriorState:

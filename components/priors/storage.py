@@ -6,14 +6,13 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from imputers import limits
+from components.priors.editor import Snapshot
+from components.priors.sheet import PriorSheet
+from imputers.core import limits
+from imputers.core.messages import InputError
+from imputers.core.settings import Number, Settings, Whole
 from imputers.data.files.nesting import is_nested_too_deeply
-from imputers.messages import InputError
-from imputers.methods.linear_regression.prior import VisitPrior
-from imputers.settings import Number, Settings, Whole
-
-from .prior_editor import Snapshot
-from .prior_sheet import PriorSheet
+from imputers.priors.prior import VisitPrior
 
 _Rows = Annotated[tuple[VisitPrior, ...], Field(min_length=1, max_length=limits.VISITS)]
 

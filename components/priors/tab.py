@@ -5,27 +5,27 @@ from dataclasses import replace
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
+from components.priors.against_data import against_data_server, against_data_ui
+from components.priors.editor import FIRST_VISITS, MOST_VISITS, PriorEditor
+from components.priors.feedback import claim_ui, detail_ui, feedback_server
+from components.priors.sheet import MODES, Scope
+from components.priors.sources import sources_server, sources_ui
+from components.priors.state import PriorState
+from components.priors.table import PriorRows, output_prior_table, render_prior_table
+from components.priors.toolbar import toolbar_server, toolbar_ui
+from components.shell.tab import Tab
+from components.shell.workspace import Workspace
+from components.widgets import fields
+from components.widgets.alerts import hint, keeping_the_session
+from components.widgets.figure import output_figure, render_figure
+from components.widgets.layout import side_by_side, tab_layout
+from imputers.core.messages import count
 from imputers.data.study import Study
 from imputers.data.visits import visit_name
-from imputers.messages import count
-from imputers.methods.linear_regression.prior import VisitPrior
-from imputers.methods.linear_regression.prior_file import PRIOR_FIELDS
 from imputers.plots.priors import final_given_early, subject_forecast
 from imputers.plots.theme import Figure
-
-from . import fields
-from .alerts import hint, keeping_the_session
-from .figure import output_figure, render_figure
-from .page import side_by_side, tab_layout
-from .prior_against_data import against_data_server, against_data_ui
-from .prior_editor import FIRST_VISITS, MOST_VISITS, PriorEditor
-from .prior_feedback import claim_ui, detail_ui, feedback_server
-from .prior_sheet import MODES, Scope
-from .prior_sources import sources_server, sources_ui
-from .prior_state import PriorState
-from .prior_table import PriorRows, output_prior_table, render_prior_table
-from .prior_toolbar import toolbar_server, toolbar_ui
-from .workspace import Workspace
+from imputers.priors.files import PRIOR_FIELDS
+from imputers.priors.prior import VisitPrior
 
 _LEVELS = {"0.5": "50%", "0.8": "80%", "0.9": "90%", "0.95": "95%", "0.99": "99%"}
 
@@ -105,7 +105,8 @@ def priors_ui() -> Tag:
 
 
 @module.server
-def priors_server(input: Inputs, output: Outputs, session: Session, workspace: Workspace, state: PriorState) -> None:
+def priors_server(input: Inputs, output: Outputs, session: Session, workspace: Workspace) -> None:
+    state = workspace.shared(PriorState)
     chosen_instance = reactive.value("")
     followed_visits = reactive.value[tuple[str, ...]](())
 
@@ -234,3 +235,6 @@ def priors_server(input: Inputs, output: Outputs, session: Session, workspace: W
         return subject_forecast(
             drawn_prior(), shown.observed, shown.highlighted, visit_labels(), not input.hide_predictive(), level()
         )
+
+
+TAB = Tab("priors", "Priors", priors_ui, priors_server, starts_at_once=True)

@@ -8,7 +8,7 @@ from htmltools import Tag
 from shiny import module, ui
 from shiny.render.renderer import Renderer
 
-from imputers.methods.linear_regression.prior import VisitPrior
+from imputers.priors.prior import VisitPrior
 
 _GROUPS = (
     ("α", "intercept", "mean", "SD"),

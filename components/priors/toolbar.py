@@ -6,18 +6,17 @@ from collections.abc import Iterator
 from htmltools import Tag
 from shiny import Inputs, Outputs, Session, module, reactive, ui
 
-from imputers import limits
-from imputers.messages import listing, quote
-from imputers.methods.linear_regression.prior import VisitPrior
-from imputers.methods.linear_regression.prior_file import PRIOR_FIELDS, parse_priors, priors_table
-from imputers.outputs import table_csv
-
-from .alerts import keeping_the_session
-from .downloads import render_download
-from .prior_editor import PriorEditor, Snapshot
-from .prior_storage import from_stored, stored_text
-from .uploads import input_upload, take_upload
-from .workspace import Workspace
+from components.priors.editor import PriorEditor, Snapshot
+from components.priors.storage import from_stored, stored_text
+from components.runs.downloads import render_download
+from components.shell.uploads import input_upload, take_upload
+from components.shell.workspace import Workspace
+from components.widgets.alerts import keeping_the_session
+from imputers.core import limits
+from imputers.core.messages import listing, quote
+from imputers.priors.files import PRIOR_FIELDS, parse_priors, priors_table
+from imputers.priors.prior import VisitPrior
+from imputers.report.csv_text import table_csv
 
 
 @module.ui

@@ -8,20 +8,19 @@ from typing import NamedTuple, cast
 from htmltools import TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
-from imputers import display
+from components.shell.workspace import Workspace, present
+from components.widgets import fields
+from components.widgets.alerts import alert, hint
+from components.widgets.figure import output_figure, render_figure
+from components.widgets.long_task import Failure, long_task_server, long_task_ui
+from components.widgets.tables import shown_table
 from imputers.analysis.delta import Gaps
 from imputers.analysis.holdout import LIMIT
-from imputers.findings import Findings, checking_each, tipping_of
 from imputers.methods.imputations import Imputations
+from imputers.plans.results import Results, check_methods, tip_run
 from imputers.plots.sensitivity import tipping_figure
 from imputers.plots.theme import Figure
-
-from . import fields
-from .alerts import alert, hint
-from .figure import output_figure, render_figure
-from .long_task import Failure, long_task_server, long_task_ui
-from .tables import shown_table
-from .workspace import Workspace, present
+from imputers.report import display
 
 
 class _Asked(NamedTuple):
@@ -32,7 +31,7 @@ class _Asked(NamedTuple):
 
 
 @module.ui
-def stress_ui() -> TagChild:
+def sensitivity_ui() -> TagChild:
     return ui.TagList(
         ui.card(
             ui.card_header("Tipping point", fields.form("shift", ui.output_ui("shift_choice"))),
@@ -55,9 +54,9 @@ def stress_ui() -> TagChild:
 
 
 @module.server
-def stress_server(
-    input: Inputs, output: Outputs, session: Session, workspace: Workspace, findings: Callable[[], Findings]
-) -> Callable[[], Findings]:
+def sensitivity_server(
+    input: Inputs, output: Outputs, session: Session, workspace: Workspace, current_results: Callable[[], Results]
+) -> Callable[[], Results]:
     """Gives the findings with whatever is on show here, and their plan asking for it."""
     tipping_task, check_task = long_task_server("tipping_task"), long_task_server("check_task")
     chosen = workspace.memory.value("chosen", dict[str, str](), dict[str, str])
@@ -74,52 +73,52 @@ def stress_server(
 
     @reactive.calc
     def asked() -> _Asked:
-        result, term = findings().result, findings().term
-        known = result.filled.study.arms
-        of_term = result.analysed.arms.get(term) or next((arm for arm in known if f"[{arm}]" in term), known[-1])
+        run, term = current_results().main, current_results().term
+        known = run.filled.study.arms
+        of_term = run.inference.arms.get(term) or next((arm for arm in known if f"[{arm}]" in term), known[-1])
         first = chosen()["arm"] if chosen().get("arm") in known else of_term
         arms = (first, *([other] if (other := chosen().get("other", "")) in known and other != first else []))
         # Other gaps would change a run that has a delta of its own.
-        gaps = result.plan.delta_gaps if result.plan.delta else chosen().get("gaps", result.plan.delta_gaps)
-        return _Asked(result.filled, term, arms, cast(Gaps, gaps))
+        gaps = run.plan.delta_gaps if run.plan.delta else chosen().get("gaps", run.plan.delta_gaps)
+        return _Asked(run.filled, term, arms, cast(Gaps, gaps))
 
     @reactive.calc
     def started() -> _Asked:
         """Called by the outputs, so that nothing runs while they are hidden."""
         key = _, term, arms, gaps = asked()
-        result = findings().result
+        run = current_results().main
         with reactive.isolate():
             done = tipping_task.outcome()
         if not (isinstance(done, tuple) and done[0] == key):
             tipping_task.start(
-                partial(tipping_of, replace(result, plan=replace(result.plan, delta_gaps=gaps)), term, arms),
-                lambda found: (key, found),
+                partial(tip_run, replace(run, plan=replace(run.plan, delta_gaps=gaps)), term, arms),
+                lambda results: (key, results),
             )
         return key
 
-    def complete() -> Findings:
-        found, tipped, checked = findings(), tipping_task.outcome(), check_task.outcome()
-        plan = found.result.plan
+    def complete() -> Results:
+        results, tipped, checked = current_results(), tipping_task.outcome(), check_task.outcome()
+        plan = results.main.plan
         if isinstance(tipped, tuple) and tipped[0] == asked():
-            found, plan = (
-                replace(found, tipping=tipped[1]),
+            results, plan = (
+                replace(results, tipping=tipped[1]),
                 replace(plan, tipping=tipped[1].arms, delta_gaps=asked().gaps),
             )
-        if isinstance(checked, tuple) and checked[0] == _runs_of(found):
-            found, plan = replace(found, check=checked[1]), replace(plan, check=True)
-        return replace(found, result=replace(found.result, plan=plan))
+        if isinstance(checked, tuple) and checked[0] == _runs_of(results):
+            results, plan = replace(results, check=checked[1]), replace(plan, check=True)
+        return replace(results, main=replace(results.main, plan=plan))
 
     @render.ui
     def shift_choice() -> TagChild:
         _, _, arms, gaps = asked()
-        result = findings().result
-        known = {arm: arm for arm in result.filled.study.arms}
+        run = current_results().main
+        known = {arm: arm for arm in run.filled.study.arms}
         others = {"": "No other arm"} | {arm: arm for arm in known if arm != arms[0]}
         return ui.div(
             fields.select("arm", "Shift", known, arms[0]),
             fields.select("other", "and", others, "".join(arms[1:])) if len(others) > 1 else None,
             None
-            if result.plan.delta
+            if run.plan.delta
             else fields.select("gaps", "in", {"all": "Every gap", "dropout": "Gaps after dropout"}, gaps),
             class_="tf-buttons",
         )
@@ -138,9 +137,9 @@ def stress_server(
     @reactive.effect
     @reactive.event(input.check)
     def check() -> None:
-        found = findings()
+        results = current_results()
         check_task.start(
-            partial(checking_each, found.runs, found.result.plan.seed), lambda table: (_runs_of(found), table)
+            partial(check_methods, results.runs, results.main.plan.seed), lambda table: (_runs_of(results), table)
         )
 
     @render.ui
@@ -152,5 +151,5 @@ def stress_server(
     return complete
 
 
-def _runs_of(found: Findings) -> list[object]:
-    return [result.filled for result in found.runs.values()]
+def _runs_of(results: Results) -> list[object]:
+    return [run.filled for run in results.runs.values()]

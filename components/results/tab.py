@@ -6,27 +6,27 @@ from functools import partial
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
-from imputers import display
-from imputers.comparison import compared_plans, effect_term, run_name, running_each
-from imputers.findings import Findings
-from imputers.messages import InputError, listing, matching
+from components.results.sensitivity import sensitivity_server, sensitivity_ui
+from components.results.variance_components import calculator_ui, variance_components_server, variance_components_ui
+from components.runs.downloads import download_buttons, offer_downloads
+from components.runs.run_button import on_run, run_button
+from components.shell.tab import Tab
+from components.shell.workspace import Workspace, present
+from components.widgets import fields
+from components.widgets.alerts import alert, hint, keeping_the_session, notice_list
+from components.widgets.figure import output_figure, render_figure
+from components.widgets.layout import tab_layout
+from components.widgets.long_task import Failure, long_task_server, long_task_ui
+from components.widgets.tables import shown_table
+from imputers.core.messages import InputError, listing, matching
 from imputers.methods.comparators import ObservedOnly
-from imputers.plan import Plan, Variant
+from imputers.plans.comparison import compared_plans, effect_term, run_each, run_name
+from imputers.plans.plan import Plan, Variant
+from imputers.plans.results import Results
+from imputers.plans.run import Run
 from imputers.plots.forest import comparison_figure
 from imputers.plots.theme import Figure
-from imputers.run import Result
-
-from . import fields
-from .alerts import alert, hint, keeping_the_session, notice_list
-from .downloads import download_buttons, offer_downloads
-from .figure import output_figure, render_figure
-from .long_task import Failure, long_task_server, long_task_ui
-from .page import tab_layout
-from .rubin_view import calculator_ui, rubin_server, rubin_ui
-from .run_button import on_run, run_button
-from .stress_view import stress_server, stress_ui
-from .tables import shown_table
-from .workspace import Workspace, present
+from imputers.report import display
 
 _FILES = ("report.html", "plan.json", "comparison.csv", "tipping.csv", "check.csv")
 
@@ -46,8 +46,8 @@ def results_ui() -> Tag:
                 output_figure("forest", "The chosen term under each method"),
                 ui.output_ui("comparison"),
             ),
-            rubin_ui("rubin"),
-            stress_ui("stress"),
+            variance_components_ui("rubin"),
+            sensitivity_ui("stress"),
             ui.card(ui.card_header("Report"), ui.output_ui("downloads")),
         ),
         calculator_ui("rubin"),
@@ -81,7 +81,7 @@ def results_server(input: Inputs, output: Outputs, session: Session, workspace: 
             return str(error)
 
     @reactive.calc
-    def runs() -> dict[str, Result]:
+    def runs() -> dict[str, Run]:
         plan = base()
         if isinstance(plan, str):
             return {}
@@ -93,7 +93,7 @@ def results_server(input: Inputs, output: Outputs, session: Session, workspace: 
         plans = {run_name(plan): plan} | compared_plans(plan, study)
         current = base()
         task.start(
-            partial(running_each, {name: one for name, one in plans.items() if name not in runs()}, dataset),
+            partial(run_each, {name: one for name, one in plans.items() if name not in runs()}, dataset),
             lambda found: (current, found),
         )
 
@@ -119,7 +119,7 @@ def results_server(input: Inputs, output: Outputs, session: Session, workspace: 
         outcome = task.outcome()
         if isinstance(outcome, tuple):
             with reactive.isolate():
-                workspace.keep_runs([one for one in outcome[1].values() if isinstance(one, Result)])
+                workspace.keep_runs([one for one in outcome[1].values() if isinstance(one, Run)])
                 failed.set((outcome[0], {name: one for name, one in outcome[1].items() if isinstance(one, str)}))
 
     @reactive.effect
@@ -134,23 +134,23 @@ def results_server(input: Inputs, output: Outputs, session: Session, workspace: 
         chosen.set({"run": run_name(plan), "term": plan.term or ""})
 
     @reactive.calc
-    def findings() -> Findings:
+    def current_results() -> Results:
         names = sorted(
             present(runs() or None), key=lambda name: (name != chosen().get("run"), not runs()[name].filled.proper)
         )
-        result, others = runs()[names[0]], {name: runs()[name] for name in names[1:]}
-        term = matching(chosen().get("term", ""), result.analysed.labels)
+        run, others = runs()[names[0]], {name: runs()[name] for name in names[1:]}
+        term = matching(chosen().get("term", ""), run.inference.labels)
         plan = replace(
-            result.plan,
-            term=term if term in result.analysed.labels else effect_term(result),
+            run.plan,
+            term=term if term in run.inference.labels else effect_term(run),
             compare=tuple(Variant.of(one.plan) for one in others.values()),
             tipping=(),
             check=False,
         )
-        return Findings(replace(result, plan=plan), others)
+        return Results(replace(run, plan=plan), others)
 
-    rubin_server("rubin", findings)
-    complete = stress_server("stress", workspace, findings)
+    variance_components_server("rubin", current_results)
+    complete = sensitivity_server("stress", workspace, current_results)
     offer_downloads(complete, _FILES)
 
     @output(suspend_when_hidden=False)
@@ -176,12 +176,12 @@ def results_server(input: Inputs, output: Outputs, session: Session, workspace: 
     def choices() -> TagChild:
         if not runs():
             return hint("Once there is a run, choose here which one to stress, and for which term.")
-        found = findings()
+        found = current_results()
         return ui.TagList(
-            fields.radios("run", "Main run", runs(), run_name(found.result.plan)),
+            fields.radios("run", "Main run", runs(), run_name(found.main.plan)),
             hint("It is the one that is opened up, shifted and reported."),
-            fields.select("term", "Term", found.result.analysed.labels, found.term),
-            hint(f"{found.result.heading}."),
+            fields.select("term", "Term", found.main.inference.labels, found.term),
+            hint(f"{found.main.heading}."),
         )
 
     @render_figure
@@ -191,18 +191,20 @@ def results_server(input: Inputs, output: Outputs, session: Session, workspace: 
             # The shortcuts take no time, so they join the others unasked.
             if isinstance(plan, Plan) and not task.busy() and failed()[0] != plan and not plan.analysis.longitudinal:
                 start(replace(plan, compare=(Variant.of(plan),)))
-        return comparison_figure(findings().comparison, findings().result.plan.analysis.level)
+        return comparison_figure(current_results().comparison, current_results().main.plan.analysis.level)
 
     @render.ui
     def comparison() -> TagChild:
-        analysis = findings().result.plan.analysis
-        table = shown_table(display.comparison(findings().comparison, analysis.level, analysis.ratio), "Comparison")
+        analysis = current_results().main.plan.analysis
+        table = shown_table(
+            display.comparison(current_results().comparison, analysis.level, analysis.ratio), "Comparison"
+        )
         told = [
             ui.TagList(ui.h2(name, class_="tf-card-heading"), notice_list(one.notices))
-            for name, one in findings().runs.items()
+            for name, one in current_results().runs.items()
         ]
         advice = hint("Open marks are single data sets, whose intervals ignore the gaps.")
-        doubts = [alert("warning", caution) for caution in findings().cautions]
+        doubts = [alert("warning", caution) for caution in current_results().cautions]
         return ui.TagList(advice, table, *doubts, ui.tags.details(ui.tags.summary("Each run's notices"), *told))
 
     @render.ui
@@ -213,3 +215,6 @@ def results_server(input: Inputs, output: Outputs, session: Session, workspace: 
 
 def _setting(plan: Plan) -> tuple[object, ...]:
     return plan.file, plan.data, plan.analysis, plan.data_sha256, plan.subjects_file, plan.subjects_sha256
+
+
+TAB = Tab("results", "Results", results_ui, results_server)

@@ -6,24 +6,23 @@ import numpy as np
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, render, ui
 
-from imputers import display
+from components.shell.workspace import present
+from components.widgets.alerts import alert, hint
+from components.widgets.figure import output_figure, render_figure
+from components.widgets.layout import side_by_side
+from components.widgets.numbers import optional_number
+from components.widgets.tables import html_table
 from imputers.analysis.pooling import STABLE, Estimates, Pooled, imputations_needed, pool, pool_any
+from imputers.core.messages import InputError
 from imputers.data.read import parse_numbers
-from imputers.findings import Findings
-from imputers.messages import InputError
+from imputers.plans.results import Results
 from imputers.plots.sensitivity import imputations_figure
 from imputers.plots.theme import Figure
-
-from .alerts import alert, hint
-from .figure import output_figure, render_figure
-from .page import side_by_side
-from .plain_settings import optional_number
-from .tables import html_table
-from .workspace import present
+from imputers.report import display
 
 
 @module.ui
-def rubin_ui() -> Tag:
+def variance_components_ui() -> Tag:
     figure = output_figure("estimates", "Each imputation's estimate")
     return ui.card(ui.card_header("Rubin's rules, opened up"), side_by_side(ui.output_ui("parts"), figure))
 
@@ -43,20 +42,22 @@ def calculator_ui() -> Tag:
 
 
 @module.server
-def rubin_server(input: Inputs, output: Outputs, session: Session, findings: Callable[[], Findings]) -> None:
+def variance_components_server(
+    input: Inputs, output: Outputs, session: Session, current_results: Callable[[], Results]
+) -> None:
     def fits() -> Estimates | None:
-        found = findings().result.analysed.estimates.get(findings().term)
+        found = current_results().main.inference.estimates.get(current_results().term)
         if found is None or len(found.values) < 2 or np.isnan(found.values + found.variances).any():
             return None
         return found
 
     @render_figure
     def estimates() -> Figure:
-        return imputations_figure(present(fits()).values, findings().label)
+        return imputations_figure(present(fits()).values, current_results().label)
 
     @render.ui
     def parts() -> TagChild:
-        found, plan = fits(), findings().result.plan
+        found, plan = fits(), current_results().main.plan
         if found is None:
             return ui.p("Nothing was pooled for this run and term. Choose a multiple imputation at the side.")
         aside = hint("This run reports the bootstrap's result instead.") if plan.variance == "bootstrap" else None

@@ -3,6 +3,11 @@
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
+from components.shell.analysis_draft import crossed_with_arm, responder
+from components.shell.workspace import Workspace, present
+from components.widgets import fields
+from components.widgets.alerts import hint, keeping_the_session
+from imputers.core.messages import InputError
 from imputers.data.columns import is_numeric
 from imputers.data.study import Study
 from imputers.formula.censoring import event_in, is_cnsr
@@ -10,12 +15,6 @@ from imputers.formula.families import FAMILIES
 from imputers.formula.model import default_formula
 from imputers.formula.syntax import Node
 from imputers.formula.terms import Formula
-from imputers.messages import InputError
-
-from . import fields
-from .alerts import hint, keeping_the_session
-from .analysis_draft import crossed_with_arm, responder
-from .workspace import Workspace, present
 
 _RESPONDER = {"": "No: the value itself", "<=": "At or below a threshold", ">=": "At or above a threshold"}
 _REPEATED = {"": "Clustered errors", "intercept": "Random intercept", "slope": "Random intercept and slope"}

@@ -7,25 +7,25 @@ from functools import partial
 from htmltools import Tag
 from shiny import render, ui
 
-from imputers.background import run_briefly
-from imputers.findings import Findings
-from imputers.outputs import result_files
+from imputers.execution.background import run_briefly
+from imputers.plans.results import Results
+from imputers.report.files import result_files
 
 # Shiny 1.8 renamed this; shinylive still has 1.7.
 render_download = getattr(render, "download_button", render.download)
 
 
-def download_buttons(found: Findings, names: Sequence[str]) -> Tag:
+def download_buttons(results: Results, names: Sequence[str]) -> Tag:
     """For those of the files that there are."""
-    files = result_files(found)
+    files = result_files(results)
     return ui.div(*(ui.download_button(_button_id(name), name) for name in names if name in files), class_="tf-buttons")
 
 
-def offer_downloads(findings: Callable[[], Findings], names: Sequence[str]) -> None:
+def offer_downloads(current_results: Callable[[], Results], names: Sequence[str]) -> None:
     def offer(name: str) -> None:
         async def content() -> AsyncIterator[str]:
             # Each piece is made off the event loop, so that other users' pages go on during a large download.
-            pieces = iter(await run_briefly(result_files(findings())[name]))
+            pieces = iter(await run_briefly(result_files(current_results())[name]))
             while (piece := await run_briefly(partial(next, pieces, None))) is not None:
                 yield piece
                 await asyncio.sleep(0)  # a browser has no thread to make it in

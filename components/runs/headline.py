@@ -6,24 +6,24 @@ import pandas as pd
 from htmltools import Tag
 from shiny import ui
 
-from imputers.display import estimate, interval, p_value, percent, ratio_and_interval
-from imputers.run import Result
+from imputers.plans.run import Run
+from imputers.report.display import estimate, interval, p_value, percent, ratio_and_interval
 
 
-def effects(result: Result) -> list[Tag]:
+def effects(run: Run) -> list[Tag]:
     """Each arm against control, and the imputed variable's own effect if no interaction changes its meaning."""
-    study, analysis = result.filled.study, result.plan.analysis
+    study, analysis = run.filled.study, run.plan.analysis
     formula, arm, outcome = analysis.parsed(study), study.roles.arm, study.roles.outcome
-    of_arm = _main_effects(result, arm) if arm else []
-    of_outcome = _main_effects(result, outcome) if outcome and outcome not in formula.response.columns else []
-    if "effects" in result.tables:
-        return [*_overall(result), *of_outcome]
-    return [*of_arm, *(_differences(result) if analysis.family == "logistic" or not of_arm else []), *of_outcome]
+    of_arm = _main_effects(run, arm) if arm else []
+    of_outcome = _main_effects(run, outcome) if outcome and outcome not in formula.response.columns else []
+    if "effects" in run.tables:
+        return [*_overall(run), *of_outcome]
+    return [*of_arm, *(_differences(run) if analysis.family == "logistic" or not of_arm else []), *of_outcome]
 
 
-def _overall(result: Result) -> list[Tag]:
+def _overall(run: Run) -> list[Tag]:
     """Where no one coefficient is the difference between arms."""
-    table, analysis = result.tables["effects"], result.plan.analysis
+    table, analysis = run.tables["effects"], run.plan.analysis
     ratio = analysis.ratio if "ratio" in table else None
     return [
         _effect(row["term"].replace("Average", "average", 1) if ratio else row["term"], row, analysis.level, ratio)
@@ -31,8 +31,8 @@ def _overall(result: Result) -> list[Tag]:
     ]
 
 
-def _main_effects(result: Result, column: str) -> list[Tag]:
-    study, analysis = result.filled.study, result.plan.analysis
+def _main_effects(run: Run, column: str) -> list[Tag]:
+    study, analysis = run.filled.study, run.plan.analysis
     formula = analysis.parsed(study)
     using = [term for term in formula.terms if any(column in node.columns for node in term)]
     if () not in formula.terms or [len(term) for term in using] != [1]:
@@ -42,17 +42,17 @@ def _main_effects(result: Result, column: str) -> list[Tag]:
     names = names or {
         column: f"for a unit of {column}" if analysis.ratio else f"{formula.response}, for a unit of {column}"
     }
-    pooled = result.tables["pooled"].set_index("term").rename(index=lambda term: term.removeprefix("survival|"))
+    pooled = run.tables["pooled"].set_index("term").rename(index=lambda term: term.removeprefix("survival|"))
     if not set(names) <= set(pooled.index):
         return []
     return [_effect(name, pooled.loc[term], analysis.level, analysis.ratio) for term, name in names.items()]
 
 
-def _differences(result: Result) -> list[Tag]:
+def _differences(run: Run) -> list[Tag]:
     """Adjusted differences from control at the last visit analysed."""
-    if "contrasts" not in result.tables:
+    if "contrasts" not in run.tables:
         return []
-    study, analysis, contrasts = result.filled.study, result.plan.analysis, result.tables["contrasts"]
+    study, analysis, contrasts = run.filled.study, run.plan.analysis, run.tables["contrasts"]
     visits = analysis.visits(study)
     where = f", at {study.clock} {visits[-1]}" if len(visits) > 1 else ""
     what = "Risk difference" if analysis.family == "logistic" else "Adjusted difference"

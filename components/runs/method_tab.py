@@ -7,16 +7,15 @@ from typing import TypeVar
 from htmltools import Tag, TagChild
 from shiny import reactive, ui
 
+from components.runs.result_view import DrawTrajectories, result_server, result_ui
+from components.runs.run_panel import run_controls_ui, run_server, run_settings_ui
+from components.shell.workspace import Workspace, present
+from components.widgets.alerts import keeping_the_session
+from components.widgets.layout import tab_layout
 from imputers.data.study import Study
 from imputers.methods.protocol import Method
+from imputers.plans.run import Run
 from imputers.plots.trajectories import trajectory_figure
-from imputers.run import Result
-
-from .alerts import keeping_the_session
-from .page import tab_layout
-from .result_view import DrawTrajectories, result_server, result_ui
-from .run_panel import run_controls_ui, run_server, run_settings_ui
-from .workspace import Workspace, present
 
 M = TypeVar("M", bound=Method)
 F = TypeVar("F")
@@ -26,7 +25,7 @@ F = TypeVar("F")
 class MethodTab:
     """For a tab's own outputs. `result` stops them quietly until there is one."""
 
-    result: Callable[[], Result]
+    result: Callable[[], Run]
     choose_subject: Callable[[int], None]
 
     def fit(self, kind: type[F]) -> F:
@@ -55,7 +54,6 @@ def method_tab_ui(
 
 def method_tab_server(
     workspace: Workspace,
-    tab: str,
     methods: tuple[type[M], ...],
     method: Callable[[Study], M],
     restore: Callable[[M, Study], None],
@@ -74,6 +72,6 @@ def method_tab_server(
         if isinstance(loaded.plan.method, methods):
             with keeping_the_session():
                 restore(loaded.plan.method, loaded.study)
-                workspace.show_tab(tab)
+                workspace.show_tab(workspace.tab_of(type(loaded.plan.method)))
 
     return MethodTab(lambda: present(run.latest()).result, choose_subject)

@@ -2,26 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, cast
+from typing import Any
 
-from htmltools import Tag, TagChild
+from htmltools import Tag
 from shiny import Inputs, ui
 
-from imputers.messages import InputError
+from components.widgets.glossary import explained
+from components.widgets.numbers import filled_box
 from imputers.methods.protocol import Method
-
-from .glossary import explained
-
-
-def filled_box(input: Inputs, name: str, label: str) -> Any:
-    if input[name]() is None:
-        raise InputError(f"The box for the {label.lower()} is empty. Type a number in it.")
-    return input[name]()
-
-
-def optional_number(name: str, label: TagChild, value: float | None = None) -> Tag:
-    """A box that may be empty, as Shiny allows though its annotation does not."""
-    return ui.input_numeric(name, label, cast(float, value))
 
 
 @dataclass(frozen=True)

@@ -6,26 +6,25 @@ import numpy as np
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
-from imputers import display
+from components.runs.downloads import download_buttons, offer_downloads
+from components.runs.headline import effects
+from components.runs.run_panel import RunState
+from components.shell.workspace import present
+from components.widgets import fields
+from components.widgets.alerts import alert, hint, notice_list
+from components.widgets.figure import output_figure, render_figure
+from components.widgets.layout import side_by_side
+from components.widgets.tables import shown_table
 from imputers.data.study import Study
-from imputers.findings import Findings
 from imputers.methods.imputations import Imputations
-from imputers.outputs import FILE_NAMES
+from imputers.plans.results import Results
+from imputers.plans.run import Run
 from imputers.plots.means import means_figure
 from imputers.plots.states import can_draw_shares, shares_figure
 from imputers.plots.theme import Figure
 from imputers.plots.trajectories import can_draw
-from imputers.run import Result
-
-from . import fields
-from .alerts import alert, hint, notice_list
-from .downloads import download_buttons, offer_downloads
-from .figure import output_figure, render_figure
-from .headline import effects
-from .page import side_by_side
-from .run_panel import RunState
-from .tables import shown_table
-from .workspace import present
+from imputers.report import display
+from imputers.report.files import FILE_NAMES
 
 _MOST_SUBJECTS_LISTED = 2000
 
@@ -91,7 +90,7 @@ def result_server(
     chosen = reactive.value[str | None](None)
     clicks = reactive.value(0)
 
-    def result() -> Result:
+    def result() -> Run:
         return present(run.latest()).result
 
     def chosen_position() -> int | None:
@@ -174,7 +173,7 @@ def result_server(
     def pooled() -> TagChild:
         how = "Pooled by Rubin's rules." if result().filled.proper else "One data set, not pooled."
         how = "By the bootstrap." if result().plan.variance == "bootstrap" else how
-        how = how if result().analysed.fitted else "Posterior means and SDs, with credible intervals."
+        how = how if result().inference.fitted else "Posterior means and SDs, with credible intervals."
         analysis, tables = result().plan.analysis, result().tables
         scale = " Beside a ratio, the estimate is its log." if analysis.ratio else ""
         return ui.TagList(
@@ -205,7 +204,7 @@ def result_server(
     @render.ui
     def downloads() -> TagChild:
         return ui.TagList(
-            download_buttons(Findings(result()), FILE_NAMES),
+            download_buttons(Results(result()), FILE_NAMES),
             hint(
                 "The plan holds the settings of this result, and no data. Load it here to restore them, or "
                 "repeat the result with ",
@@ -213,5 +212,5 @@ def result_server(
             ),
         )
 
-    offer_downloads(lambda: Findings(result()), FILE_NAMES)
+    offer_downloads(lambda: Results(result()), FILE_NAMES)
     return choose

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from htmltools import Tag
 from shiny import reactive, ui
 
-from .workspace import Workspace
+from components.shell.workspace import Workspace
 
 
 def run_button(label: str) -> Tag:

@@ -7,22 +7,21 @@ from functools import partial
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
-from imputers import limits
+from components.runs.analysis_form import analysis_server, analysis_ui
+from components.runs.run_button import on_run, run_button
+from components.runs.variance_form import variance_server, variance_ui
+from components.shell.workspace import Workspace, present
+from components.widgets.alerts import alert, explain, hint
+from components.widgets.glossary import explained
+from components.widgets.long_task import Failure, long_task_server, long_task_ui
+from components.widgets.numbers import filled_box
+from imputers.core import limits
+from imputers.core.messages import InputError
 from imputers.data.examples import EXAMPLES
 from imputers.data.study import Study
-from imputers.messages import InputError
 from imputers.methods.protocol import Method
-from imputers.plan import Plan
-from imputers.run import Result, running
-
-from .alerts import alert, explain, hint
-from .analysis_form import analysis_server, analysis_ui
-from .glossary import explained
-from .long_task import Failure, long_task_server, long_task_ui
-from .plain_settings import filled_box
-from .run_button import on_run, run_button
-from .variance_form import variance_server, variance_ui
-from .workspace import Workspace, present
+from imputers.plans.plan import Plan
+from imputers.plans.run import Run, carry_out
 
 
 @dataclass(frozen=True)
@@ -34,16 +33,16 @@ class Request:
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class ShownRun:
     request: Request
-    result: Result
+    result: Run
     source_name: str
     simulated: bool
 
 
 @dataclass(frozen=True)
 class RunState:
-    latest: Callable[[], Run | None]
+    latest: Callable[[], ShownRun | None]
     stale: Callable[[], bool]
 
 
@@ -81,7 +80,7 @@ def run_server(
     example: str,
 ) -> RunState:
     """`method` reads the tab's own settings; `methods` are those whose plans the tab takes."""
-    latest = reactive.value[Run | None](None)
+    latest = reactive.value[ShownRun | None](None)
     failure = reactive.value[str | None](None)
     task, variance = long_task_server("task"), variance_server("variance", workspace, methods)
     analysis_server("analysis", workspace)
@@ -130,14 +129,16 @@ def run_server(
         assert source
         failure.set(None)
         name, simulated = source.name, source.example is not None
-        task.start(partial(running, asked.plan, source.dataset), lambda result: Run(asked, result, name, simulated))
+        task.start(
+            partial(carry_out, asked.plan, source.dataset), lambda result: ShownRun(asked, result, name, simulated)
+        )
 
     is_waiting = on_run(input.run, workspace, lambda: example if needs_example() else None, start)
 
     @reactive.effect
     def collect() -> None:
         outcome = task.outcome()
-        if isinstance(outcome, Run):
+        if isinstance(outcome, ShownRun):
             latest.set(outcome)
             with reactive.isolate():
                 workspace.keep_runs([outcome.result])

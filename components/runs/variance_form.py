@@ -6,14 +6,13 @@ from typing import Any
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
+from components.shell.workspace import Workspace, present
+from components.widgets import fields
+from components.widgets.glossary import explained
+from components.widgets.numbers import filled_box
 from imputers.analysis.delta import Delta
 from imputers.data.study import Study
 from imputers.methods.protocol import Method
-
-from . import fields
-from .glossary import explained
-from .plain_settings import filled_box
-from .workspace import Workspace, present
 
 _GAPS = {"all": "Every gap", "dropout": "Gaps after dropout"}
 

@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
 
+from imputers.core.messages import InputError
+from imputers.core.settings import Settings
 from imputers.data.study import Study
 from imputers.formula.censoring import event_in, is_cnsr
 from imputers.formula.families import FAMILIES
 from imputers.formula.model import Analysis, Marker, default_formula
 from imputers.formula.syntax import COMPARISONS, Node, as_written, parse_tree
 from imputers.formula.terms import Formula, Random, Term, parse_formula
-from imputers.messages import InputError
-from imputers.settings import Settings
 
 
 @dataclass(frozen=True)

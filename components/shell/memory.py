@@ -11,9 +11,9 @@ from htmltools import Tag
 from pydantic import TypeAdapter
 from shiny import Session, module, reactive, ui
 
-from imputers import limits
+from imputers.core import limits
+from imputers.core.settings import as_json
 from imputers.data.files.nesting import is_nested_too_deeply
-from imputers.settings import as_json
 
 T = TypeVar("T")
 

@@ -1,19 +1,19 @@
 """The frame around the tabs."""
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
-from htmltools import HTMLDependency, Tag, TagChild
-from shiny import Inputs, reactive, ui
+from htmltools import HTMLDependency, Tag
+from shiny import Inputs, Outputs, Session, reactive, ui
 
+from components.shell.memory import memory_ui
+from components.shell.plan_loader import plan_loader_server, plan_loader_ui
+from components.shell.tab import Tab
+from components.shell.workspace import NAVIGATION, Workspace
 from imputers import __version__
 
-from .memory import memory_ui
-from .plan_loader import plan_loader_ui
-from .workspace import NAVIGATION, Workspace
-
-_STATIC = Path(__file__).resolve().parent.parent / "static"
+_STATIC = Path(__file__).resolve().parents[2] / "static"
 _ASSETS = HTMLDependency(
     "trialfill",
     __version__,
@@ -29,30 +29,23 @@ def where_data_go() -> str:
     return "Data go only to the computer that serves this page, and are discarded when you leave it."
 
 
-def tab_layout(settings: Sequence[TagChild], *content: TagChild) -> Tag:
-    sidebar = ui.sidebar(*settings, width=290, open={"desktop": "always", "mobile": "always-above"}, resizable=False)
-    return ui.div(ui.layout_sidebar(sidebar, *content, fillable=False))
-
-
-def side_by_side(*parts: TagChild, least_width: int = 20) -> Tag:
-    """In equal columns of at least this many rem, or one under another on a narrow screen."""
-    return ui.div(*parts, class_="tf-columns", style=f"--tf-least-width: {least_width}rem")
-
-
-def on_first_use(input: Inputs, workspace: Workspace, **servers: Callable[[], object]) -> None:
-    """Start each tab's server when the tab opens or a plan needs it. Starting all would delay the first screen."""
-    waiting = dict(servers)
+def page_server(tabs: Sequence[Tab], input: Inputs, output: Outputs, session: Session) -> None:
+    workspace = Workspace(session, {method: tab.name for tab in tabs for method in tab.methods})
+    plan_loader_server("plan", workspace)
+    waiting = {tab.name: tab for tab in tabs if not tab.starts_at_once}
+    for tab in tabs:
+        if tab.starts_at_once:
+            tab.server(tab.name, workspace)
 
     @reactive.effect(priority=3)
-    def start() -> None:
+    def start_on_first_use() -> None:
         loaded, names = workspace.loaded_plan(), [input[NAVIGATION]()]
         if loaded:
-            method = loaded.plan.method
-            names.append(method.name if method.name in servers else "comparators")
+            names.append(workspace.tab_of(type(loaded.plan.method)))
         with reactive.isolate():
             for name in names:
                 if name in waiting:
-                    waiting.pop(name)()
+                    waiting.pop(name).server(name, workspace)
 
 
 def _disconnected_notice() -> Tag:
@@ -70,10 +63,9 @@ def _disconnected_notice() -> Tag:
     )
 
 
-def page(*tabs: tuple[str, str, Tag]) -> Tag:
-    """Each tab is its name, its title and its content."""
+def page_ui(tabs: Sequence[Tab]) -> Tag:
     return ui.page_navbar(
-        *(ui.nav_panel(title, content, value=name) for name, title, content in tabs),
+        *(ui.nav_panel(tab.title, tab.ui(tab.name), value=tab.name) for tab in tabs),
         id=NAVIGATION,
         title="Trialfill",
         lang="en",

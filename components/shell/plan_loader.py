@@ -3,12 +3,11 @@
 from htmltools import Tag
 from shiny import Inputs, Outputs, Session, module, reactive, ui
 
-from imputers import limits
-from imputers.plan import parse_plan
-
-from .alerts import keeping_the_session
-from .uploads import input_upload, take_upload
-from .workspace import Workspace
+from components.shell.uploads import input_upload, take_upload
+from components.shell.workspace import Workspace
+from components.widgets.alerts import keeping_the_session
+from imputers.core import limits
+from imputers.plans.plan import parse_plan
 
 
 @module.ui

@@ -8,6 +8,10 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from components.shell.analysis_draft import Draft
+from components.widgets.alerts import explain
+from imputers.core.messages import InputError, quote
+from imputers.core.settings import Settings
 from imputers.data.dataset import Dataset, reading
 from imputers.data.examples import EXAMPLES
 from imputers.data.files.options import FileOptions
@@ -16,13 +20,8 @@ from imputers.data.roles import Roles
 from imputers.data.rows import adam
 from imputers.data.study import Study
 from imputers.formula.syntax import as_written
-from imputers.messages import InputError, quote
-from imputers.plan import Plan
-from imputers.run import planned_study
-from imputers.settings import Settings
-
-from .alerts import explain
-from .analysis_draft import Draft
+from imputers.plans.plan import Plan
+from imputers.plans.run import planned_study
 
 
 @dataclass(frozen=True, eq=False)

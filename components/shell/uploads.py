@@ -11,14 +11,13 @@ from shiny.types import FileInfo
 from starlette.responses import PlainTextResponse
 from starlette.types import Receive, Scope, Send
 
-from imputers import limits
-from imputers.background import run_apart, run_briefly
+from components.shell.origins import is_allowed
+from components.widgets.alerts import explain
+from imputers.core import limits
 from imputers.data.dataset import Dataset, try_to_parse
 from imputers.data.files.options import Account, FileOptions
 from imputers.data.read import read_bytes
-
-from .alerts import explain
-from .origins import is_allowed
+from imputers.execution.background import run_apart, run_briefly
 
 DATA_FILES = [".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xpt", ".sas7bdat", ".dta", ".json", ".ndjson", ".dsjc"]
 # Below this, starting a process takes longer than reading the file.

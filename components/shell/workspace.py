@@ -1,27 +1,27 @@
 """What one user's tabs share: the trial, the analysis, the runs, and the plan that was loaded last."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from shiny import Session, reactive, ui
 from shiny.types import SilentException
 
-from imputers.background import run_briefly
-from imputers.comparison import run_name
+from components.shell.analysis_draft import Draft
+from components.shell.memory import Memory
+from components.shell.trial import LoadedPlan, Setup, Source, Trial
+from components.widgets.alerts import explain, show_problem
+from imputers.core.messages import InputError
 from imputers.data.roles import Roles
 from imputers.data.study import Study
-from imputers.messages import InputError
+from imputers.execution.background import run_briefly
 from imputers.methods.log_scale import on_log_scale
-from imputers.plan import Plan
-from imputers.run import Result
-
-from .alerts import explain, show_problem
-from .analysis_draft import Draft
-from .memory import Memory
-from .trial import LoadedPlan, Setup, Source, Trial
+from imputers.methods.protocol import Method
+from imputers.plans.comparison import run_name
+from imputers.plans.plan import Plan
+from imputers.plans.run import Run
 
 T = TypeVar("T")
 
@@ -48,7 +48,8 @@ class _Change:
 class Workspace:
     """The trial changes only through `change`. Its parts are reactive values of their own, for reading."""
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, tabs: Mapping[type[Method], str]) -> None:
+        self._tabs, self._shared = tabs, dict[Any, Any]()
         self._session, self._trial, self.memory = session, Trial(), Memory(session)
         self.source = reactive.value[Source | None](None)
         self.subjects = reactive.value[Source | None](None)
@@ -56,7 +57,7 @@ class Workspace:
         # Counts the changes of roles that did not come from the form, which must then be redrawn.
         self.role_resets = reactive.value(0)
         self.draft = self.memory.value("draft", Draft(), Draft)
-        self.runs = reactive.value[dict[str, Result]]({})
+        self.runs = reactive.value[dict[str, Run]]({})
         self.loaded_plan = reactive.value[LoadedPlan | None](None)
         self.last_plan: reactive.Value[Plan | None] = self.memory.value("last_plan", None, Plan | None)
         self.waiting_plan: reactive.Value[Plan | None] = self.memory.value("waiting_plan", None, Plan | None)
@@ -98,10 +99,19 @@ class Workspace:
     def wait_for(self, is_reading: Callable[[], bool]) -> None:
         self._readers.append(is_reading)
 
-    def keep_runs(self, results: list[Result]) -> None:
+    def keep_runs(self, results: list[Run]) -> None:
         """For the Results tab. A run takes the place of an earlier one of its name."""
         runs = self.runs() | {run_name(result.plan): result for result in results}
         self.runs.set(dict(list(runs.items())[-_MOST_RUNS:]))
+
+    def shared(self, kind: Callable[[Memory], T]) -> T:
+        """This user's one object of a kind that several tabs work on, made on first use."""
+        if kind not in self._shared:
+            self._shared[kind] = kind(self.memory)
+        return self._shared[kind]
+
+    def tab_of(self, method: type[Method]) -> str:
+        return self._tabs[method]
 
     def show_tab(self, name: str) -> None:
         ui.update_navset(NAVIGATION, selected=name, session=self._session)

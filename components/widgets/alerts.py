@@ -9,7 +9,7 @@ from htmltools import Tag, TagChild
 from shiny import ui
 from shiny.types import SilentException
 
-from imputers.messages import Caution, InputError
+from imputers.core.messages import Caution, InputError
 
 
 def alert(kind: Literal["danger", "warning", "info"], *content: TagChild) -> Tag:

@@ -11,7 +11,7 @@ from typing import Any
 from htmltools import Tag, TagAttrs, TagChild
 from shiny import module, reactive, ui
 
-from .glossary import explained
+from components.widgets.glossary import explained
 
 _NONE: Mapping[str, str] = {}
 

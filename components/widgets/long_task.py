@@ -9,10 +9,9 @@ from typing import Any
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
-from imputers.background import run_steps
-from imputers.steps import Progress, Steps
-
-from .alerts import explain
+from components.widgets.alerts import explain
+from imputers.core.steps import Progress, Steps
+from imputers.execution.background import run_steps
 
 _TICK_SECONDS = 0.25
 

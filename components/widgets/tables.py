@@ -5,9 +5,8 @@ from collections.abc import Iterable, Sequence
 from htmltools import Tag, TagChild
 from shiny import ui
 
-from imputers.display import Shown
-
-from .glossary import explained
+from components.widgets.glossary import explained
+from imputers.report.display import Shown
 
 
 def html_table(header: Sequence[TagChild], rows: Iterable[Sequence[TagChild]], description: str) -> Tag:

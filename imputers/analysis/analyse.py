@@ -10,19 +10,19 @@ import pandas as pd
 
 from imputers.analysis import censoring, codes, dispersion, interaction_notices, notices
 from imputers.analysis.effects import Effects
-from imputers.analysis.fitting import Derive, Fitted, fitting, no_fit_reason
+from imputers.analysis.fitting import Derive, Fitted, fit_model, no_fit_reason
 from imputers.analysis.frame import Frame
 from imputers.analysis.interactions import AtMeans, meanings
 from imputers.analysis.means import CONTRAST_COLUMNS, MEAN_COLUMNS, Means, as_tables, has_means
 from imputers.analysis.pooling import ONE_IMPUTATION, Estimates, pool_any
 from imputers.analysis.posterior import posterior_effects, posterior_frame, posterior_rows
 from imputers.analysis.wald import tests_table
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
+from imputers.core.messages import InputError, listing, quote, suggestion
+from imputers.core.steps import Steps, finish, within
 from imputers.formula.families import FAMILIES
 from imputers.formula.model import Analysis
-from imputers.messages import InputError, listing, quote, suggestion
 from imputers.methods.imputations import Imputations, OwnAnalysis
-from imputers.steps import Steps, finish, within
 
 POOLED_COLUMNS = ["term", "estimate", "std_error", "df", "ci_low", "ci_high", "p_value", "riv", "fmi", "mc_error"]
 TABLES = ("pooled", "effects", "means", "contrasts", "tests")
@@ -31,7 +31,9 @@ _NEEDS = {"tests": "a term with several coefficients", "effects": "the arm in an
 
 
 @dataclass(frozen=True, eq=False)
-class Analysed:
+class Inference:
+    """The analysis of all completed data sets, pooled."""
+
     tables: dict[str, pd.DataFrame]  # those of TABLES that have rows
     fitted: Fitted | None  # None where a posterior is the result
     subjects: int
@@ -85,17 +87,17 @@ def analyse(
     analysis = Analysis.from_json({"family": family, "formula": formula, "visit": visit, "link": link, "level": level})
     if filled.own and analysis == Analysis(level=level):
         analysis = replace(filled.own.analysis, level=level)
-    analysed = finish(analysing(filled, analysis, with_means=table in ("means", "contrasts")))
-    if table not in analysed.tables:
+    inference = finish(infer(filled, analysis, with_means=table in ("means", "contrasts")))
+    if table not in inference.tables:
         needs = _NEEDS.get(table, "the arm as a term, and a family with a mean")
         raise InputError(f"This analysis has no table of {table}: that needs {needs}.")
-    for caution in (*(filled.cautions if filled.proper else filled.notices), *analysed.cautions):
+    for caution in (*(filled.cautions if filled.proper else filled.notices), *inference.cautions):
         warnings.warn(str(caution), stacklevel=2)
-    analysed.tables[table].attrs["notices"] = [*filled.notices, *analysed.cautions, *analysed.remarks]
-    return analysed.tables[table]
+    inference.tables[table].attrs["notices"] = [*filled.notices, *inference.cautions, *inference.remarks]
+    return inference.tables[table]
 
 
-def analysing(filled: Imputations, analysis: Analysis, with_means: bool = True) -> Steps[Analysed]:
+def infer(filled: Imputations, analysis: Analysis, with_means: bool = True) -> Steps[Inference]:
     if filled.proper and filled.m < 2:
         raise InputError(ONE_IMPUTATION)
     filled = replace(filled, study=filled.study.including(analysis.columns(filled.study)))
@@ -103,22 +105,22 @@ def analysing(filled: Imputations, analysis: Analysis, with_means: bool = True) 
     if reason := no_fit_reason(filled.study, analysis):
         if filled.own is None or replace(filled.own.analysis, level=analysis.level) != analysis:
             raise InputError(reason)
-        analysed = _from_posterior(filled, filled.own, analysis)
+        inference = _from_posterior(filled, filled.own, analysis)
     else:
-        analysed = yield from _from_fits(Frame.of(filled, analysis), with_means)
+        inference = yield from _from_fits(Frame.of(filled, analysis), with_means)
     study, formula = filled.study, analysis.parsed(filled.study)
-    cautions = (*censoring.cautions(study, formula), *codes.cautions(filled, formula), *analysed.cautions)
-    return replace(analysed, cautions=cautions, remarks=(*censoring.remarks(formula), *analysed.remarks))
+    cautions = (*censoring.cautions(study, formula), *codes.cautions(filled, formula), *inference.cautions)
+    return replace(inference, cautions=cautions, remarks=(*censoring.remarks(formula), *inference.remarks))
 
 
-def _from_fits(frame: Frame, with_means: bool) -> Steps[Analysed]:
+def _from_fits(frame: Frame, with_means: bool) -> Steps[Inference]:
     means = Means.of(frame) if with_means and has_means(frame) else None
     effects, at_means = Effects.of(frame), AtMeans.of(frame)
     derive: dict[str, Derive] = {name: one.derive for name, one in (("means", means), ("effects", effects)) if one}
     if dispersion.rests_on_poisson_variance(frame):
         derive["dispersion"] = partial(dispersion.measure, frame)
     others = _other_visits(frame) if means else []
-    work = fitting(frame, derive, at_means.combinations if at_means else None)
+    work = fit_model(frame, derive, at_means.combinations if at_means else None)
     fitted = yield from within(0, 1 / (len(others) + 1), work)
     estimates, has_ratio = fitted.by_name, [bool(term) for term in fitted.terms]
     tables = {
@@ -137,7 +139,7 @@ def _from_fits(frame: Frame, with_means: bool) -> Steps[Analysed]:
         remarks += interaction_notices.about_tests(at_means, tables["tests"])
     if means:
         tables |= yield from within(1 / (len(others) + 1), 1, _means_by_visit(means, fitted, others, remarks))
-    return Analysed(
+    return Inference(
         {name: tables[name][_COLUMNS.get(name, slice(None))] for name in TABLES if len(tables.get(name, ()))},
         fitted,
         len(np.unique(frame.filled.study.subject_of_row[frame.rows])),
@@ -167,7 +169,7 @@ def _effects_table(effects: Effects, fitted: Fitted) -> pd.DataFrame:
     return table
 
 
-def _from_posterior(filled: Imputations, own: OwnAnalysis, analysis: Analysis) -> Analysed:
+def _from_posterior(filled: Imputations, own: OwnAnalysis, analysis: Analysis) -> Inference:
     def table(draws: dict[str, Floats]) -> pd.DataFrame:
         has_ratio = [not re.search(r"\(Intercept\)$|^cutpoint\[|^longitudinal[|\[]", term) for term in draws]
         return with_ratios(posterior_rows(draws, analysis.level).reindex(columns=POOLED_COLUMNS), analysis, has_ratio)
@@ -183,7 +185,7 @@ def _from_posterior(filled: Imputations, own: OwnAnalysis, analysis: Analysis) -
         remarks.append(dispersion.UNCHECKED)
     if effects:
         tables["effects"] = table(draws)
-    return Analysed(
+    return Inference(
         tables,
         None,
         len(filled.study.subjects),
@@ -220,7 +222,7 @@ def _means_by_visit(
         try:
             there = Means.of(Frame.of(frame.filled, replace(frame.analysis, visit=visit)))
             refitted = yield from within(
-                done / len(others), (done + 1) / len(others), fitting(there.frame, {"means": there.derive})
+                done / len(others), (done + 1) / len(others), fit_model(there.frame, {"means": there.derive})
             )
         except InputError:
             refitted = None

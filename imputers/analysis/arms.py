@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
 from imputers.data.study import Study
 from imputers.formula.terms import Formula
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from imputers.core.messages import Caution, listing, quote
 from imputers.data.study import Study
 from imputers.formula.model import Analysis
-from imputers.messages import Caution, listing, quote
 
 
 def diluting_visits(study: Study, analysis: Analysis) -> list[str]:

@@ -7,17 +7,17 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from imputers.analysis.analyse import Analysed, analysing, with_ratios
+from imputers.analysis.analyse import Inference, infer, with_ratios
 from imputers.analysis.dispersion import Overdispersed
 from imputers.analysis.interaction_notices import AboutTests
-from imputers.analysis.pooling import inference
-from imputers.arrays import Floats
+from imputers.analysis.pooling import interval_and_p_value
+from imputers.core.arrays import Floats
+from imputers.core.messages import InputError, count, quote
+from imputers.core.steps import Progress, Steps, within
 from imputers.data.study import Study
 from imputers.formula.model import Analysis
-from imputers.messages import InputError, count, quote
 from imputers.methods.imputations import Imputations
 from imputers.sampling.job import Job
-from imputers.steps import Progress, Steps, within
 
 IMPUTATIONS = 2
 _BLOCK, _STREAM, _MOST_FAILED = 10, 91, 0.1
@@ -39,14 +39,14 @@ def pool_resamples(means: Floats, variances: Floats, level: float) -> dict[str, 
     df = variance**2 / (parts[0] ** 2 / (size - 1) + parts[1] ** 2 / (size * (m - 1))) if variance > 0 else 0
     if df < _LEAST_DF:
         return {"estimate": estimate}
-    low, high, p_value = inference(estimate, np.sqrt(variance), df, level)
+    low, high, p_value = interval_and_p_value(estimate, np.sqrt(variance), df, level)
     found = {"estimate": estimate, "std_error": np.sqrt(variance), "df": df, "ci_low": low, "ci_high": high}
     return found | {"p_value": p_value, "mc_error": np.sqrt(between / (size * m))}
 
 
-def bootstrapping(
-    study: Study, impute: Impute, analysis: Analysis, original: Analysed, resamples: int, job: Job
-) -> Steps[Analysed]:
+def bootstrap(
+    study: Study, impute: Impute, analysis: Analysis, original: Inference, resamples: int, job: Job
+) -> Steps[Inference]:
     """`original`, with the bootstrap's results in its tables. `impute` must be picklable."""
     if original.fitted is None:
         raise InputError("This model's result is a posterior, which is not bootstrapped. Set the variance to 'rubin'.")
@@ -122,12 +122,12 @@ def _one(
 ) -> Steps[dict[str, Floats]]:
     """For each table, rows x (the mean of the two estimates, their variance)."""
     filled = yield from within(0, 0.8, impute(study, job))
-    analysed = yield from within(0.8, 1, analysing(filled, analysis, with_means="means" in keys))
-    if list(analysed.tables["pooled"]["term"]) != list(keys["pooled"]["term"]):
+    inference = yield from within(0.8, 1, infer(filled, analysis, with_means="means" in keys))
+    if list(inference.tables["pooled"]["term"]) != list(keys["pooled"]["term"]):
         raise InputError("A category that the model needs had nobody in it.")
     found = {}
     for name, wanted in keys.items():
-        table = analysed.tables.get(name, wanted).assign(error=analysed.errors.get(name, np.nan))
+        table = inference.tables.get(name, wanted).assign(error=inference.errors.get(name, np.nan))
         rows = (
             wanted.merge(table, how="left", on=_KEYS[name]).reindex(columns=["estimate", "error"]).to_numpy(dtype=float)
         )

@@ -1,10 +1,10 @@
 """Notices on how an analysis takes censoring."""
 
+from imputers.core.messages import Caution, quote
 from imputers.data.study import Study
 from imputers.formula.censoring import bare_column, event_in, is_cnsr, sounds_like_censoring
 from imputers.formula.syntax import as_written
 from imputers.formula.terms import Formula
-from imputers.messages import Caution, quote
 
 
 def cautions(study: Study, formula: Formula) -> list[str]:

@@ -5,15 +5,15 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
+from imputers.core.messages import Caution, listing, quote
+from imputers.core.settings import label
 from imputers.data.study import Study
 from imputers.formula.censoring import bare_column
 from imputers.formula.syntax import as_written
 from imputers.formula.terms import Formula
-from imputers.messages import Caution, listing, quote
 from imputers.methods.imputations import Imputations
 from imputers.methods.joint.fit import JointFit
-from imputers.settings import label
 
 _GROUPINGS = (
     "site|cent(re|er|ro)|ctr|zentrum|country|cntry|nation|region|province|district|county|city|location|race|"
@@ -40,16 +40,16 @@ _SUBJECTS_A_CODE = 3
 
 
 def cautions(filled: Imputations, formula: Formula) -> list[str]:
-    analysed, imputing = _slopes([formula]), _imputation_slopes(filled)
+    analysed, run_method = _slopes([formula]), _imputation_slopes(filled)
     study, told = filled.study, []
     for name in study.roles.covariates:
-        if name not in analysed | imputing or not _is_code(study, name):
+        if name not in analysed | run_method or not _is_code(study, name):
             continue
         models = [
-            model for model, own in (("the analysis", analysed), ("the imputation model", imputing)) if name in own
+            model for model, own in (("the analysis", analysed), ("the imputation model", run_method)) if name in own
         ]
         codes = listing(map(label, np.unique(study.rows[name].dropna()).tolist()), most=5)
-        in_formula = "" if name in imputing else f", or write factor({as_written(name)}) in the formula"
+        in_formula = "" if name in run_method else f", or write factor({as_written(name)}) in the formula"
         caution = Caution(
             f"Is {quote(name)} a code? Its values ({codes}) are taken as amounts, with one slope, in "
             f"{listing(models)}. If they name groups, tick it under 'Treat as categories' on the Data tab ('levels' "

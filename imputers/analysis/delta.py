@@ -7,10 +7,10 @@ from typing import Literal
 import numpy as np
 from pydantic import TypeAdapter
 
+from imputers.core.messages import InputError, listing, matching, quote, suggestion
+from imputers.core.settings import Label, Number, checked
 from imputers.data.study import Study
-from imputers.messages import InputError, listing, matching, quote, suggestion
 from imputers.methods.imputations import Cells, Imputations, hold_within_bounds
-from imputers.settings import Label, Number, checked
 
 Gaps = Literal["all", "dropout"]
 Delta = dict[Label, Number]

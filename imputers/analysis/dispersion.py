@@ -5,9 +5,9 @@ from scipy.special import chdtrc
 
 from imputers.analysis.frame import Frame
 from imputers.analysis.models.data import Fits, by_group
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
+from imputers.core.messages import Caution
 from imputers.formula.links import mean_and_slope
-from imputers.messages import Caution
 
 _LEVEL = 0.01
 _NEGLIGIBLE = 1.15  # below this, standard errors are under 7% too small

@@ -11,7 +11,7 @@ from imputers.analysis.interactions import has_other_reference, has_own_levels
 from imputers.analysis.means import Means, has_means
 from imputers.analysis.models.data import Fits
 from imputers.analysis.pooling import Estimates
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
 from imputers.data.study import Study
 from imputers.data.visits import visit_name
 from imputers.formula.terms import Formula

@@ -14,12 +14,12 @@ from imputers.analysis.models.mixed_linear import containment_df, fit_mixed_line
 from imputers.analysis.models.one_by_one import fit_one
 from imputers.analysis.models.weibull import fit_weibull
 from imputers.analysis.pooling import Estimates
-from imputers.arrays import Flags, Floats, Integers
+from imputers.core.arrays import Flags, Floats, Integers
+from imputers.core.messages import InputError, count, listing, quote
+from imputers.core.steps import Progress, Steps
 from imputers.data.study import Study
 from imputers.formula.model import Analysis
 from imputers.formula.terms import Term, term_name
-from imputers.messages import InputError, count, listing, quote
-from imputers.steps import Progress, Steps
 
 _CELLS_AT_ONCE = 1_000_000
 _LINKS = {
@@ -98,7 +98,7 @@ def no_fit_reason(study: Study, analysis: Analysis) -> str | None:
     )
 
 
-def fitting(frame: Frame, derive: Mapping[str, Derive], combine: Combine | None = None) -> Steps[Fitted]:
+def fit_model(frame: Frame, derive: Mapping[str, Derive], combine: Combine | None = None) -> Steps[Fitted]:
     m, (names, terms) = frame.filled.m, parameters(frame)
     is_normal = frame.family in ("linear", "lognormal")
     least_squares = is_normal and not frame.formula.random

@@ -7,14 +7,14 @@ import numpy as np
 
 from imputers.analysis.arms import arm_columns
 from imputers.analysis.models.data import Data
-from imputers.arrays import Flags, Floats, Integers
+from imputers.core.arrays import Flags, Floats, Integers
+from imputers.core.memory import require_memory
+from imputers.core.messages import InputError, count, listing, quote
 from imputers.formula.design import Design, design_matrix, estimable
 from imputers.formula.families import Response, response_of
 from imputers.formula.model import Analysis
 from imputers.formula.terms import Formula, Term
 from imputers.formula.variables import Variable, evaluate, numbers
-from imputers.memory import require_memory
-from imputers.messages import InputError, count, listing, quote
 from imputers.methods.imputations import Imputations
 
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from imputers.analysis.bootstrap import Impute
-from imputers.arrays import Flags, Floats, Integers
+from imputers.core.arrays import Flags, Floats, Integers
+from imputers.core.messages import InputError
+from imputers.core.steps import Steps
 from imputers.data.study import Study
-from imputers.messages import InputError
 from imputers.sampling.job import Job
-from imputers.steps import Steps
 
 LIMIT = (
     "The hidden values are those of subjects who stayed, so this check cannot test what happened after dropout. "
@@ -20,7 +20,7 @@ CHECK_COLUMNS = ["values", "coverage_80", "coverage_95", "bias", "crps", "verdic
 _ROUNDS, _IMPUTATIONS, _STREAM = 4, 100, 92
 
 
-def checking(study: Study, impute: Impute, scored: Integers, job: Job) -> Steps[dict[str, object]]:
+def check_on_hidden_values(study: Study, impute: Impute, scored: Integers, job: Job) -> Steps[dict[str, object]]:
     """A row of CHECK_COLUMNS, for the hidden values among the `scored` rows. The seed alone decides what is hidden."""
     if study.outcome_type == "categorical":
         raise InputError("This check needs a numeric or binary outcome.")

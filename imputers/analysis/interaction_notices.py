@@ -7,10 +7,10 @@ import pandas as pd
 from imputers.analysis.effects import Effects, modifiers
 from imputers.analysis.frame import Frame
 from imputers.analysis.interactions import AtMeans, has_own_levels, meanings
+from imputers.core.messages import Caution, listing
 from imputers.data.study import Study
 from imputers.formula.censoring import bare_column
 from imputers.formula.terms import Formula
-from imputers.messages import Caution, listing
 
 
 class AboutTests(str):

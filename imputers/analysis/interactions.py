@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from imputers.analysis.frame import Frame
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
+from imputers.core.messages import listing
 from imputers.formula.syntax import Node
 from imputers.formula.terms import Term, term_name
 from imputers.formula.variables import evaluate
-from imputers.messages import listing
 
 Factors = dict[Node, int | None]  # a column of the design: its variables, each with its level if it has levels
 

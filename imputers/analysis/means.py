@@ -11,12 +11,12 @@ from imputers.analysis.frame import Frame
 from imputers.analysis.models.data import Fits
 from imputers.analysis.models.mixed_glm import NODES, WEIGHTS
 from imputers.analysis.pooling import pool_any
-from imputers.arrays import Floats, Integers
+from imputers.core.arrays import Floats, Integers
+from imputers.core.messages import InputError
 from imputers.formula.design import design_matrix
 from imputers.formula.families import FAMILIES
 from imputers.formula.links import mean_and_slope
 from imputers.formula.variables import numbers
-from imputers.messages import InputError
 
 MEAN_COLUMNS = ["visit", "arm", "estimate", "std_error", "ci_low", "ci_high"]
 CONTRAST_COLUMNS = [*MEAN_COLUMNS, "df", "p_value"]

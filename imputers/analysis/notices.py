@@ -4,9 +4,9 @@ import numpy as np
 
 from imputers.analysis.fitting import Fitted
 from imputers.analysis.frame import Frame
+from imputers.core.messages import count, listing, quote
 from imputers.formula.design import design_matrix
 from imputers.formula.terms import Term, term_name
-from imputers.messages import count, listing, quote
 
 _FEW_CLUSTERS = 10
 

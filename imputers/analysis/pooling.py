@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
-from imputers.arrays import Floats
-from imputers.messages import InputError
+from imputers.core.arrays import Floats
+from imputers.core.messages import InputError
 
 ONE_IMPUTATION = "One imputation cannot be pooled, because the variance between imputations is unknown. Use at least 2."
 STABLE = 0.05
@@ -55,7 +55,7 @@ def pool(estimates: ArrayLike, variances: ArrayLike, df_complete: float | None =
     riv = added / within
     fmi = (riv + 2 / (df + 3)) / (1 + riv)
     estimate = float(q.mean())
-    limits = inference(estimate, sqrt(total), df, level)
+    limits = interval_and_p_value(estimate, sqrt(total), df, level)
     return Pooled(estimate, sqrt(total), df, *limits, riv, fmi, sqrt(between / m), within, between)
 
 
@@ -66,7 +66,7 @@ def pool_any(estimates: Floats, variances: Floats, df: float, level: float) -> P
     if len(estimates) > 1:
         return pool(estimates, variances, df, level)
     estimate, variance = float(estimates[0]), float(variances[0])
-    limits = inference(estimate, sqrt(variance), df, level)
+    limits = interval_and_p_value(estimate, sqrt(variance), df, level)
     return Pooled(estimate, sqrt(variance), df, *limits, nan, nan, 0.0, variance, nan)
 
 
@@ -100,7 +100,7 @@ def _barnard_rubin(m: int, share_missing: float, share_observed: float, complete
     return 1 / reciprocal if reciprocal else inf
 
 
-def inference(estimate: float, std_error: float, df: float, level: float) -> tuple[float, float, float]:
+def interval_and_p_value(estimate: float, std_error: float, df: float, level: float) -> tuple[float, float, float]:
     """The confidence limits and the two-sided p-value."""
     statistic = -abs(estimate) / std_error
     if df > 1e10:

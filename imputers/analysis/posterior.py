@@ -8,9 +8,9 @@ import pandas as pd
 from imputers.analysis.effects import Effects, modifiers
 from imputers.analysis.fitting import parameters
 from imputers.analysis.frame import Frame
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
+from imputers.core.messages import InputError
 from imputers.formula.model import Analysis
-from imputers.messages import InputError
 from imputers.methods.imputations import Imputations
 from imputers.sampling.diagnostics import ess_and_rhat
 

@@ -12,14 +12,14 @@ import pandas as pd
 
 from imputers.analysis.delta import Gaps, check_delta, shifted
 from imputers.analysis.effects import Effects
-from imputers.analysis.fitting import fitting, no_fit_reason
+from imputers.analysis.fitting import fit_model, no_fit_reason
 from imputers.analysis.frame import Frame
 from imputers.analysis.pooling import Estimates, Pooled, pool_any
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
+from imputers.core.messages import InputError, count, listing, matching, quote, suggestion
+from imputers.core.steps import Progress, Steps, finish
 from imputers.formula.model import Analysis
-from imputers.messages import InputError, count, listing, matching, quote, suggestion
 from imputers.methods.imputations import Imputations
-from imputers.steps import Progress, Steps, finish
 
 _REACH = (0.25, 0.5, 1, 2, 4, 8)  # in SDs of the outcome
 _HALVINGS = 10  # toward the edge of the deltas that can be fitted
@@ -36,7 +36,7 @@ class Tipping:
     statement: str
 
 
-def tipping(
+def find_tipping_point(
     filled: Imputations,
     analysis: Analysis,
     term: str,
@@ -71,7 +71,7 @@ def tipping(
         moved = shifted(filled, {**others, **dict(zip(arms, deltas.tolist(), strict=True))}, gaps)
         frame = Frame.of(moved, analysis)
         effects = Effects.of(frame)
-        fitted = finish(fitting(frame, {"effects": effects.derive} if effects else {}))
+        fitted = finish(fit_model(frame, {"effects": effects.derive} if effects else {}))
         known = (effects.estimates(fitted) if effects else {}) | fitted.by_name
         if term not in known:
             raise InputError(f"The analysis has no term {quote(term)}. {suggestion(term, known)}")

@@ -8,7 +8,7 @@ from scipy.special import chdtrc, fdtrc
 
 from imputers.analysis.fitting import Fitted
 from imputers.analysis.interactions import AtMeans
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
 
 TEST_COLUMNS = ["term", "statistic", "df_term", "df", "p_value", "riv"]
 

@@ -13,14 +13,15 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
-from imputers import __version__, limits
-from imputers.messages import InputError, quote
-from imputers.signals import STOPPING, Stopped, handling, stoppable
-from imputers.staging import require_writable
-from imputers.static_site import app_folder, export_site
+from imputers import __version__
+from imputers.cli.static_site import app_folder, export_site
+from imputers.core import limits
+from imputers.core.messages import InputError, quote
+from imputers.core.signals import STOPPING, Stopped, handling, stoppable
+from imputers.report.staging import require_writable
 
 if TYPE_CHECKING:
-    from imputers.findings import Findings
+    from imputers.plans.results import Results
 
 _FAILED, _REFUSED, _BY_SIGNAL, _BY_CLOSED_PIPE = 1, 2, 128, 141
 
@@ -130,14 +131,14 @@ def _run(options: argparse.Namespace) -> str:
     """Returns the summary to print."""
     from tqdm import tqdm
 
+    from imputers.core.steps import Progress, finish
     from imputers.data.dataset import load_dataset
     from imputers.data.read import read_bytes
-    from imputers.executors import open_executor
-    from imputers.findings import finding
-    from imputers.outputs import FILE_NAMES
-    from imputers.plan import parse_plan
-    from imputers.results_folder import write_folder
-    from imputers.steps import Progress, finish
+    from imputers.execution.executors import open_executor
+    from imputers.plans.plan import parse_plan
+    from imputers.plans.results import gather_results
+    from imputers.report.files import FILE_NAMES
+    from imputers.report.folder import write_folder
 
     folder, data_path, subjects_path = options.out, options.data, options.subjects
     require_writable(folder)
@@ -163,12 +164,12 @@ def _run(options: argparse.Namespace) -> str:
             bar.set_description_str(progress.activity, refresh=False)
             bar.update(progress.fraction - bar.n)
 
-        found = finish(finding(plan, dataset, executor), show)
-    return _summary(found, write_folder(found, folder))
+        results = finish(gather_results(plan, dataset, executor), show)
+    return _summary(results, write_folder(results, folder))
 
 
-def _summary(found: "Findings", about_files: list[str]) -> str:
-    lines = [found.result.heading, ""]
+def _summary(results: "Results", about_files: list[str]) -> str:
+    lines = [results.main.heading, ""]
     for name, title in (
         ("effects", "Each arm against control, over all subjects\n"),
         ("pooled", ""),
@@ -177,10 +178,10 @@ def _summary(found: "Findings", about_files: list[str]) -> str:
         ("comparison", "The methods side by side\n"),
         ("check", "Hidden values, imputed\n"),
     ):
-        if name in found.tables:
-            table = found.tables[name].to_string(index=False, float_format="{:.4g}".format, na_rep="-")
+        if name in results.tables:
+            table = results.tables[name].to_string(index=False, float_format="{:.4g}".format, na_rep="-")
             lines += [title + table, ""]
-    for notice in (*found.notices, *about_files):
+    for notice in (*results.notices, *about_files):
         lines.append(textwrap.fill(notice, 110, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False))
     return "\n".join(lines) + "\n\n"
 
@@ -194,7 +195,7 @@ def _serve(host: str, port: int, open_browser: bool) -> None:
 
     from shiny import run_app
 
-    from imputers.background import worker_count
+    from imputers.execution.background import worker_count
 
     worker_count()  # a wrong setting is refused now, not at the first run
     assert run_app  # None only in a browser

@@ -7,23 +7,19 @@ from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
-from imputers.messages import InputError, quote
-from imputers.staging import become, move_together, scratch_for
+from imputers.core.messages import InputError, quote
+from imputers.report.staging import become, move_together, scratch_for
 
 # What the app imports beyond Shiny. Shinylive ships them all, so the site asks no other host for them.
 REQUIREMENTS = ("charset-normalizer", "numpy", "pandas", "plotly", "pydantic", "scipy", "statsmodels")
 # Shinylive lacks these, and would fetch them from PyPI. They are pure Python, so copies go into the site.
 COPIED = ("openpyxl", "et_xmlfile")
-_PACKAGE = Path(__file__).parent
-_NOT_FOR_THE_BROWSER = {
-    "cli.py",
-    "cluster.py",
-    "executors.py",
-    "fingerprint.py",
-    "local_workers.py",
-    "static_site.py",
+_PACKAGE = Path(__file__).parents[1]
+_NOT_FOR_THE_BROWSER = (
     "_app",
-}
+    "cli",
+    *(f"execution/{name}.py" for name in ("cluster", "executors", "fingerprint", "local_workers")),
+)
 
 
 def app_folder() -> Path:
@@ -57,7 +53,7 @@ def _stage(staged: Path) -> None:
         *((Path(import_module(name).__path__[0]), ["*.py"]) for name in COPIED),
     ):
         for path in (path for pattern in patterns for path in folder.rglob(pattern)):
-            if path.relative_to(folder).parts[0] not in _NOT_FOR_THE_BROWSER:
+            if not any(path.is_relative_to(_PACKAGE / name) and folder == _PACKAGE for name in _NOT_FOR_THE_BROWSER):
                 sources[path.relative_to(folder.parent)] = path
     for name, path in sources.items():
         (staged / name).parent.mkdir(parents=True, exist_ok=True)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from imputers.messages import InputError
+from imputers.core.messages import InputError
 
 # A container's limit, in the two versions of Linux's control groups.
 _LIMITS = (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes"))

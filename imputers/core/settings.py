@@ -9,8 +9,8 @@ from typing import Annotated, Any, Self, get_type_hints
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError
 from pydantic_core import CoreSchema, core_schema
 
-from imputers import limits
-from imputers.messages import InputError, quote, suggestion
+from imputers.core import limits
+from imputers.core.messages import InputError, quote, suggestion
 
 
 def label(value: object) -> str:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from imputers import limits
-from imputers.arrays import Integers
+from imputers.core import limits
+from imputers.core.arrays import Integers
+from imputers.core.messages import InputError, listing, matching, quote, suggestion
 from imputers.data import columns, doubts, layout
 from imputers.data.roles import Roles
-from imputers.messages import InputError, listing, matching, quote, suggestion
 
 
 class Arranged(NamedTuple):

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_bool_dtype, is_integer_dtype, is_numeric_dtype
 
-from imputers import limits
-from imputers.arrays import Flags
+from imputers.core import limits
+from imputers.core.arrays import Flags
+from imputers.core.messages import Caution, InputError, listing, matching, quote, suggestion
+from imputers.core.settings import label
 from imputers.data.files.cells import NUMBER
 from imputers.data.files.options import WHERE
-from imputers.messages import Caution, InputError, listing, matching, quote, suggestion
-from imputers.settings import label
 
 _LOOKS_MEASURED = re.compile(r"[+-]?[0-9][0-9.,]*")
 _STRAY = ' .,;:"`?!_/\\'

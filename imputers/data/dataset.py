@@ -8,7 +8,8 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from imputers import limits
+from imputers.core import limits
+from imputers.core.messages import InputError
 from imputers.data import layout
 from imputers.data.files.options import Account, FileOptions
 from imputers.data.read import parse_whole, read_bytes
@@ -17,7 +18,6 @@ from imputers.data.rows import roster
 from imputers.data.rows.keep import Selection, choose_rows
 from imputers.data.rows.subject_table import join_subjects
 from imputers.data.study import Study, build_study
-from imputers.messages import InputError
 
 Given: TypeAlias = pd.DataFrame | str | PathLike[str]
 

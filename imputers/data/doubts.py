@@ -7,10 +7,10 @@ from difflib import get_close_matches
 import numpy as np
 import pandas as pd
 
-from imputers.arrays import Integers
+from imputers.core.arrays import Integers
+from imputers.core.messages import Caution, count, listing, quote
 from imputers.data import columns, layout
 from imputers.data.files.options import WHERE
-from imputers.messages import Caution, count, listing, quote
 
 _MISSING_CODES = (-99999, -9999, -999, -99, -9, 99, 999, 9999, 99999)
 _STRAY_SPANS = 10

@@ -8,14 +8,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from imputers import limits
+from imputers.core import limits
+from imputers.core.messages import InputError
 from imputers.data import columns, layout, redcap
 from imputers.data.roles import Roles
 from imputers.data.rows import adam, roster
 from imputers.data.rows.odd_visits import odd_visits, order_by_number, visit_names
 from imputers.data.rows.set_aside import by_analysis_flag
 from imputers.data.visits import time_order
-from imputers.messages import InputError
 
 # Each list is in order of preference.
 _ANALYSIS_VISIT = ("avisitn", "avisit", redcap.VISIT, "redcap_event_name", "event.name")

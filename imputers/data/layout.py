@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_integer_dtype
 
-from imputers import limits
-from imputers.arrays import Integers
+from imputers.core import limits
+from imputers.core.arrays import Integers
+from imputers.core.memory import require_memory
+from imputers.core.messages import InputError, count, listing, quote, suggestion
 from imputers.data import columns
 from imputers.data.roles import Roles
 from imputers.data.rows import adam
 from imputers.data.visits import time_order
-from imputers.memory import require_memory
-from imputers.messages import InputError, count, listing, quote, suggestion
 
 STACKED_VISIT = "visit"
 NUMBERED_SUBJECT = "subject"

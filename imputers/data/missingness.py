@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from imputers.arrays import Flags, Integers
+from imputers.core.arrays import Flags, Integers
 from imputers.data.study import Study
 
 KINDS = ("Complete", "Dropout", "Intermittent", "Intermittent, then dropout", "No outcome")

@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from imputers import limits
+from imputers.core import limits
+from imputers.core.messages import InputError, quote
 from imputers.data.files.cells import NUMBER
 from imputers.data.files.formats import parse_file
 from imputers.data.files.options import Account, FileOptions
 from imputers.data.redcap import with_events_split
 from imputers.data.rows.keep import choose_rows
-from imputers.messages import InputError, quote
 
 
 def read_table(path: str | PathLike[str], **options: Any) -> pd.DataFrame:

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
+from imputers.core.messages import matching
 from imputers.data import columns
 from imputers.data.visits import REDCAP_ARM
-from imputers.messages import matching
 
 VISIT, ARM = "redcap_visit", "redcap_arm"
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
-from imputers.messages import InputError, listing, matching, quote
-from imputers.settings import Label, Number, Settings
+from imputers.core.messages import InputError, listing, matching, quote
+from imputers.core.settings import Label, Number, Settings
 
 
 @dataclass(frozen=True, kw_only=True)

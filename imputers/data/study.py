@@ -8,7 +8,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from imputers.arrays import Floats, Integers
+from imputers.core.arrays import Floats, Integers
+from imputers.core.messages import InputError, matching
 from imputers.data import columns, layout
 from imputers.data.arranging import arrange
 from imputers.data.roles import Roles
@@ -16,7 +17,6 @@ from imputers.data.rows import adam
 from imputers.data.rows.odd_visits import own_label, visit_names
 from imputers.data.rows.prepare import prepare
 from imputers.data.visits import spacing
-from imputers.messages import InputError, matching
 
 Shape = Literal["scheduled", "irregular", "single"]
 OutcomeType = Literal["numeric", "binary", "categorical"]

@@ -11,9 +11,9 @@ from contextlib import suppress
 from functools import cache, partial
 from typing import Any, TypeVar
 
-from imputers.limits import OUT_OF_MEMORY
-from imputers.messages import InputError
-from imputers.steps import Progress, Steps, finish
+from imputers.core.limits import OUT_OF_MEMORY
+from imputers.core.messages import InputError
+from imputers.core.steps import Progress, Steps, finish
 
 T = TypeVar("T")
 Report = Callable[[Progress], object]
@@ -111,11 +111,11 @@ def _supervise(task: Callable[[], Steps[T]], report: Report, stop: threading.Eve
     """A process a run: killing it is a Cancel that never waits, and it takes the user's data with it."""
     import multiprocessing
 
-    from imputers.children import start_child
+    from imputers.execution.children import start_child
 
     # Never a plain fork: the server has threads, and its memory holds other users' data.
     context: Any = multiprocessing.get_context("spawn" if sys.platform == "win32" else "forkserver")
-    context.set_forkserver_preload(["imputers.findings", __name__])
+    context.set_forkserver_preload(["imputers.plans.results", __name__])
     receiver, sender = context.Pipe(duplex=False)
     process = context.Process(target=_work, args=(task, sender), daemon=True)
     with receiver:
@@ -140,7 +140,7 @@ def _supervise(task: Callable[[], Steps[T]], report: Report, stop: threading.Eve
 
 
 def _work(task: Callable[[], Steps[T]], sender: Any) -> None:
-    from imputers.children import follow_parent
+    from imputers.execution.children import follow_parent
 
     follow_parent()
     if hasattr(os, "nice"):

@@ -12,8 +12,8 @@ from functools import partial
 from typing import Any
 
 from imputers import __version__
-from imputers.fingerprint import FINGERPRINT
-from imputers.messages import InputError, count, quote
+from imputers.core.messages import InputError, count, quote
+from imputers.execution.fingerprint import FINGERPRINT
 
 _ANSWER_SECONDS = 10
 _POLL_SECONDS = 0.05
@@ -75,7 +75,7 @@ def _guard() -> Callable[..., tuple[str, str, Any]]:
             import imputers
 
             theirs = f"Trialfill {getattr(imputers, '__version__', '?')} (other code)"
-            from imputers import fingerprint
+            from imputers.execution import fingerprint
 
             theirs = f"Trialfill {imputers.__version__} (code {fingerprint.FINGERPRINT})"
         except ImportError:

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager, nullcontext
 
-from imputers import limits
-from imputers.cluster import open_cluster
-from imputers.local_workers import LocalWorkers
+from imputers.core import limits
+from imputers.execution.cluster import open_cluster
+from imputers.execution.local_workers import LocalWorkers
 
 
 def _to_standard_error(text: str) -> None:

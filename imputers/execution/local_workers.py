@@ -15,8 +15,8 @@ from multiprocessing import connection, get_context
 from multiprocessing.process import BaseProcess
 from typing import Any
 
-from imputers.children import follow_parent, start_child
-from imputers.signals import uninterrupted
+from imputers.core.signals import uninterrupted
+from imputers.execution.children import follow_parent, start_child
 
 _POLL_SECONDS = 0.02
 _LOST = "A worker process ended unexpectedly, perhaps for lack of memory. Run again with fewer --workers."

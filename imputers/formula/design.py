@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imputers import limits
-from imputers.arrays import Flags, Floats
+from imputers.core import limits
+from imputers.core.arrays import Flags, Floats
+from imputers.core.messages import InputError
 from imputers.formula.syntax import Node
 from imputers.formula.terms import Term
 from imputers.formula.variables import Variable, evaluate
-from imputers.messages import InputError
 
 
 class Design(NamedTuple):

@@ -6,11 +6,11 @@ from typing import Literal
 
 import numpy as np
 
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
+from imputers.core.messages import InputError, listing, quote
+from imputers.core.settings import label
 from imputers.formula.syntax import Node
 from imputers.formula.variables import LOGICAL, Variable, evaluate, numbers
-from imputers.messages import InputError, listing, quote
-from imputers.settings import label
 
 Link = Literal["identity", "log", "inverse", "logit", "probit", "cloglog"]
 Kind = Literal["number", "binary", "count", "positive", "proportion", "categories", "survival"]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit, ndtr
 
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
 from imputers.formula.families import Link
 
 

@@ -6,14 +6,14 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from imputers.arrays import Integers
+from imputers.core.arrays import Integers
+from imputers.core.messages import InputError, listing, matching, quote, suggestion
+from imputers.core.settings import Label, Number, Settings
 from imputers.data.study import Study
 from imputers.formula.censoring import with_cnsr_as_censoring
 from imputers.formula.families import FAMILIES, Link
 from imputers.formula.syntax import as_written
 from imputers.formula.terms import Formula, parse_formula
-from imputers.messages import InputError, listing, matching, quote, suggestion
-from imputers.settings import Label, Number, Settings
 
 
 def _known_family(family: str) -> str:

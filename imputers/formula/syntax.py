@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from imputers import limits
-from imputers.messages import InputError, listing, matching, quote
+from imputers.core import limits
+from imputers.core.messages import InputError, listing, matching, quote
 
 FUNCTIONS = ("I", "log", "log2", "log10", "exp", "sqrt", "abs", "factor", "offset", "Surv")
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from imputers import limits
+from imputers.core import limits
+from imputers.core.messages import InputError, quote
 from imputers.formula.syntax import Node, as_written, parse_tree
-from imputers.messages import InputError, quote
 
 Term = tuple[Node, ...]  # the variables that it multiplies; the intercept has none
 _Terms = list[frozenset[Node]]

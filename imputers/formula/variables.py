@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
+from imputers.core.messages import InputError, matching, quote, suggestion
+from imputers.core.settings import label
 from imputers.formula.syntax import COMPARISONS, Node
-from imputers.messages import InputError, matching, quote, suggestion
-from imputers.settings import label
 
 LOGICAL = ("FALSE", "TRUE")
 _OPERATIONS: dict[str, Callable[..., Any]] = {

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from imputers.core.messages import listing
 from imputers.data.study import Study
-from imputers.messages import listing
 
 
 def coded_censoring(study: Study) -> list[str]:

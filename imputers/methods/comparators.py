@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from imputers.core.messages import count, listing
+from imputers.core.steps import Progress, Steps
 from imputers.data.study import Study
-from imputers.messages import count, listing
 from imputers.methods.imputations import Cells, Imputations
 from imputers.methods.protocol import Method
 from imputers.sampling.job import Job
-from imputers.steps import Progress, Steps
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
-from imputers.arrays import Floats, Integers
+from imputers.core.arrays import Floats, Integers
+from imputers.core.messages import Caution, InputError, count, listing
 from imputers.data.study import Study
 from imputers.formula.model import Analysis
-from imputers.messages import Caution, InputError, count, listing
 
 _VALUES_AT_ONCE = 1_000_000
 

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from imputers.core.messages import InputError, count, quote
+from imputers.core.steps import Progress, Steps
 from imputers.data.study import Study
 from imputers.formula.design import estimable
-from imputers.messages import InputError, count, quote
 from imputers.methods.imputations import Imputations, hold_within_bounds, outcome_cells
 from imputers.methods.predictors import Predictors, require_every_arm_at_every_visit
 from imputers.methods.protocol import Method
 from imputers.sampling.job import Job
-from imputers.steps import Progress, Steps
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from imputers import limits
-from imputers.arrays import Floats
+from imputers.core import limits
+from imputers.core.arrays import Floats
+from imputers.core.messages import InputError, count, listing, matching, quote, suggestion
 from imputers.data.study import Study
-from imputers.messages import InputError, count, listing, matching, quote, suggestion
 from imputers.methods.imputations import Cells, Imputations
 
 SETTING = "'Impute on the log scale' on the Data tab ('log_scale' in a plan)"

@@ -7,11 +7,11 @@ from itertools import chain
 import numpy as np
 from scipy.special import ndtri
 
-from imputers import limits
-from imputers.arrays import Flags, Floats
+from imputers.core import limits
+from imputers.core.arrays import Flags, Floats
+from imputers.core.messages import InputError, listing, quote
 from imputers.data.study import Study
 from imputers.formula.design import estimable
-from imputers.messages import InputError, listing, quote
 from imputers.methods.imputations import Imputations
 
 _SUBJECTS_A_SLOPE = 5

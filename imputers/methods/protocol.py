@@ -7,18 +7,18 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field, TypeAdapter
 
-from imputers import limits
+from imputers.core import limits
+from imputers.core.memory import require_memory
+from imputers.core.messages import InputError, count, quote
+from imputers.core.settings import Settings, Whole, checked
+from imputers.core.steps import Steps, finish
 from imputers.data.study import OutcomeType, Shape, Study
 from imputers.formula.model import Analysis
-from imputers.memory import require_memory
-from imputers.messages import InputError, count, quote
 from imputers.methods.censoring import about_reasons, coded_censoring, without_reasons
 from imputers.methods.imputations import Imputations
 from imputers.methods.log_scale import check_log_scale, logged_columns, on_log_scale, on_raw_scale
 from imputers.methods.ranges import outside_range, unsound_logs
 from imputers.sampling.job import Job
-from imputers.settings import Settings, Whole, checked
-from imputers.steps import Steps, finish
 
 ImputationCount = Annotated[Whole, Field(ge=1, le=limits.IMPUTATIONS)]
 # A browser's number input holds whole numbers exactly only below 2^53.
@@ -41,6 +41,7 @@ class Method(Settings, ABC):
     outcome_types: ClassVar[tuple[OutcomeType, ...]]
     needs_outcome: ClassVar[bool] = True
     bytes_per_row: ClassVar[int] = 200  # of working memory, with the analysis; benchmarks/largest.py checks it
+    own_tables: ClassVar[tuple[str, ...]] = ()  # the names in its fit's `tables`, beside "posterior"
     has_model: ClassVar[bool] = True  # without one, the log scale changes nothing
     models_analysis: ClassVar[bool] = False  # it then reads censoring as the formula does
 
@@ -94,7 +95,7 @@ class Method(Settings, ABC):
         return {"name": self.name, **super().to_json()}
 
 
-def imputing(study: Study, method: Method, job: Job) -> Steps[Imputations]:
+def run_method(study: Study, method: Method, job: Job) -> Steps[Imputations]:
     require_memory(
         len(study.rows) * method.bytes_per_row,
         f"With this method, the trial's {count(len(study.rows), 'row')}",
@@ -125,7 +126,7 @@ def impute(study: Study, method: Method, m: int = 100, seed: int = 1) -> Imputat
         raise InputError("impute() takes a method with its settings, such as imputers.LinearRegression().")
     m = checked("m", TypeAdapter(ImputationCount).validate_python, m)
     seed = checked("seed", TypeAdapter(Seed).validate_python, seed)
-    filled = finish(imputing(study, method, Job(m, seed)))
+    filled = finish(run_method(study, method, Job(m, seed)))
     for caution in filled.cautions:
         warnings.warn(str(caution), stacklevel=2)
     return filled

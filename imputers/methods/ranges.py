@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from imputers.arrays import Floats, Integers
+from imputers.core.arrays import Floats, Integers
+from imputers.core.messages import Caution, listing, quote
 from imputers.data.study import Study
-from imputers.messages import Caution, listing, quote
 from imputers.methods.imputations import Imputations
 from imputers.methods.log_scale import SETTING, logged_columns
 

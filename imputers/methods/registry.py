@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from imputers.messages import InputError, quote, suggestion
+from imputers.core.messages import InputError, quote, suggestion
 from imputers.methods.chained.method import Chained
 from imputers.methods.comparators import LOCF, ObservedOnly
 from imputers.methods.copula.method import Copula

@@ -7,32 +7,32 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from imputers.core.messages import InputError, matching
+from imputers.core.steps import Steps, within
 from imputers.data.dataset import Dataset
 from imputers.data.study import Study
-from imputers.messages import InputError, matching
 from imputers.methods.comparators import LOCF, ObservedOnly
 from imputers.methods.registry import METHODS
-from imputers.plan import Plan, Variant
-from imputers.run import Result, running
-from imputers.steps import Steps, within
+from imputers.plans.plan import Plan, Variant
+from imputers.plans.run import Run, carry_out
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 
-def running_each(
+def run_each(
     plans: Mapping[str, Plan], dataset: Dataset, executor: Executor | None = None
-) -> Steps[dict[str, Result | str]]:
+) -> Steps[dict[str, Run | str]]:
     """A plan that cannot be carried out gives its message, and the others go on."""
-    found: dict[str, Result | str] = {}
+    runs: dict[str, Run | str] = {}
     for done, (name, plan) in enumerate(plans.items()):
         try:
-            found[name] = yield from within(
-                done / len(plans), (done + 1) / len(plans), running(plan, dataset, executor), name
+            runs[name] = yield from within(
+                done / len(plans), (done + 1) / len(plans), carry_out(plan, dataset, executor), name
             )
         except InputError as error:
-            found[name] = str(error)
-    return found
+            runs[name] = str(error)
+    return runs
 
 
 def run_name(plan: Plan) -> str:
@@ -67,13 +67,13 @@ def compared_plans(plan: Plan, study: Study) -> dict[str, Plan]:
     return dict(list(plans.items())[1:])
 
 
-def effect_term(result: Result) -> str:
+def effect_term(run: Run) -> str:
     """The term of most interest: the tipped arm's, else the first arm's, the imputed variable's or the first slope."""
-    analysed, study = result.analysed, result.filled.study
-    terms, roles = list(result.tables["pooled"]["term"]), study.roles
-    of_arms = list(analysed.arms) or [term for term in terms if analysed.arms_of(term)]
-    tipped = [matching(arm, study.arms) for arm in result.plan.tipping]
-    of_tipped = [term for arm in tipped for term in of_arms if arm in analysed.arms_of(term)]
+    inference, study = run.inference, run.filled.study
+    terms, roles = list(run.tables["pooled"]["term"]), study.roles
+    of_arms = list(inference.arms) or [term for term in terms if inference.arms_of(term)]
+    tipped = [matching(arm, study.arms) for arm in run.plan.tipping]
+    of_tipped = [term for arm in tipped for term in of_arms if arm in inference.arms_of(term)]
     if of_arms:
         return (of_tipped or of_arms)[0]
     slopes = [term for term in terms if "(Intercept)" not in term] or terms
@@ -87,12 +87,12 @@ def effect_term(result: Result) -> str:
     return next(own, slopes[0])
 
 
-def term_rows(results: Mapping[str, Result], term: str) -> pd.DataFrame:
+def term_rows(runs: Mapping[str, Run], term: str) -> pd.DataFrame:
     """A row for each result that has the term, named in `run`. The term is labelled as what it is."""
     tables = []
-    for name, result in results.items():
-        table = result.tables["effects" if term in result.analysed.arms else "pooled"]
-        if term in result.analysed.labels:
-            tables.append(table[table["term"] == term].assign(run=name, term=result.analysed.labels[term]))
+    for name, run in runs.items():
+        table = run.tables["effects" if term in run.inference.arms else "pooled"]
+        if term in run.inference.labels:
+            tables.append(table[table["term"] == term].assign(run=name, term=run.inference.labels[term]))
     rows = pd.concat(tables, ignore_index=True)
     return rows[["run", *rows.columns.drop("run")]]

@@ -6,18 +6,18 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, PlainValidator
 
-from imputers import limits
 from imputers.analysis.delta import Delta, Gaps
+from imputers.core import limits
+from imputers.core.messages import InputError, quote
+from imputers.core.settings import Label, Settings, Whole
 from imputers.data.files.nesting import is_nested_too_deeply
 from imputers.data.files.options import FileOptions
 from imputers.data.files.text import decode
 from imputers.data.roles import Roles
 from imputers.formula.model import Analysis
-from imputers.messages import InputError, quote
 from imputers.methods.linear_regression.method import LinearRegression
 from imputers.methods.protocol import ImputationCount, Method, Seed
 from imputers.methods.registry import method_from_json
-from imputers.settings import Label, Settings, Whole
 
 FORMAT = 1
 

@@ -1,4 +1,4 @@
-"""All that a plan asks for: its result, and the comparison, tipping point and check around it."""
+"""All that a plan asks for: its run, and the comparison, tipping point and check around it."""
 
 from __future__ import annotations
 
@@ -9,41 +9,43 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from imputers.analysis.holdout import CHECK_COLUMNS, LIMIT, checking
-from imputers.analysis.tipping import Tipping, tipping
-from imputers.comparison import compared_plans, effect_term, run_name, running_each, term_rows
+from imputers.analysis.holdout import CHECK_COLUMNS, LIMIT, check_on_hidden_values
+from imputers.analysis.tipping import Tipping, find_tipping_point
+from imputers.core.messages import Caution, InputError, listing, matching, quote, suggestion
+from imputers.core.steps import Steps, within
 from imputers.data.dataset import Dataset
 from imputers.data.study import Study
-from imputers.messages import Caution, InputError, listing, matching, quote, suggestion
-from imputers.plan import Plan
-from imputers.run import Result, imputing_by, running
+from imputers.plans.comparison import compared_plans, effect_term, run_each, run_name, term_rows
+from imputers.plans.plan import Plan
+from imputers.plans.run import Run, carry_out, impute_as_planned
 from imputers.sampling.job import Job
-from imputers.steps import Steps, within
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
-    result: Result
-    others: Mapping[str, Result | str] = field(default_factory=dict)  # by name; a message where a run failed
+class Results:
+    """The main run, with the sensitivity analyses around it. A report shows one of these."""
+
+    main: Run
+    others: Mapping[str, Run | str] = field(default_factory=dict)  # by name; a message where a run failed
     tipping: Tipping | None = None
     check: pd.DataFrame | None = None
 
     @property
     def term(self) -> str:
-        return matching(self.result.plan.term or effect_term(self.result), self.result.analysed.labels)
+        return matching(self.main.plan.term or effect_term(self.main), self.main.inference.labels)
 
     @property
     def label(self) -> str:
         """The term, with what it means if its name does not say."""
-        return self.result.analysed.labels[self.term]
+        return self.main.inference.labels[self.term]
 
     @property
-    def runs(self) -> dict[str, Result]:
-        return {run_name(self.result.plan): self.result} | {
-            name: one for name, one in self.others.items() if isinstance(one, Result)
+    def runs(self) -> dict[str, Run]:
+        return {run_name(self.main.plan): self.main} | {
+            name: one for name, one in self.others.items() if isinstance(one, Run)
         }
 
     @property
@@ -58,7 +60,7 @@ class Findings:
             "tipping": self.tipping.table if self.tipping else None,
             "check": self.check,
         }
-        return self.result.tables | {name: table for name, table in more.items() if table is not None}
+        return self.main.tables | {name: table for name, table in more.items() if table is not None}
 
     @property
     def sampler_cautions(self) -> list[str]:
@@ -68,14 +70,14 @@ class Findings:
     @property
     def cautions(self) -> list[str]:
         """All that puts the numbers in doubt, beyond the rows and terms that were left out."""
-        of_analysis = [text for text in self.result.analysed.cautions if isinstance(text, Caution)]
+        of_analysis = [text for text in self.main.inference.cautions if isinstance(text, Caution)]
         of_tipping = [self.tipping.statement] if self.tipping and isinstance(self.tipping.statement, Caution) else []
         return [*self.sampler_cautions, *of_analysis, *self._about_term(), *of_tipping]
 
     def _about_term(self) -> list[str]:
         """A plan may name the arm's coefficient only because the app once saved it so."""
-        effects = self.result.analysed.arms
-        if not effects or not self.result.analysed.arms_of(self.term) or self.label == self.term:
+        effects = self.main.inference.arms
+        if not effects or not self.main.inference.arms_of(self.term) or self.label == self.term:
             return []
         caution = Caution(
             f"The term that is compared and tipped is {self.label}, which is not the overall difference between "
@@ -86,60 +88,60 @@ class Findings:
     @property
     def notices(self) -> tuple[str, ...]:
         told = [f"{name} could not be run. {one}" for name, one in self.others.items() if isinstance(one, str)]
-        told += self.sampler_cautions[len(self.result.filled.cautions) :]  # the main run has told its own
+        told += self.sampler_cautions[len(self.main.filled.cautions) :]  # the main run has told its own
         told += self._about_term()
         told += [self.tipping.statement] if self.tipping else []
-        return (*self.result.notices, *told, *([] if self.check is None else [LIMIT]))
+        return (*self.main.notices, *told, *([] if self.check is None else [LIMIT]))
 
 
-def finding(plan: Plan, dataset: Dataset, executor: Executor | None = None) -> Steps[Findings]:
+def gather_results(plan: Plan, dataset: Dataset, executor: Executor | None = None) -> Steps[Results]:
     first = 0.3 if plan.compare or plan.check else 0.8 if plan.tipping else 1.0
-    found = Findings((yield from within(0, first, running(plan, dataset, executor))))
-    terms = found.result.analysed.labels
-    if found.term not in terms:
-        raise InputError(f"The analysis has no term {quote(found.term)}. {suggestion(found.term, terms)}")
+    results = Results((yield from within(0, first, carry_out(plan, dataset, executor))))
+    terms = results.main.inference.labels
+    if results.term not in terms:
+        raise InputError(f"The analysis has no term {quote(results.term)}. {suggestion(results.term, terms)}")
     if plan.tipping:
-        found = replace(
-            found, tipping=(yield from within(first, first, tipping_of(found.result, found.term, plan.tipping)))
+        results = replace(
+            results, tipping=(yield from within(first, first, tip_run(results.main, results.term, plan.tipping)))
         )
     if plan.compare:
-        plans = compared_plans(found.result.plan, found.result.filled.study)
-        found = replace(
-            found, others=(yield from within(first, 0.6 if plan.check else 1, running_each(plans, dataset, executor)))
+        plans = compared_plans(results.main.plan, results.main.filled.study)
+        results = replace(
+            results, others=(yield from within(first, 0.6 if plan.check else 1, run_each(plans, dataset, executor)))
         )
     if plan.check:
-        found = replace(found, check=(yield from within(0.6, 1, checking_each(found.runs, plan.seed, executor))))
-    return found
+        results = replace(results, check=(yield from within(0.6, 1, check_methods(results.runs, plan.seed, executor))))
+    return results
 
 
-def tipping_of(result: Result, term: str, arms: tuple[str, ...]) -> Steps[Tipping]:
-    plan, label = result.plan, result.analysed.labels.get(term)
-    found = yield from tipping(result.unshifted, plan.analysis, term, arms, plan.delta_gaps, plan.delta, label)
-    if term in result.analysed.arms or label != term:
+def tip_run(run: Run, term: str, arms: tuple[str, ...]) -> Steps[Tipping]:
+    plan, label = run.plan, run.inference.labels.get(term)
+    point = yield from find_tipping_point(run.unshifted, plan.analysis, term, arms, plan.delta_gaps, plan.delta, label)
+    if term in run.inference.arms or label != term:
         # The file is read alone, and must say which of several differences it holds.
-        found = replace(found, table=found.table.assign(term=found.term))
+        point = replace(point, table=point.table.assign(term=point.term))
     by_rubin = " That is by Rubin's rules, not the bootstrap." if plan.variance == "bootstrap" else ""
-    statement, shifted, compared = found.statement + by_rubin, found.arms[0], result.analysed.arms_of(term)
-    if compared and shifted not in (result.filled.study.arms[0], *compared):
+    statement, shifted, compared = point.statement + by_rubin, point.arms[0], run.inference.arms_of(term)
+    if compared and shifted not in (run.filled.study.arms[0], *compared):
         statement = Caution(
             f"{statement} But that term is of {listing(compared)}, not of {shifted}, so this says nothing of how "
             f"robust either arm's effect is. Choose the term of {shifted}, or shift {compared[0]}."
         )
-    return replace(found, statement=statement)
+    return replace(point, statement=statement)
 
 
-def checking_each(runs: Mapping[str, Result], seed: int, executor: Executor | None = None) -> Steps[pd.DataFrame]:
+def check_methods(runs: Mapping[str, Run], seed: int, executor: Executor | None = None) -> Steps[pd.DataFrame]:
     """Each method once, as it imputes a value that is missing at random. All are given the same hidden values."""
     methods: dict[str, tuple[Plan, Study]] = {}
-    for result in runs.values():
-        plan = Plan(method=result.plan.method.at_random(), analysis=result.plan.analysis)
-        if (result.filled.cells or plan.method.proper) and all(plan != known for known, _ in methods.values()):
+    for run in runs.values():
+        plan = Plan(method=run.plan.method.at_random(), analysis=run.plan.analysis)
+        if (run.filled.cells or plan.method.proper) and all(plan != known for known, _ in methods.values()):
             again = f", run {len(methods) + 1}" if run_name(plan) in methods else ""
-            methods[run_name(plan) + again] = (plan, result.filled.study)
+            methods[run_name(plan) + again] = (plan, run.filled.study)
     rows = []
     for done, (name, (plan, study)) in enumerate(methods.items()):
-        impute = partial(imputing_by, plan)
-        work = checking(study, impute, plan.analysis.rows(study), Job(1, seed, executor))
+        impute = partial(impute_as_planned, plan)
+        work = check_on_hidden_values(study, impute, plan.analysis.rows(study), Job(1, seed, executor))
         try:
             rows.append(
                 {"run": name}

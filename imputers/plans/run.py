@@ -13,62 +13,73 @@ import pandas as pd
 import scipy
 
 from imputers import __version__
-from imputers.analysis.analyse import Analysed, analysing
+from imputers.analysis.analyse import Inference, infer
 from imputers.analysis.baseline import diluting_visits
-from imputers.analysis.bootstrap import bootstrapping
+from imputers.analysis.bootstrap import bootstrap
 from imputers.analysis.delta import check_delta, shifted
 from imputers.analysis.pooling import ONE_IMPUTATION
+from imputers.core.messages import InputError, count
+from imputers.core.steps import Progress, Steps, within
 from imputers.data.dataset import Dataset
 from imputers.data.rows.odd_visits import odd_visits, own_label, visit_names
 from imputers.data.study import Study
 from imputers.data.visits import visit_name
 from imputers.formula.families import FAMILIES
 from imputers.formula.terms import parse_formula
-from imputers.messages import InputError, count
 from imputers.methods.imputations import Imputations
-from imputers.methods.protocol import imputing
-from imputers.plan import Plan
+from imputers.methods.protocol import run_method
+from imputers.plans.plan import Plan
 from imputers.sampling.job import Job
-from imputers.steps import Progress, Steps, within
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
+class Run:
+    """One method's imputations of a data set, and their pooled analysis."""
+
     plan: Plan  # with every default filled in
     filled: Imputations
     unshifted: Imputations  # before the plan's delta
-    analysed: Analysed
+    inference: Inference
     tables: dict[str, pd.DataFrame]  # by the name of their file, "pooled" first
     notices: tuple[str, ...]
 
     @property
     def heading(self) -> str:
         """What was done, to stand above the pooled table wherever it shows."""
-        filled, analysis = self.filled, self.plan.analysis
-        kind = count(filled.m, "imputation") if filled.proper else "single imputation"
-        kind = "posterior, not pooled" if self.analysed.fitted is None else kind if filled.cells else "no imputation"
-        kind = count(self.plan.resamples, "bootstrap resample") if self.plan.variance == "bootstrap" else kind
-        visits = analysis.visits(filled.study)
-        where = (
-            f" at {visit_name(visits[0])}"
-            if len(visits) == 1
-            else " over all visits"
-            if analysis.visit == "all" and "Surv(" not in (analysis.formula or "")
-            else ""
-        )
+        analysis = self.plan.analysis
         model = "" if analysis.family == "linear" else f"{analysis.family} model "
         if analysis.link != FAMILIES[analysis.family or "linear"].links[0]:
             model += f"({analysis.link} link) "
         return (
-            f"{self.plan.method.title} ({kind}): "
-            f"{model}{analysis.formula}{where}, {count(self.analysed.subjects, 'subject')}"
+            f"{self.plan.method.title} ({self._data_sets}): "
+            f"{model}{analysis.formula}{self._visits}, {count(self.inference.subjects, 'subject')}"
         )
 
+    @property
+    def _data_sets(self) -> str:
+        if self.plan.variance == "bootstrap":
+            return count(self.plan.resamples, "bootstrap resample")
+        if self.inference.fitted is None:
+            return "posterior, not pooled"
+        if not self.filled.cells:
+            return "no imputation"
+        return count(self.filled.m, "imputation") if self.filled.proper else "single imputation"
 
-def running(plan: Plan, dataset: Dataset, executor: Executor | None = None) -> Steps[Result]:
+    @property
+    def _visits(self) -> str:
+        analysis = self.plan.analysis
+        visits = analysis.visits(self.filled.study)
+        if len(visits) == 1:
+            return f" at {visit_name(visits[0])}"
+        if analysis.visit == "all" and "Surv(" not in (analysis.formula or ""):
+            return " over all visits"
+        return ""
+
+
+def carry_out(plan: Plan, dataset: Dataset, executor: Executor | None = None) -> Steps[Run]:
     yield Progress(0.0, "Checking the data")
     if plan.method.proper and plan.imputations < 2:
         raise InputError(ONE_IMPUTATION)
@@ -79,15 +90,17 @@ def running(plan: Plan, dataset: Dataset, executor: Executor | None = None) -> S
     check_delta(study, plan.tipping)
     job, planned = Job(plan.imputations, plan.seed, executor), replace(plan, analysis=analysis)
     end = 0.1 if plan.variance == "bootstrap" else 0.95
-    unshifted = yield from within(0.0, 0.85 * end, imputing(study, plan.method.for_analysis(analysis), job))
+    unshifted = yield from within(0.0, 0.85 * end, run_method(study, plan.method.for_analysis(analysis), job))
     filled = shifted(unshifted, plan.delta, plan.delta_gaps)
-    analysed = yield from within(0.85 * end, end, analysing(filled, analysis))
+    inference = yield from within(0.85 * end, end, infer(filled, analysis))
     if plan.variance == "bootstrap":
-        resampling = bootstrapping(filled.study, partial(imputing_by, planned), analysis, analysed, plan.resamples, job)
-        analysed = yield from within(end, 0.95, resampling)
+        resampling = bootstrap(
+            filled.study, partial(impute_as_planned, planned), analysis, inference, plan.resamples, job
+        )
+        inference = yield from within(end, 0.95, resampling)
     yield Progress(0.95, "Summarising")
     versions = _versions()
-    return Result(
+    return Run(
         replace(
             plan,
             file=dataset.options,
@@ -100,21 +113,21 @@ def running(plan: Plan, dataset: Dataset, executor: Executor | None = None) -> S
         ),
         filled,
         unshifted,
-        analysed,
-        {**analysed.tables, **filled.tables},
+        inference,
+        {**inference.tables, **filled.tables},
         (
             *_differences(plan, dataset, versions),
             *filled.notices,
             *diluting_visits(study, analysis),
-            *analysed.cautions,
-            *analysed.remarks,
+            *inference.cautions,
+            *inference.remarks,
         ),
     )
 
 
-def imputing_by(plan: Plan, study: Study, job: Job) -> Steps[Imputations]:
+def impute_as_planned(plan: Plan, study: Study, job: Job) -> Steps[Imputations]:
     """Other data by the plan's method and delta. Its analysis is filled in."""
-    filled = yield from imputing(study, plan.method.for_analysis(plan.analysis), job)
+    filled = yield from run_method(study, plan.method.for_analysis(plan.analysis), job)
     return shifted(filled, plan.delta, plan.delta_gaps)
 
 
@@ -143,8 +156,8 @@ def _visits_to_set_aside(plan: Plan, study: Study, dataset: Dataset) -> tuple[st
     roles = study.source_roles
     if roles.set_aside is None:
         return ()
-    analysed = own_label(plan.analysis.visit, visit_names(dataset.table, study.clock))
-    aside = tuple(visit for visit in roles.set_aside if visit != analysed)
+    named = own_label(plan.analysis.visit, visit_names(dataset.table, study.clock))
+    aside = tuple(visit for visit in roles.set_aside if visit != named)
     # A baseline that the visit order kept would dilute an analysis of all visits, and some methods cannot take it.
     baseline = tuple(visit for visit, odd in odd_visits(study.source, roles).items() if odd.kind == "baseline")
     if baseline and plan.analysis.filled_in(study).visit != "all":

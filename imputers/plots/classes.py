@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from imputers.arrays import Floats, Integers
+from imputers.core.arrays import Floats, Integers
+from imputers.core.messages import count
 from imputers.data import columns, layout
 from imputers.data.study import Study
-from imputers.messages import count
 from imputers.methods.imputations import Imputations
 from imputers.methods.latent_class.fit import ClassesFit
 from imputers.methods.log_scale import logged_columns

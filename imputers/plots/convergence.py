@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
 from imputers.plots.theme import INK, MEAN_COLOUR, Figure, faded, new_figure
 from imputers.sampling.diagnostics import autocovariance
 

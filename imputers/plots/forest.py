@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
 from imputers.plots.theme import INK, MEAN_COLOUR, MUTED, Figure, new_figure, number, plain
 
 

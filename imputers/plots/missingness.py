@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from imputers.core.messages import count
 from imputers.data.missingness import KINDS, pattern_kinds, patterns
 from imputers.data.study import Study
-from imputers.messages import count
 from imputers.plots.theme import INK, MUTED, Figure, new_figure, plain
 
 MOST_PATTERNS = 12

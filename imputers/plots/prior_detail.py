@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import gammainccinv, gammaln
 
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
 from imputers.data.visits import visit_name
-from imputers.methods.linear_regression.prior import VisitPrior
 from imputers.plots.theme import INK, MEAN_COLOUR, PREDICTIVE_COLOUR, Figure, faded, new_figure, number, plain
+from imputers.priors.prior import VisitPrior
 
 PARAMETERS = ("α, the intercept", "β, the slope", "λ, the scatter")
 

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 import plotly.graph_objects as go
 
-from imputers.methods.linear_regression.prior import VisitPrior
 from imputers.plots.theme import (
     INK,
     MEAN_COLOUR,
@@ -17,6 +16,7 @@ from imputers.plots.theme import (
     number,
     plain,
 )
+from imputers.priors.prior import VisitPrior
 
 EXPECTED = "Expected"
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
 from imputers.data.visits import visit_name
 from imputers.methods.linear_regression.fit import Line, LinesFit
 from imputers.methods.log_scale import as_modelled

@@ -5,7 +5,7 @@ import textwrap
 import numpy as np
 
 from imputers.analysis.tipping import Tipping
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
 from imputers.plots.theme import INK, MEAN_COLOUR, Figure, band, faded, new_figure, plain
 
 _MOST_POINTS = 1000
@@ -65,7 +65,7 @@ def imputations_figure(estimates: Floats, term: str) -> Figure:
     figure = _figure_of("Imputation", term).update_layout(height=300)
     marker = {"color": faded(INK, 0.45), "size": 5}
     figure.add_scatter(x=numbers[shown], y=estimates[shown], mode="markers", marker=marker, name="Each imputation")
-    running = np.cumsum(estimates) / numbers
+    carry_out = np.cumsum(estimates) / numbers
     return figure.add_scatter(
-        x=numbers[shown], y=running[shown], mode="lines", line={"color": MEAN_COLOUR, "width": 3}, name="Mean so far"
+        x=numbers[shown], y=carry_out[shown], mode="lines", line={"color": MEAN_COLOUR, "width": 3}, name="Mean so far"
     )

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from imputers.core.messages import count
 from imputers.data.study import Study
-from imputers.messages import count
 from imputers.methods.imputations import Imputations
 from imputers.methods.markov.fit import MarkovFit
 from imputers.methods.markov.states import MOST_STATES, state_chances, state_names

@@ -10,7 +10,7 @@ import numpy as np
 import plotly
 import plotly.graph_objects as go
 
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
 
 Figure: TypeAlias = go.Figure
 

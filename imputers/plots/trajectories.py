@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from imputers.arrays import Floats, Integers
+from imputers.core.arrays import Floats, Integers
+from imputers.core.messages import count
 from imputers.data.study import Study
-from imputers.messages import count
 from imputers.methods.imputations import Imputations, few_gaps_at_a_time
 from imputers.plots.theme import (
     IMPUTED_SYMBOL,

@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import PlainValidator, TypeAdapter
 
+from imputers.core.messages import InputError, listing, matching, quote, suggestion
+from imputers.core.settings import Label, checked, label
 from imputers.data.study import Study
-from imputers.messages import InputError, listing, matching, quote, suggestion
-from imputers.methods.linear_regression.prior import PlacedPrior, VisitPrior
-from imputers.methods.linear_regression.weak import weak_priors
-from imputers.settings import Label, checked, label
+from imputers.priors.prior import PlacedPrior, VisitPrior
+from imputers.priors.weak import weak_priors
 
 Grouping: TypeAlias = Literal["per_arm", "single"] | Sequence[Sequence[str]]
 ByVisit: TypeAlias = Mapping[str, VisitPrior]

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.special import fdtr
 
-from imputers.arrays import Floats
-from imputers.methods.linear_regression.predictive import predictive_tail
-from imputers.methods.linear_regression.prior import VisitPrior
+from imputers.core.arrays import Floats
+from imputers.priors.predictive import predictive_tail
+from imputers.priors.prior import VisitPrior
 
 CONFLICT_LEVEL = 0.05
 _DRAWS, _GRID = 20_000, 100

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from imputers import limits
-from imputers.arrays import Floats
-from imputers.messages import InputError, count, listing
+from imputers.core import limits
+from imputers.core.arrays import Floats
+from imputers.core.messages import InputError, count, listing
 
 _CLOSE = 0.05  # of a stated margin
 

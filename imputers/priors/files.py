@@ -6,12 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from imputers import limits
+from imputers.core import limits
+from imputers.core.messages import InputError, listing, quote
 from imputers.data import columns
 from imputers.data.read import parse_table, read_bytes
-from imputers.messages import InputError, listing, quote
-from imputers.methods.linear_regression.assignment import Priors
-from imputers.methods.linear_regression.prior import VisitPrior
+from imputers.priors.assignment import Priors
+from imputers.priors.prior import VisitPrior
 
 PRIOR_FIELDS = tuple(item.name for item in fields(VisitPrior))
 

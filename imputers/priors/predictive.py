@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import gammainccinv, gammaincinv, gammaln, ndtr, ndtri, stdtr, stdtrit
 
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
 
 _NEGLIGIBLE = 1e-14
 

@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 from pydantic import AfterValidator, Field
 from scipy.special import ndtri
 
-from imputers import limits
-from imputers.arrays import Floats
-from imputers.messages import InputError
-from imputers.methods.linear_regression import elicitation
-from imputers.methods.linear_regression.predictive import predictive_half_width
-from imputers.settings import Number, Settings
+from imputers.core import limits
+from imputers.core.arrays import Floats
+from imputers.core.messages import InputError
+from imputers.core.settings import Number, Settings
+from imputers.priors import elicitation
+from imputers.priors.predictive import predictive_half_width
 
 
 def _computable(value: float) -> float:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from imputers.arrays import Floats, Integers
+from imputers.core.arrays import Floats, Integers
+from imputers.core.messages import InputError
 from imputers.data.study import Study
-from imputers.messages import InputError
-from imputers.methods.linear_regression.prior import PlacedPrior, VisitPrior
+from imputers.priors.prior import PlacedPrior, VisitPrior
 
 WEAK_WIDTH = 5  # prior SDs, in SDs of the data
 _LEAST_RESIDUAL_DF = 3

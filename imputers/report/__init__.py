@@ -1,1 +1,1 @@
-"""The analysis as one HTML file that opens offline."""
+"""What users keep: the HTML report, the CSV files, and the folder that holds them."""

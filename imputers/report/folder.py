@@ -5,29 +5,29 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from imputers import limits
+from imputers.core import limits
+from imputers.core.messages import InputError
 from imputers.data.read import read_bytes
-from imputers.findings import Findings
-from imputers.messages import InputError
-from imputers.outputs import result_files
-from imputers.ownership import PLAN, written_earlier
-from imputers.plan import Plan, parse_plan
-from imputers.staging import become, move_together, scratch_for
+from imputers.plans.plan import Plan, parse_plan
+from imputers.plans.results import Results
+from imputers.report.files import result_files
+from imputers.report.ownership import PLAN, written_earlier
+from imputers.report.staging import become, move_together, scratch_for
 
 
-def write_folder(found: Findings, folder: Path) -> list[str]:
+def write_folder(results: Results, folder: Path) -> list[str]:
     """Returns what the user should be told about files that were there."""
     with scratch_for(folder) as scratch:
         staged = scratch / "results"
         staged.mkdir()
-        for name, pieces in result_files(found).items():
+        for name, pieces in result_files(results).items():
             with (staged / name).open("w", encoding="utf-8", newline="") as file:
                 file.writelines(pieces())
                 # Some disks report that they are full only now, and the old results must outlast that.
                 file.flush()
                 os.fsync(file.fileno())
         if folder.is_dir():
-            return _replace_results(folder, staged, found.result.plan)
+            return _replace_results(folder, staged, results.main.plan)
         become(staged, folder)
         return []
 

@@ -5,40 +5,40 @@ from dataclasses import astuple
 
 import pandas as pd
 
-from imputers import display
 from imputers.analysis.holdout import LIMIT
+from imputers.core.messages import count, listing
 from imputers.data.missingness import counts_by_kind, counts_by_visit
 from imputers.data.study import Study
 from imputers.data.visits import visit_name
-from imputers.findings import Findings
 from imputers.formula.families import FAMILIES
-from imputers.messages import count, listing
 from imputers.methods.linear_regression.fit import LinesFit
+from imputers.plans.results import Results
+from imputers.plans.run import Run
 from imputers.plots.forest import comparison_figure
 from imputers.plots.means import means_figure
 from imputers.plots.missingness import pattern_figure
 from imputers.plots.sensitivity import tipping_figure
 from imputers.plots.states import can_draw_shares, shares_figure
 from imputers.plots.trajectories import can_draw, trajectory_figure
+from imputers.report import display
 from imputers.report.markup import bullets, document, element, figure, table
-from imputers.run import Result
 
 
-def report_html(found: Findings) -> list[str]:
-    result = found.result
-    parts = [element("h1", "Analysis with missing data"), element("p", f"{result.heading}.")]
+def report_html(results: Results) -> list[str]:
+    run = results.main
+    parts = [element("h1", "Analysis with missing data"), element("p", f"{run.heading}.")]
     parts += [
-        *_results(result),
-        *_sensitivity(found),
-        *_data(result.filled.study),
-        *_methods(found),
-        *_repeating(result),
+        *_results(run),
+        *_sensitivity(results),
+        *_data(run.filled.study),
+        *_methods(results),
+        *_repeating(run),
     ]
     return document("Trialfill report", parts)
 
 
-def _results(result: Result) -> Iterator[str]:
-    analysis, tables, study = result.plan.analysis, result.tables, result.filled.study
+def _results(run: Run) -> Iterator[str]:
+    analysis, tables, study = run.plan.analysis, run.tables, run.filled.study
     yield element("h2", "Results")
     if "effects" in tables:
         yield table(*display.pooled(tables["effects"], analysis.level, analysis.ratio))
@@ -46,7 +46,7 @@ def _results(result: Result) -> Iterator[str]:
     if "tests" in tables:
         yield table(*display.tests(tables["tests"]))
     yield element("h3", "Notices")
-    yield bullets(result.notices)
+    yield bullets(run.notices)
     if "means" in tables:
         yield element("h3", "Adjusted means")
         yield table(*display.means(tables["means"], tables.get("contrasts"), analysis.level))
@@ -56,32 +56,32 @@ def _results(result: Result) -> Iterator[str]:
         )
         yield figure(means_figure(study, tables["means"], analysis), caption)
     if can_draw(study):
-        yield figure(trajectory_figure(study, result.filled), "Observed and imputed outcomes, by arm.")
+        yield figure(trajectory_figure(study, run.filled), "Observed and imputed outcomes, by arm.")
     if can_draw_shares(study):
-        yield figure(shares_figure(result.filled), "The share of each state, by visit.")
+        yield figure(shares_figure(run.filled), "The share of each state, by visit.")
     if len(tables.get("posterior", ())):
         yield element("h3", "The imputation model's posterior")
         yield table(*display.posterior(tables["posterior"]))
 
 
-def _sensitivity(found: Findings) -> Iterator[str]:
-    level = found.result.plan.analysis.level
-    if found.others or found.tipping or found.check is not None:
+def _sensitivity(results: Results) -> Iterator[str]:
+    level = results.main.plan.analysis.level
+    if results.others or results.tipping or results.check is not None:
         yield element("h2", "Sensitivity")
-    if found.others:
-        rows = found.tables["comparison"]
-        yield element("h3", f"{found.label} by method")
+    if results.others:
+        rows = results.tables["comparison"]
+        yield element("h3", f"{results.label} by method")
         yield figure(
             comparison_figure(rows, level), "Open marks are single data sets, whose intervals ignore the gaps."
         )
-        yield table(*display.comparison(rows, level, found.result.plan.analysis.ratio))
-        yield bullets(found.sampler_cautions)
-    if found.tipping:
+        yield table(*display.comparison(rows, level, results.main.plan.analysis.ratio))
+        yield bullets(results.sampler_cautions)
+    if results.tipping:
         yield element("h3", "Tipping point")
-        yield figure(tipping_figure(found.tipping), found.tipping.statement)
-    if found.check is not None:
+        yield figure(tipping_figure(results.tipping), results.tipping.statement)
+    if results.check is not None:
         yield element("h3", "Hidden values, imputed")
-        yield table(*display.check(found.check))
+        yield table(*display.check(results.check))
         yield element("p", LIMIT)
 
 
@@ -102,34 +102,34 @@ def _data(study: Study) -> Iterator[str]:
         yield figure(pattern_figure(study), "Patterns of observed and missed visits.")
 
 
-def _methods(found: Findings) -> Iterator[str]:
-    plan = found.result.plan
+def _methods(results: Results) -> Iterator[str]:
+    plan = results.main.plan
     analysis = plan.analysis
     yield element("h2", "Methods")
     model = f"{FAMILIES[analysis.family or 'linear'].title} model with the {analysis.link} link"
-    visits = analysis.visits(found.result.filled.study)
+    visits = analysis.visits(results.main.filled.study)
     where = f", at {listing(map(visit_name, visits))}" if visits else ""
     yield element("p", f"The analysis model was {analysis.formula} ({model}){where}.")
-    for name, result in found.runs.items():
+    for name, run in results.runs.items():
         yield element("h3", name)
-        yield element("p", f"{result.plan.method.describe()} {_pooling(result)}")
-        if isinstance(fit := result.filled.fit, LinesFit):
+        yield element("p", f"{run.plan.method.describe()} {_pooling(run)}")
+        if isinstance(fit := run.filled.fit, LinesFit):
             yield from _priors(fit)
-        if result is not found.result:
-            yield bullets(result.notices)
-    yield bullets(f"{name} could not be run. {one}" for name, one in found.others.items() if isinstance(one, str))
+        if run is not results.main:
+            yield bullets(run.notices)
+    yield bullets(f"{name} could not be run. {one}" for name, one in results.others.items() if isinstance(one, str))
 
 
-def _pooling(result: Result) -> str:
-    plan = result.plan
+def _pooling(run: Run) -> str:
+    plan = run.plan
     if plan.variance == "bootstrap":
         return (
             f"Subjects were resampled within arm {plan.resamples:,} times, and the results pooled as von Hippel and "
             f"Bartlett (2021) do (seed {plan.seed})."
         )
-    if result.analysed.fitted is None:
+    if run.inference.fitted is None:
         return f"The result is the model's posterior (seed {plan.seed})."
-    if not result.filled.proper:
+    if not run.filled.proper:
         return "The one data set was analysed as it stood."
     return (
         f"The analysis was fitted to each of {count(plan.imputations, 'completed data set')} (seed {plan.seed}), and "
@@ -149,8 +149,8 @@ def _priors(fit: LinesFit) -> Iterator[str]:
     yield table(["Priors for", "Visit", *display.PRIOR_HEADER, "α is at"], rows)
 
 
-def _repeating(result: Result) -> Iterator[str]:
-    plan = result.plan
+def _repeating(run: Run) -> Iterator[str]:
+    plan = run.plan
     yield element("h2", "Repeating this analysis")
     yield element(
         "p",

@@ -11,8 +11,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from imputers.messages import InputError, quote
-from imputers.signals import clearing_up_first, uninterrupted
+from imputers.core.messages import InputError, quote
+from imputers.core.signals import clearing_up_first, uninterrupted
 
 _PREFIX = ".trialfill-"
 _LOCK, _JOURNAL = "lock", "moves.json"

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
 
 POSTERIOR_COLUMNS = ["term", "mean", "sd", "q025", "q975", "ess", "rhat"]
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imputers.arrays import Flags, Floats, Integers
+from imputers.core.arrays import Flags, Floats, Integers
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
 
 
 def draw_from_precision(rng: np.random.Generator, precision: Floats, information: Floats) -> Floats:

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from imputers import limits
-from imputers.arrays import Floats
-from imputers.memory import require_memory
-from imputers.messages import InputError, count
-from imputers.steps import Progress, Steps, finish, within
+from imputers.core import limits
+from imputers.core.arrays import Floats
+from imputers.core.memory import require_memory
+from imputers.core.messages import InputError, count
+from imputers.core.steps import Progress, Steps, finish, within
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

@@ -5,7 +5,7 @@ It is the mixture κ₁·u + √(κ₂·u)·N(0, 1) over u ~ Exp(1) (Kozumi and 
 
 import numpy as np
 
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
 
 _LEAST_MIXING = 1e-8  # its reciprocal is a weight
 

@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 from scipy.special import expit
 
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
 from imputers.sampling.metropolis import Approximation, glide
 from imputers.sampling.multinomial import log_softmax
 

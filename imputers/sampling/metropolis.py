@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from imputers.arrays import Flags, Floats
+from imputers.core.arrays import Flags, Floats
 
 _STEPS = 3
 

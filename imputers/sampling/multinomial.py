@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from imputers.arrays import Floats, Integers
+from imputers.core.arrays import Floats, Integers
 
 
 def log_softmax(scores: Floats) -> Floats:

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
 
 _GRID_POINTS = 2049
 _NEGLIGIBLE = 30.0  # log density below the mode

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from imputers import run_plan
-from imputers.messages import Caution
+from imputers.core.messages import Caution
 from tests.analysis.cases import told
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -4,9 +4,9 @@ import json
 
 import pytest
 
-from components.analysis_draft import Draft
+from components.shell.analysis_draft import Draft
 from imputers import Study, run_plan
-from imputers.messages import Caution
+from imputers.core.messages import Caution
 from tests.analysis.cases import run_case, table_of, told
 from tests.trials import real_file
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from imputers import InputError, ObservedOnly, Study, analyse, impute, run_plan
-from imputers.messages import Caution
+from imputers.core.messages import Caution
 from tests.analysis.cases import run_case, table_of, told
 from tests.trials import ROLES, trial
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from imputers import Chained, InputError, Joint, ObservedOnly, Study, analyse, impute, run_plan
-from imputers.messages import Caution
+from imputers.core.messages import Caution
 from tests.analysis.cases import run_case, table_of, told
 from tests.tools import skip_unless_ci
 from tests.trials import ROLES, study_of, trial

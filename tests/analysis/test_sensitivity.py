@@ -8,12 +8,12 @@ import pytest
 
 from imputers import InputError, Joint, Normal, analyse, impute, run_plan, shift
 from imputers.analysis.bootstrap import pool_resamples
-from imputers.analysis.holdout import checking, score
+from imputers.analysis.holdout import check_on_hidden_values, score
 from imputers.analysis.pooling import imputations_needed, pool
+from imputers.core.steps import finish
 from imputers.methods.imputations import Cells
-from imputers.methods.protocol import imputing
+from imputers.methods.protocol import run_method
 from imputers.sampling.job import Job
-from imputers.steps import finish
 from tests.trials import ANTIDEPRESSANT, ROLES, grids, real_file, study_of, trial
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -190,7 +190,7 @@ def test_the_check_tells_a_calibrated_method_from_a_narrowed_one():
     study = study_of(trial(size=400))
 
     def calibrated(study, job):
-        return imputing(study, Normal(), job)
+        return run_method(study, Normal(), job)
 
     def narrowed(study, job):
         filled = yield from calibrated(study, job)
@@ -198,7 +198,9 @@ def test_the_check_tells_a_calibrated_method_from_a_narrowed_one():
         middle = cells.values.mean(axis=0)
         return replace(filled, cells={"y": Cells(cells.rows, middle + 0.5 * (cells.values - middle))})
 
-    good, bad = (finish(checking(study, one, np.arange(2, 1200, 3), Job(1, 1))) for one in (calibrated, narrowed))
+    good, bad = (
+        finish(check_on_hidden_values(study, one, np.arange(2, 1200, 3), Job(1, 1))) for one in (calibrated, narrowed)
+    )
     assert (good["verdict"], bad["verdict"]) == ("no fault found", "too narrow")
     assert good["coverage_80"] == pytest.approx(0.8, abs=3.5 * np.sqrt(0.16 / good["values"]))
     assert good["crps"] < bad["crps"] and good["values"] == bad["values"]

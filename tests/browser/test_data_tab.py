@@ -3,7 +3,7 @@ import json
 import pandas as pd
 from playwright.sync_api import expect
 
-from imputers import limits
+from imputers.core import limits
 from tests.browser.standards import meets_the_standards
 from tests.trials import ROOT, trial
 

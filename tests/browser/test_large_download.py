@@ -4,8 +4,8 @@ import sys
 import pytest
 
 from imputers.cli import main
+from tests.cli.test_memory import CAP, wordy_trial
 from tests.driving import TRIALFILL, serving
-from tests.test_memory import CAP, wordy_trial
 
 
 @pytest.mark.slow

@@ -27,7 +27,7 @@ def test_an_edited_prior_is_used_by_a_run_that_starts_as_the_tab_opens(user, tri
     user.type_prior("Visit 1 β mean", "0.75")
     user.upload(trial_file)
     user.page.evaluate("""() => {
-        document.querySelector(".nav-link[data-value=linear_regression]").click();
+        document.querySelector(".nav-link[data-value=regression]").click();
         document.getElementById("regression-run-run").click();
     }""")
     assert finished_plan(user, tmp_path)["method"]["prior"]["2"]["beta_mean"] == 0.75

@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
-from imputers import limits
+from imputers.core import limits
 from tests.browser.journeys import start_long_run
 from tests.driving import serving
 from tests.trials import ROOT, trial
@@ -38,7 +38,8 @@ def test_users_share_one_worker_and_nothing_else(visit, tmp_path):
 def test_an_unexpected_error_shows_a_message_and_keeps_the_data(visit, trial_file):
     broken_once = """
 import sys
-from imputers import background, cli
+from imputers.execution import background
+from imputers import cli
 working = background._supervise
 def fail(*arguments):
     background._supervise = working

@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 import imputers
-from imputers import outputs
 from imputers.analysis.analyse import POOLED_COLUMNS
 from imputers.cli import main
+from imputers.report import files as outputs
 from tests.tools import skip_unless_ci
 from tests.trials import ROLES, ROOT, study_of, trial
 

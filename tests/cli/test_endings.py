@@ -98,7 +98,7 @@ def test_a_closed_pipe_still_gives_the_results(tmp_path):
 # The real server, with a run under way that reports no progress, as in a long step.
 SERVER_AT_WORK = """
 import asyncio, functools, uvicorn
-from imputers import background
+from imputers.execution import background
 starting = uvicorn.Server.startup
 async def startup(self, *arguments, **keywords):
     await starting(self, *arguments, **keywords)

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from imputers import InputError, memory
+from imputers import InputError
+from imputers.core import memory
 from tests.processes import command, ending, run_arguments
 from tests.trials import trial
 
@@ -36,7 +37,7 @@ def test_a_trial_whose_data_sets_are_large_is_written_under_the_cap(tmp_path):
 
 def test_imputations_that_cannot_fit_are_refused_before_they_are_drawn(tmp_path):
     room_for_500_mb = """
-import psutil, resource, imputers.results_folder
+import psutil, resource, imputers.report.folder
 cap = psutil.Process().memory_info().vms + 500_000_000
 resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
 """

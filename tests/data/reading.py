@@ -2,9 +2,9 @@
 
 import pandas as pd
 
+from imputers.core.messages import Caution
 from imputers.data.files.formats import parse_file
 from imputers.data.files.options import Account, FileOptions
-from imputers.messages import Caution
 from tests.trials import ROOT
 
 FORMATS, CASES = ROOT / "tests" / "formats", ROOT / "tests" / "cases"

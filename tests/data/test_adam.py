@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from imputers import InputError, read_table, run_plan
+from imputers.core.messages import Caution
 from imputers.data.guess import guess_roles
 from imputers.data.rows.adam import derivation
-from imputers.messages import Caution
 from tests.data.adam import ROLES, assert_same_study, bds, study_of, with_rows
 from tests.trials import real_file, trial
 from tests.trials import study_of as plain_study

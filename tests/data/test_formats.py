@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from imputers import InputError, limits
+from imputers import InputError
+from imputers.core import limits
 from imputers.data.files.nesting import is_nested_too_deeply
 from tests.data.reading import CASES, FORMATS, Read
 from tests.trials import real_file

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from imputers import InputError, limits, read_table, run_plan
+from imputers import InputError, read_table, run_plan
+from imputers.core import limits
 from imputers.data.dataset import Dataset
 from imputers.data.files.options import FileOptions
 from imputers.data.guess import guess_roles
@@ -18,8 +19,8 @@ from imputers.data.study import build_study
 from imputers.formula.design import design_matrix
 from imputers.formula.terms import parse_formula
 from imputers.formula.variables import Variable
-from imputers.plan import Plan, parse_plan
-from imputers.run import planned_study
+from imputers.plans.plan import Plan, parse_plan
+from imputers.plans.run import planned_study
 from tests.data.forms import PLAN, TABLE, written
 from tests.trials import ROLES, ROOT, trial
 

@@ -1,7 +1,8 @@
 import pandas as pd
 import pytest
 
-from imputers import InputError, limits, read_table
+from imputers import InputError, read_table
+from imputers.core import limits
 from imputers.data.read import parse_table
 
 CLEAN = "id,arm,y\n1,Placébo,-1.5\n2,Drug,\n3,Drug,2\n"

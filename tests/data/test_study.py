@@ -2,7 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from imputers import InputError, Study, limits
+from imputers import InputError, Study
+from imputers.core import limits
 from imputers.data import layout
 from imputers.data.missingness import KINDS, counts_by_visit, pattern_kinds
 from imputers.data.visits import time_order

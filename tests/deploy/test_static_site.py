@@ -11,7 +11,7 @@ import pytest
 from playwright.sync_api import expect
 
 from imputers.cli import main
-from imputers.static_site import COPIED, REQUIREMENTS
+from imputers.cli.static_site import COPIED, REQUIREMENTS
 from tests.browser.journeys import cancel_and_go_on, main_job, start_long_run
 from tests.deploy.environments import program, run
 from tests.deploy.test_exported_site import run_every_example
@@ -124,8 +124,8 @@ for module in {sorted(imported_by(staged) & sys.stdlib_module_names)}:
     importlib.import_module(module)
 sys.dont_write_bytecode = True
 sys.path.insert(0, "/app")
-from imputers.background import has_threads, run_steps
-from imputers.steps import Progress
+from imputers.execution.background import has_threads, run_steps
+from imputers.core.steps import Progress
 reports = []
 task = asyncio.ensure_future(run_steps(lambda: (Progress(0, "") for _ in itertools.count()), reports.append))
 await asyncio.sleep(0.3)

@@ -6,8 +6,9 @@ from functools import partial
 
 import pytest
 
-from imputers import InputError, background
-from imputers.steps import Progress
+from imputers import InputError
+from imputers.core.steps import Progress
+from imputers.execution import background
 
 
 def work(seconds=0.0, error=None):

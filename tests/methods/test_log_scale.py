@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from imputers import Chained, InputError, Joint, LatentClass, Normal, impute, run_plan, shift
-from imputers.messages import Caution
+from imputers.core.messages import Caution
 from imputers.methods.registry import METHODS
 from imputers.plots import classes
 from tests.analysis.cases import run_case, table_of, told

@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 from imputers import InputError, impute
-from imputers.methods.protocol import imputing
+from imputers.core.steps import finish
+from imputers.methods.protocol import run_method
 from imputers.methods.registry import METHODS, method_from_json
 from imputers.sampling.job import BLOCK_SIZE, Job
-from imputers.steps import finish
 from tests.trials import study_of, trial
 
 # Short chains keep the promises as well as long ones.
@@ -55,7 +55,7 @@ def test_the_seed_alone_decides_the_result(method):
     expected = outcomes(impute(suited(method, table), method, m, seed=7))
     shuffled = suited(method, table.dropna().sample(frac=1, random_state=1))
     with ThreadPoolExecutor(2) as workers:
-        np.testing.assert_array_equal(outcomes(finish(imputing(shuffled, method, Job(m, 7, workers)))), expected)
+        np.testing.assert_array_equal(outcomes(finish(run_method(shuffled, method, Job(m, 7, workers)))), expected)
     other = outcomes(impute(suited(method, table), method, m, seed=8))
     assert np.array_equal(other, expected, equal_nan=True) != method.proper
 
@@ -115,6 +115,6 @@ def test_it_runs_or_says_why_it_does_not_apply(method):
 
 def test_it_yields_progress_and_survives_a_plan(method):
     fractions = []
-    finish(imputing(suited(method, trial()), method, Job(2, 1)), lambda progress: fractions.append(progress.fraction))
+    finish(run_method(suited(method, trial()), method, Job(2, 1)), lambda progress: fractions.append(progress.fraction))
     assert fractions and fractions == sorted(fractions) and 0 <= fractions[0] <= fractions[-1] <= 1
     assert method_from_json(method.to_json()) == method

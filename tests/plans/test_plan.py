@@ -4,10 +4,10 @@ import pandas as pd
 import pytest
 
 from imputers import InputError
+from imputers.core.steps import finish
 from imputers.data.dataset import Dataset
-from imputers.plan import parse_plan
-from imputers.run import running
-from imputers.steps import finish
+from imputers.plans.plan import parse_plan
+from imputers.plans.run import carry_out
 from tests.trials import ROLES, ROOT, trial
 
 FORMATS = ROOT / "tests" / "formats"
@@ -15,7 +15,7 @@ DATASET = Dataset.parse(trial().to_csv(index=False).encode())
 
 
 def run(plan, dataset=DATASET):
-    return finish(running(parse_plan(json.dumps(plan).encode()), dataset))
+    return finish(carry_out(parse_plan(json.dumps(plan).encode()), dataset))
 
 
 def contains(whole, part):
@@ -29,7 +29,9 @@ def test_a_saved_plan_of_each_released_format_opens_whole_and_runs(path):
     plan = parse_plan(path.read_bytes())
     assert contains(plan.to_json(), json.loads(path.read_text()))
     data = FORMATS / ("wide.csv" if plan.data.visit_columns else "long.csv")
-    assert finish(running(plan, Dataset.parse(data.read_bytes(), plan.file))).tables["pooled"]["std_error"].gt(0).all()
+    assert (
+        finish(carry_out(plan, Dataset.parse(data.read_bytes(), plan.file))).tables["pooled"]["std_error"].gt(0).all()
+    )
 
 
 def test_the_written_plan_has_its_defaults_and_repeats_the_result():

@@ -6,10 +6,10 @@ import statsmodels.api as sm
 
 from imputers import InputError, LinearRegression, Study, VisitPrior, impute, read_priors, read_table
 from imputers.data.read import parse_numbers
-from imputers.methods.linear_regression.checks import conflict, rescaled, share_outside
-from imputers.methods.linear_regression.elicitation import correlations_with_final
-from imputers.methods.linear_regression.prior_file import parse_priors, priors_table
-from imputers.outputs import table_csv
+from imputers.priors.conflict import conflict, rescaled, share_outside
+from imputers.priors.elicitation import correlations_with_final
+from imputers.priors.files import parse_priors, priors_table
+from imputers.report.files import table_csv
 from tests.trials import ANTIDEPRESSANT, ROOT, real_file, study_of, trial
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from imputers import Chained, Study, csv_text, impute
+from imputers import Chained, Study, impute
 from imputers.methods.imputations import Cells, Imputations
+from imputers.report import csv_text
 from tests.trials import study_of, trial
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from imputers.arrays import Flags, Floats, Integers
+from imputers.core.arrays import Flags, Floats, Integers
 
 
 @dataclass(frozen=True, eq=False)

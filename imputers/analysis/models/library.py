@@ -7,7 +7,7 @@ import numpy as np
 
 from imputers.analysis.models.data import Data, Fit
 from imputers.analysis.models.newton import maximise
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
 
 _SIGNED_LINKS = ("Identity", "InversePower")
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from imputers.analysis.models.data import Data, Fits, by_group
-from imputers.messages import InputError
+from imputers.core.messages import InputError
 
 
 def fit_linear(data: Data, sets: int) -> Fits:

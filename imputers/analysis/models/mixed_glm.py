@@ -11,7 +11,7 @@ from scipy.special import expit, logsumexp
 
 from imputers.analysis.models.data import Data, Fit, by_group
 from imputers.analysis.models.newton import maximise
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
 
 NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(40)
 WEIGHTS = _WEIGHTS / _WEIGHTS.sum()

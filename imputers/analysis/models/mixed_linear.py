@@ -6,7 +6,7 @@ Statsmodels' MixedLM loops over the groups in Python, which is too slow to repea
 import numpy as np
 
 from imputers.analysis.models.data import Data, Fit, FitFailed, by_group
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
 
 
 def fit_mixed_linear(data: Data) -> Fit:

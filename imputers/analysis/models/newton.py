@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from imputers.analysis.models.data import Fit, FitFailed
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
 
 
 def inverse_information(information: Floats) -> Floats:

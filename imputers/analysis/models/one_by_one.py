@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from imputers.analysis.models.data import Data, Fit, FitFailed, Fits, by_group
-from imputers.arrays import Flags, Floats
+from imputers.core.arrays import Flags, Floats
 
 # The variance, on the link scale, past which a direction is taken to have no finite estimate.
 _UNBOUNDED = 100.0

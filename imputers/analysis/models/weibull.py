@@ -4,7 +4,7 @@ import numpy as np
 
 from imputers.analysis.models.data import Data, Fit
 from imputers.analysis.models.newton import maximise
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
 
 
 def fit_weibull(data: Data) -> Fit:

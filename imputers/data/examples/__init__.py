@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
 from imputers.data.examples import adam
 from imputers.data.examples.visits import simulate_visits as simulate_visits
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
 from imputers.data.examples.visits import simulate_visits
 
 _SIZE, _WEEKS = 180, np.array([4, 8, 12])

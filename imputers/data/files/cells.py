@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from imputers.core.messages import InputError, quote
 from imputers.data.files import gaps, identifiers
 from imputers.data.files.characters import clean, one_spelling
 from imputers.data.files.options import WHERE, Account, FileOptions, by_column
-from imputers.messages import InputError, quote
 
 NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _GROUPED = {

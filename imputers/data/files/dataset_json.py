@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from imputers import limits
+from imputers.core import limits
+from imputers.core.messages import Caution, InputError, count, quote
+from imputers.core.settings import label
 from imputers.data.files.cells import NUMBER, read_number
 from imputers.data.files.characters import clean
 from imputers.data.files.dates import with_sas_dates
@@ -15,8 +17,6 @@ from imputers.data.files.nesting import is_nested_too_deeply
 from imputers.data.files.options import Account, FileOptions
 from imputers.data.files.stored import StoredColumn, require_size
 from imputers.data.files.text import decode, require_room
-from imputers.messages import Caution, InputError, count, quote
-from imputers.settings import label
 
 _START = re.compile(rb'\s*(\{\s*("|\}|$)|\[\s*(\{|\[|\]\s*$|("[^"]*"|[-0-9.]+)\s*(,|\]\s*$)))')
 _SPACE = re.compile(r"\s*")

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from imputers.core.messages import InputError
 from imputers.data.files.cells import typed_columns
 from imputers.data.files.dataset_json import is_json, json_columns, unpacked
 from imputers.data.files.options import Account, FileOptions
@@ -11,7 +12,6 @@ from imputers.data.files.stata import is_stata, stata_columns
 from imputers.data.files.stored import StoredColumn, stored_table
 from imputers.data.files.text import text_records
 from imputers.data.files.transport import transport_columns
-from imputers.messages import InputError
 
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",

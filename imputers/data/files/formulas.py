@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 from openpyxl.utils import column_index_from_string, get_column_letter
 
+from imputers.core.messages import Caution, InputError, listing
 from imputers.data.files.cells import NUMBER
 from imputers.data.files.options import WHERE, Account, FileOptions
 from imputers.data.files.sheet import Place, Sheet
-from imputers.messages import Caution, InputError, listing
 
 _OPERAND = r"([A-Z]{1,3}[0-9]{1,7}|[0-9]+(?:\.[0-9]+)?)"
 _SIMPLE = re.compile(rf"=?{_OPERAND}(?:([-+*/]){_OPERAND})?")

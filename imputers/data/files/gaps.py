@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable
 
+from imputers.core.messages import Caution, count, listing, quote
 from imputers.data.files.options import WHERE, FileOptions, by_column
-from imputers.messages import Caution, count, listing, quote
 
 MISSING = frozenset({"", "NA", "N/A", "n/a", ".", "NaN", "nan", "NULL", "#N/A", "#NULL!"})
 # Among numbers only, where they can mean nothing else: other letter cases, and SAS's special missing values.

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from imputers import limits
+from imputers.core import limits
 
 _SUBJECT = re.compile(
     r"(?i)(unique|study)?[ _.-]?(u?subj(ect)?|patient|participant|person)|[ps]?id"

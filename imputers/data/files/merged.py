@@ -3,12 +3,12 @@
 from bisect import bisect_left, bisect_right
 from collections import Counter
 
+from imputers.core.messages import listing, quote
 from imputers.data.files.cells import NUMBER
 from imputers.data.files.options import Account, Records
 from imputers.data.files.outline import Outline
 from imputers.data.files.sheet import Merge, Sheet
 from imputers.data.files.text import require_room
-from imputers.messages import listing, quote
 
 _MOST_TIERS = 4
 

@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from imputers.messages import InputError, matching, quote, suggestion
-from imputers.settings import Label, Settings, Whole
+from imputers.core.messages import InputError, matching, quote, suggestion
+from imputers.core.settings import Label, Settings, Whole
 
 WHERE = "under 'Reading the file' on the Data tab, or under 'file' in a plan"
 

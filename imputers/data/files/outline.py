@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imputers import limits
+from imputers.core import limits
+from imputers.core.messages import InputError, count, listing, quote
 from imputers.data.files.characters import clean_name
 from imputers.data.files.options import WHERE, Account, FileOptions, Records
 from imputers.data.files.units import is_units_row
-from imputers.messages import InputError, count, listing, quote
 
 NO_ROWS = "The file has column names but no rows of data. Check that it was saved whole."
 _MOST_TITLE_ROWS = 50

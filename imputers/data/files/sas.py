@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from pandas.io.sas.sas7bdat import SAS7BDATReader
 
+from imputers.core.messages import InputError
 from imputers.data.files.dates import with_sas_dates
 from imputers.data.files.options import Account, FileOptions
 from imputers.data.files.stored import StoredColumn, decoded, require_size
-from imputers.messages import InputError
 
 _DAMAGED = "This SAS file is damaged, or of a kind that cannot be read. Export it as a transport file, or as CSV."
 

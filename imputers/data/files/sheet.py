@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 from openpyxl.worksheet._reader import FORMULA_TAG, VALUE_TAG, WorkSheetParser
 
-from imputers import limits
+from imputers.core import limits
+from imputers.core.settings import label
 from imputers.data.files.characters import visible
 from imputers.data.files.text import require_room
-from imputers.settings import label
 
 # How a workbook writes a character that XML cannot hold, such as _x000D_ for a carriage return.
 _ESCAPED = re.compile(r"_x(00[01][0-9A-F]|00A[0D]|20[0-6][0-9A-F]|FEFF)_")

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from pandas.io.stata import StataReader
 
+from imputers.core.messages import InputError
 from imputers.data.files.dates import with_stata_dates
 from imputers.data.files.options import Account, FileOptions
 from imputers.data.files.stored import StoredColumn, decoded, require_size
-from imputers.messages import InputError
 
 # Before Stata 13, a file began with its version, its byte order and a 1.
 _START = re.compile(rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01")

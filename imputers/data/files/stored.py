@@ -8,15 +8,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from imputers import limits
+from imputers.core import limits
+from imputers.core.messages import InputError
+from imputers.core.settings import label
 from imputers.data.files.cells import numbers, stored_text
 from imputers.data.files.gaps import missing_codes
 from imputers.data.files.options import WHERE, Account, FileOptions, by_column
 from imputers.data.files.outline import NO_ROWS, column_names
 from imputers.data.files.text import detect_encoding, require_room
 from imputers.data.files.value_labels import with_labels
-from imputers.messages import InputError
-from imputers.settings import label
 
 
 @dataclass(frozen=True)

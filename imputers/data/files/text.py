@@ -7,10 +7,10 @@ import re
 from collections import Counter
 from itertools import islice
 
-from imputers import limits
+from imputers.core import limits
+from imputers.core.messages import InputError
 from imputers.data.files.characters import visible
 from imputers.data.files.options import WHERE, Account, FileOptions, Records
-from imputers.messages import InputError
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _MARKS = (

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from imputers.core.messages import InputError
 from imputers.data.files.options import Account, FileOptions
 from imputers.data.files.sas import sas_numbers, sas_texts
 from imputers.data.files.stored import StoredColumn, decoded, require_size
-from imputers.messages import InputError
 
 _RECORD = 80
 _HEADER = b"HEADER RECORD*******"

@@ -5,11 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
+from imputers.core.messages import Caution, listing, quote
+from imputers.core.settings import label
 from imputers.data.files.cells import NUMBER, numbers, read_number
 from imputers.data.files.characters import clean
 from imputers.data.files.options import WHERE, Account
-from imputers.messages import Caution, listing, quote
-from imputers.settings import label
 
 _NO_ANSWER = re.compile(
     r"(?i).*\b(missing|refused|declined|unknown|don.?t know|no (answer|response|data)|n/a|lost to|withdr[ae]wn?"

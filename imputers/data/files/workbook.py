@@ -10,14 +10,14 @@ from typing import Any
 import openpyxl
 from openpyxl.utils import get_column_letter
 
-from imputers import limits
+from imputers.core import limits
+from imputers.core.messages import Caution, InputError, count, listing, matching, quote, suggestion
 from imputers.data.files import merged
 from imputers.data.files.formulas import check_formulas
 from imputers.data.files.options import WHERE, Account, FileOptions, Records
 from imputers.data.files.outline import Outline, header_row, outline
 from imputers.data.files.sheet import Sheet, holds_a_table, read_sheet
 from imputers.data.files.text import require_room
-from imputers.messages import Caution, InputError, count, listing, matching, quote, suggestion
 
 _AWAITS_CALCULATION = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 

@@ -5,8 +5,8 @@ from typing import Literal
 
 import pandas as pd
 
+from imputers.core.messages import matching
 from imputers.data import columns
-from imputers.messages import matching
 
 Derivation = Literal["imputed", "measured", "unknown"]
 

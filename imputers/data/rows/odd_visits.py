@@ -13,14 +13,14 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from imputers import limits
-from imputers.arrays import Floats
+from imputers.core import limits
+from imputers.core.arrays import Floats
+from imputers.core.messages import matching
 from imputers.data import columns
 from imputers.data.files.cells import NUMBER
 from imputers.data.roles import Roles
 from imputers.data.rows import adam
 from imputers.data.visits import time_order
-from imputers.messages import matching
 
 # The first three are set aside. An `unclear` visit needs the user's decision, and a `doubtful` one is questioned.
 Kind = Literal["baseline", "summary", "unscheduled", "unclear", "doubtful"]

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from imputers.core.messages import Caution, count, listing
 from imputers.data import columns, layout
 from imputers.data.files.options import FileOptions
 from imputers.data.roles import Roles
 from imputers.data.rows import adam, roster, set_aside
 from imputers.data.rows.keep import ZERO_AT_BASELINE, Selection, choose_rows
 from imputers.data.rows.subject_table import join_subjects
-from imputers.messages import Caution, count, listing
 
 
 class Prepared(NamedTuple):

@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 
+from imputers.core.messages import count, listing
 from imputers.data import columns, layout
 from imputers.data.roles import Roles
 from imputers.data.rows import adam
-from imputers.messages import count, listing
 
 # In order of preference.
 _SUBJECT_NAMES = (

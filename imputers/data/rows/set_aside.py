@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from imputers.core.messages import Caution, InputError, count, listing, matching, quote, suggestion
 from imputers.data import columns
 from imputers.data.roles import Roles
 from imputers.data.rows import adam
 from imputers.data.rows.keep import Selection
 from imputers.data.rows.odd_visits import Oddity, odd_visits, order_by_number, own_label, visit_names
 from imputers.data.visits import time_order
-from imputers.messages import Caution, InputError, count, listing, matching, quote, suggestion
 
 _VISITS_SETTING = "'Visits set aside' on the Data tab, or 'set_aside' under 'data' in a plan"
 _FLAG_SETTING = "'Analysis flag' on the Data tab, or 'analysis_flag' under 'data' in a plan"

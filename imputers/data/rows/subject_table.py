@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from imputers.core.messages import Caution, InputError, count, listing, matching, quote, suggestion
 from imputers.data import columns, layout
 from imputers.data.files.cells import NUMBER
 from imputers.data.roles import Roles
 from imputers.data.rows import adam, roster
 from imputers.data.rows.keep import Selection, describe, rows_with
-from imputers.messages import Caution, InputError, count, listing, matching, quote, suggestion
 
 
 class Joined(NamedTuple):

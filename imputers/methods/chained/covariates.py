@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from imputers.messages import InputError, listing, quote
+from imputers.core.messages import InputError, listing, quote
+from imputers.core.steps import Steps
 from imputers.methods.chained.sampler import run_chains
 from imputers.methods.chained.wide import Wide
 from imputers.methods.imputations import Imputations
 from imputers.sampling.job import Job
-from imputers.steps import Steps
 
 ITERATIONS = 10
 

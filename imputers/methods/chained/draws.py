@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
 from imputers.sampling.logits import Cumulative, Drawn, Multinomial, draw_logit
 from imputers.sampling.multinomial import draw_categories
 

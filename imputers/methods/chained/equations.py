@@ -5,13 +5,13 @@ from typing import Literal
 
 import numpy as np
 
-from imputers.arrays import Floats, Integers
+from imputers.core.arrays import Floats, Integers
+from imputers.core.steps import Progress, Steps
 from imputers.formula.design import estimable
 from imputers.methods.chained import draws
 from imputers.methods.chained.relations import Relation
 from imputers.methods.chained.wide import Column, Wide
 from imputers.sampling.logits import Drawn
-from imputers.steps import Progress, Steps
 
 Numeric = Literal["pmm", "normal"]
 _MOST_PARAMETERS = 200

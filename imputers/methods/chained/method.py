@@ -5,8 +5,10 @@ from typing import Annotated
 
 from pydantic import Field
 
+from imputers.core.messages import count, listing
+from imputers.core.settings import Whole
+from imputers.core.steps import Steps
 from imputers.data.study import Study
-from imputers.messages import count, listing
 from imputers.methods.chained.covariates import ITERATIONS
 from imputers.methods.chained.equations import Numeric
 from imputers.methods.chained.sampler import ChainedFit, run_chains
@@ -15,8 +17,6 @@ from imputers.methods.imputations import Cells, Imputations, far_out, hold_withi
 from imputers.methods.predictors import by_visit, require_every_arm_at_every_visit
 from imputers.methods.protocol import Method
 from imputers.sampling.job import Job
-from imputers.settings import Whole
-from imputers.steps import Steps
 
 MODELS = {
     "pmm": "predictive mean matching",

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from imputers.arrays import Floats, Integers
+from imputers.core.arrays import Floats, Integers
 from imputers.methods.chained.wide import Column, Wide
 
 _EXACT = 1e-7

@@ -7,14 +7,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from imputers.arrays import Floats
-from imputers.messages import Caution, count, listing
+from imputers.core.arrays import Floats
+from imputers.core.messages import Caution, count, listing
+from imputers.core.steps import Progress, Steps
 from imputers.methods.chained.equations import Completed, Equation, Numeric, plan_equations
 from imputers.methods.chained.relations import find_relations
 from imputers.methods.chained.wide import Column, Wide
 from imputers.methods.imputations import Cells
 from imputers.sampling.job import Job
-from imputers.steps import Progress, Steps
 
 _STREAM = 90  # apart from those of the methods that fill their covariates here
 

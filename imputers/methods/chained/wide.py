@@ -7,9 +7,9 @@ from typing import Literal
 
 import numpy as np
 
-from imputers.arrays import Flags, Floats, Integers
+from imputers.core.arrays import Flags, Floats, Integers
+from imputers.core.messages import InputError, quote
 from imputers.data.visits import visit_name
-from imputers.messages import InputError, quote
 from imputers.methods.imputations import Imputations
 
 Kind = Literal["numeric", "binary", "ordinal", "nominal"]

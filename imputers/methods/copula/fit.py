@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
 from imputers.methods.copula.structures import Comparison, Correlation
 from imputers.methods.multivariate.table import VisitFits, VisitTable
 

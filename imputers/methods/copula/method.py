@@ -6,9 +6,10 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import PlainValidator
 
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
+from imputers.core.messages import InputError, count, listing, quote
+from imputers.core.steps import Steps, within
 from imputers.data.study import Study
-from imputers.messages import InputError, count, listing, quote
 from imputers.methods.chained.covariates import fill_covariates
 from imputers.methods.copula import single
 from imputers.methods.copula.fit import CopulaFit
@@ -26,7 +27,6 @@ from imputers.methods.multivariate.table import VisitFits, VisitTable
 from imputers.methods.predictors import Predictors, fewest_in_a_cell, require_every_arm_at_every_visit
 from imputers.methods.protocol import Method
 from imputers.sampling.job import Job
-from imputers.steps import Steps, within
 
 _CLEARLY_WORSE = 10  # in AIC
 _FEW_DONORS = 15

@@ -5,8 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from imputers import limits
-from imputers.arrays import Floats
+from imputers.core import limits
+from imputers.core.arrays import Floats
+from imputers.core.steps import Steps
 from imputers.methods.copula.scores import RankScores, StandardScores
 from imputers.methods.copula.structures import Correlation
 from imputers.methods.multivariate.chains import Sampled, sample
@@ -17,7 +18,6 @@ from imputers.methods.multivariate.table import VisitFits, VisitTable
 from imputers.methods.predictors import fewest_in_a_cell
 from imputers.sampling.gaps import Gaps
 from imputers.sampling.job import Job
-from imputers.steps import Steps
 
 Scores = StandardScores | RankScores
 _VALUES_A_PIECE, _MOST_PIECES = 15, 8

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from imputers.arrays import Floats, Integers
+from imputers.core.arrays import Floats, Integers
 
 
 @dataclass(frozen=True, eq=False)

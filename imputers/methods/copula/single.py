@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from imputers.arrays import Floats, Integers
-from imputers.messages import InputError
+from imputers.core.arrays import Floats, Integers
+from imputers.core.messages import InputError
 from imputers.methods.multivariate.covariance import Structure, correlation_matrix, lowest_rho
 from imputers.sampling.gaps import Gaps
 

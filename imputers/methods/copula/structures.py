@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from imputers.arrays import Floats, Integers
+from imputers.core.arrays import Floats, Integers
+from imputers.core.steps import Progress, Steps
 from imputers.methods.multivariate.covariance import (
     RIDGE,
     Structure,
@@ -17,7 +18,6 @@ from imputers.methods.multivariate.covariance import (
 )
 from imputers.methods.multivariate.table import VisitFits
 from imputers.sampling.gaps import Gaps
-from imputers.steps import Progress, Steps
 
 Correlation = Literal["ar1", "compound", "unstructured"]
 TITLES = {"ar1": "AR(1)", "compound": "Compound symmetry", "unstructured": "Unstructured"}

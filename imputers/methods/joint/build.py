@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imputers import limits
-from imputers.arrays import Floats, Integers
+from imputers.core import limits
+from imputers.core.arrays import Floats, Integers
+from imputers.core.messages import InputError, count, listing, quote
 from imputers.formula.design import design_matrix
 from imputers.formula.families import response_of
 from imputers.formula.terms import Formula
 from imputers.formula.variables import Variable, numbers
-from imputers.messages import InputError, count, listing, quote
 from imputers.methods.joint import survival
 from imputers.methods.joint.densities import Density
 from imputers.methods.joint.effects import Effects

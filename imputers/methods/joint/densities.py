@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import digamma, expit, gammaln, ndtri
 
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
 from imputers.formula.families import Link
 from imputers.formula.links import mean_and_slope
 from imputers.methods.joint.hyperparameters import Hyperparameters

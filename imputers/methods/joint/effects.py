@@ -10,7 +10,7 @@ from functools import reduce
 
 import numpy as np
 
-from imputers.arrays import Floats, Integers
+from imputers.core.arrays import Floats, Integers
 from imputers.methods.joint.hyperparameters import Hyperparameters
 from imputers.sampling.gaussian import TinyCholesky
 

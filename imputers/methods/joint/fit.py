@@ -5,7 +5,7 @@ from functools import cached_property
 
 import pandas as pd
 
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
 from imputers.methods.joint.sequence import Sequence
 from imputers.sampling.diagnostics import posterior_table
 

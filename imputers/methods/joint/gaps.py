@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imputers.arrays import Floats, Integers
+from imputers.core.arrays import Floats, Integers
 from imputers.methods.joint.submodel import Submodel
 
 _CANDIDATES = 5

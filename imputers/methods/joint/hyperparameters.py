@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from imputers.settings import Number, Settings
+from imputers.core.settings import Number, Settings
 
 Positive = Annotated[Number, Field(ge=1e-6, le=1e6)]
 

@@ -6,11 +6,13 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from imputers import limits
+from imputers.core import limits
+from imputers.core.messages import Caution, InputError, count, listing, matching, quote, suggestion
+from imputers.core.settings import Label, Number, Whole
+from imputers.core.steps import Progress, Steps
 from imputers.data.study import Study
 from imputers.formula.model import Analysis
 from imputers.formula.terms import term_name
-from imputers.messages import Caution, InputError, count, listing, matching, quote, suggestion
 from imputers.methods.imputations import Cells, Imputations, OwnAnalysis, hold_within_bounds
 from imputers.methods.joint.build import Builder, Network
 from imputers.methods.joint.densities import DENSITIES, GammaOfConstantShape
@@ -22,8 +24,6 @@ from imputers.methods.log_scale import SETTING
 from imputers.methods.protocol import Method
 from imputers.sampling.diagnostics import ess_and_rhat
 from imputers.sampling.job import Job
-from imputers.settings import Label, Number, Whole
-from imputers.steps import Progress, Steps
 
 _ROUGH = 1.1  # the R-hat asked of parameters other than coefficients
 

@@ -4,12 +4,12 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from imputers.arrays import Flags, Floats, Integers
+from imputers.core.arrays import Flags, Floats, Integers
+from imputers.core.messages import InputError, quote
 from imputers.formula.design import design_matrix, estimable
 from imputers.formula.syntax import Node
 from imputers.formula.terms import Term
 from imputers.formula.variables import Variable, compute, evaluate
-from imputers.messages import InputError, quote
 
 Rows = Integers | slice
 

@@ -5,16 +5,16 @@ from math import ceil
 
 import numpy as np
 
-from imputers.arrays import Floats, Integers
+from imputers.core.arrays import Floats, Integers
+from imputers.core.messages import InputError
+from imputers.core.steps import Progress, Steps
 from imputers.data.study import Study
-from imputers.messages import InputError
 from imputers.methods.joint.build import Network
 from imputers.methods.joint.submodel import Submodel
 from imputers.methods.joint.summary import all_draws, state_of
 from imputers.methods.joint.updates import Updater
 from imputers.sampling.diagnostics import ess_and_rhat
 from imputers.sampling.job import Job
-from imputers.steps import Progress, Steps
 
 _SETTLING, _WARM_UP, _FIRST_CHECK = 5, 40, 100
 _ADAPT_AT = (5, 12, 22, 32)

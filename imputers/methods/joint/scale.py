@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
 from imputers.formula.families import FAMILIES, Link
 
 

@@ -6,13 +6,13 @@ from typing import Literal
 
 import numpy as np
 
+from imputers.core.messages import InputError, listing, quote, suggestion
 from imputers.data.study import Study
 from imputers.formula.families import FAMILIES, Link
 from imputers.formula.model import Analysis, Marker
 from imputers.formula.syntax import Node, as_written
 from imputers.formula.terms import Formula, Random, parse_formula
 from imputers.formula.variables import Variable, compute
-from imputers.messages import InputError, listing, quote, suggestion
 
 COVARIATE_FAMILIES = tuple(
     name for name, family in FAMILIES.items() if family.kind != "survival" and name != "quasipoisson"

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from imputers.arrays import Flags, Floats, Integers
+from imputers.core.arrays import Flags, Floats, Integers
 from imputers.formula.links import mean_and_slope
 from imputers.methods.joint.densities import Density, Evaluated
 from imputers.methods.joint.effects import Effects

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
+from imputers.core.settings import label
 from imputers.data.study import Study
 from imputers.methods.joint.densities import Ordinal
 from imputers.methods.joint.submodel import Submodel
-from imputers.settings import label
 
 
 def state_of(model: Submodel) -> list[Floats]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
 
 # The 15-point Gauss-Kronrod rule on [−1, 1], from the middle outward.
 _NODES = (

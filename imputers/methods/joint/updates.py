@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
 from imputers.methods.joint.densities import Normal
 from imputers.methods.joint.submodel import Submodel
 from imputers.sampling.gaussian import draw_from_precision

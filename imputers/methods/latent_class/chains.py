@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from imputers.arrays import Floats, Integers
+from imputers.core.arrays import Floats, Integers
+from imputers.core.steps import Progress, Steps
 from imputers.methods.latent_class.model import Observations, Priors, State
 from imputers.methods.latent_class.sweep import sweep
-from imputers.steps import Progress, Steps
 
 _CELLS_IN_CACHE = 32_000  # lanes x rows; larger batches are slower for each lane
 
@@ -56,7 +56,7 @@ def run_chains(
     total = schedule.burn_in + schedule.kept
     snapshot_at = set((np.arange(1, schedule.snapshots + 1) * schedule.kept // schedule.snapshots - 1).tolist())
     sweeps_a_report = int(np.clip(200_000 // (lanes * len(data.z)), 1, 25))
-    running = np.zeros((lanes, count, len(data.groups.sizes)))
+    carry_out = np.zeros((lanes, count, len(data.groups.sizes)))
     draws, shares, snapshots = [], [], []
     for done in range(total):
         if done % sweeps_a_report == 0:
@@ -69,10 +69,10 @@ def run_chains(
             probabilities = (state.classes[:, None] == np.arange(count)[:, None]).astype(float)
         elif done > schedule.burn_in:
             # Labels are matched to the lane's own past; the running state keeps its labels.
-            orders = np.array([best_order(*pair) for pair in zip(running, probabilities, strict=True)])
+            orders = np.array([best_order(*pair) for pair in zip(carry_out, probabilities, strict=True)])
             if (orders != np.arange(count)).any():
                 kept, probabilities = _relabelled(state, orders), probabilities[np.arange(lanes)[:, None], orders]
-        running += probabilities
+        carry_out += probabilities
         shares.append(probabilities.mean(axis=-1))
         draws.append(parameters_only(kept))
         if done - schedule.burn_in in snapshot_at:
@@ -83,7 +83,7 @@ def run_chains(
             all_draws.lanes(range(lane, len(all_draws.level), lanes)),
             np.array(shares)[:, lane],
             all_snapshots.lanes(range(lane, len(all_snapshots.level), lanes)),
-            running[lane] / schedule.kept,
+            carry_out[lane] / schedule.kept,
         )
         for lane in range(lanes)
     ]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imputers.arrays import Flags, Floats, Integers
+from imputers.core.arrays import Flags, Floats, Integers
 from imputers.methods.latent_class.scale import DECIMALS
 
 

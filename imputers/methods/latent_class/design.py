@@ -7,10 +7,10 @@ from typing import Literal
 
 import numpy as np
 
-from imputers.arrays import Flags, Floats
+from imputers.core.arrays import Flags, Floats
+from imputers.core.messages import InputError, quote
 from imputers.data.study import Study
 from imputers.formula.design import estimable
-from imputers.messages import InputError, quote
 from imputers.methods.latent_class.covariates import Unknown, fill_covariate
 from imputers.methods.latent_class.scale import DECIMALS
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from imputers.arrays import Floats, Integers
+from imputers.core.arrays import Floats, Integers
 from imputers.methods.latent_class.model import State
 from imputers.methods.latent_class.problem import Problem
 from imputers.sampling import laplace

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import xlogy
 
-from imputers.arrays import Floats, Integers
+from imputers.core.arrays import Floats, Integers
 from imputers.data.study import Study
 from imputers.methods.latent_class.chains import Chain
 from imputers.methods.latent_class.fitting import MedianFit

@@ -5,15 +5,15 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from imputers.arrays import Floats
-from imputers.messages import count
+from imputers.core.arrays import Floats
+from imputers.core.messages import count
+from imputers.core.steps import Progress, Steps, within
 from imputers.methods.latent_class.chains import Chain, Schedule, batches, line_up, run_chains
 from imputers.methods.latent_class.likelihood import Criteria, criteria, log_joint, parameter_count
 from imputers.methods.latent_class.model import State
 from imputers.methods.latent_class.problem import Problem
 from imputers.methods.latent_class.starts import starting_states
 from imputers.sampling.job import Job
-from imputers.steps import Progress, Steps, within
 
 # The first part of each stream's key.
 _STARTS, _MEDIAN, _HELD_LEVELS, _FREE_LEVELS, _SCREEN = 1, 2, 3, 4, 5

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 from scipy.special import logsumexp, xlogy
 
-from imputers.arrays import Floats
+from imputers.core.arrays import Floats
 from imputers.methods.latent_class.model import Observations, State
 from imputers.methods.latent_class.sweep import effect_factor
 from imputers.sampling import laplace

@@ -7,10 +7,12 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, PlainValidator, TypeAdapter
 
-from imputers import limits
-from imputers.arrays import Flags, Floats, Integers
+from imputers.core import limits
+from imputers.core.arrays import Flags, Floats, Integers
+from imputers.core.messages import InputError, count, matching, quote
+from imputers.core.settings import Label, Whole
+from imputers.core.steps import Progress, Steps, within
 from imputers.data.study import Study
-from imputers.messages import InputError, count, matching, quote
 from imputers.methods.chained.covariates import with_baseline_filled
 from imputers.methods.imputations import Cells, Imputations
 from imputers.methods.latent_class import notices
@@ -24,8 +26,6 @@ from imputers.methods.latent_class.problem import Problem
 from imputers.methods.log_scale import SETTING, logged_columns
 from imputers.methods.protocol import Method
 from imputers.sampling.job import Job
-from imputers.settings import Label, Whole
-from imputers.steps import Progress, Steps, within
 
 MOST_CLASSES, MOST_AUTO_CLASSES = 8, 5
 _LEAST_KEPT = 20
@@ -52,6 +52,7 @@ class LatentClass(Method):
     title = "Latent-class quantile regression"
     shapes = ("scheduled", "irregular")
     outcome_types = ("numeric",)
+    own_tables = ("classes", "criteria", "quantiles")
     bytes_per_row = 1500
 
     classes: Annotated[int | Literal["auto"], PlainValidator(_parse_classes)] = "auto"

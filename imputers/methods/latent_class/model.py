@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from imputers.arrays import Floats, Integers
+from imputers.core.arrays import Floats, Integers
 from imputers.sampling.groups import Groups
 
 

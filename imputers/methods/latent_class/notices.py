@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from imputers.arrays import Floats, Integers
+from imputers.core.arrays import Floats, Integers
+from imputers.core.messages import Caution, count, listing, quote
 from imputers.data.study import Study
 from imputers.data.visits import visit_name
-from imputers.messages import Caution, count, listing, quote
 from imputers.methods.latent_class.chains import Chain
 from imputers.methods.latent_class.design import Design
 from imputers.methods.latent_class.fit import ClassesFit

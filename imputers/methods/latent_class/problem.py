@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imputers.arrays import Floats, Integers
+from imputers.core.arrays import Floats, Integers
 from imputers.data.study import Study
 from imputers.methods.latent_class.design import Design, Kind
 from imputers.methods.latent_class.model import Observations, Priors

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit, logit
 
-from imputers.arrays import Floats
-from imputers.messages import InputError
+from imputers.core.arrays import Floats
+from imputers.core.messages import InputError
 
 # Standardised values are rounded, so that a change of units gives the very same chain.
 DECIMALS = 7

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from imputers.arrays import Floats, Integers
+from imputers.core.arrays import Floats, Integers
+from imputers.core.steps import Progress, Steps
 from imputers.methods.latent_class.chains import batches
 from imputers.methods.latent_class.likelihood import deviance, log_joint, parameter_count
 from imputers.methods.latent_class.model import Observations, State
 from imputers.methods.latent_class.problem import Problem
 from imputers.methods.latent_class.sweep import sweep
-from imputers.steps import Progress, Steps
 
 _HELD_SWEEPS, _SWEEPS = 8, 50
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imputers.arrays import Floats, Integers
+from imputers.core.arrays import Floats, Integers
 from imputers.methods.latent_class.model import Observations, Priors, State, pick
 from imputers.sampling import laplace
 from imputers.sampling.gaussian import TinyCholesky, draw_from_precision

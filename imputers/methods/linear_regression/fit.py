@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from imputers.arrays import Floats, Integers
+from imputers.core.arrays import Floats, Integers
 from imputers.data.missingness import latest_observed
 from imputers.data.study import Study
-from imputers.methods.linear_regression.assignment import Instance
-from imputers.methods.linear_regression.prior import PlacedPrior
+from imputers.priors.assignment import Instance
+from imputers.priors.prior import PlacedPrior
 from imputers.sampling.diagnostics import POSTERIOR_COLUMNS, posterior_table
 from imputers.sampling.job import Job
 from imputers.sampling.regression import RegressionPosterior

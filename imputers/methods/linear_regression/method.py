@@ -5,23 +5,23 @@ from functools import partial
 
 import numpy as np
 
-from imputers import limits
-from imputers.arrays import Floats, Integers
+from imputers.core import limits
+from imputers.core.arrays import Floats, Integers
+from imputers.core.messages import InputError, count, listing, quote
+from imputers.core.steps import Steps, within
 from imputers.data.study import Study
-from imputers.messages import InputError, count, listing, quote
 from imputers.methods.chained.covariates import with_baseline_filled
 from imputers.methods.imputations import Cells, Imputations, hold_within_bounds
-from imputers.methods.linear_regression.assignment import (
+from imputers.methods.linear_regression.fit import Line, LinesFit, fit_lines
+from imputers.methods.protocol import Method
+from imputers.priors.assignment import (
     GroupingSetting,
     PriorsSetting,
     assign_priors,
     model_instances,
 )
-from imputers.methods.linear_regression.fit import Line, LinesFit, fit_lines
-from imputers.methods.linear_regression.weak import final_sd
-from imputers.methods.protocol import Method
+from imputers.priors.weak import final_sd
 from imputers.sampling.job import Job
-from imputers.steps import Steps, within
 
 FEW_SUBJECTS = 5
 

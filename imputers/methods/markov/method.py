@@ -7,9 +7,11 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from imputers.arrays import Flags, Floats
+from imputers.core.arrays import Flags, Floats
+from imputers.core.messages import InputError, count, listing, matching, quote, suggestion
+from imputers.core.settings import Label, Whole
+from imputers.core.steps import Steps, within
 from imputers.data.study import Study
-from imputers.messages import InputError, count, listing, matching, quote, suggestion
 from imputers.methods.chained.covariates import fill_covariates
 from imputers.methods.imputations import Imputations, outcome_cells
 from imputers.methods.markov.fit import MarkovFit
@@ -19,8 +21,6 @@ from imputers.methods.markov.states import MOST_STATES, state_chances, state_nam
 from imputers.methods.predictors import Predictors, by_visit, require_every_arm_at_every_visit
 from imputers.methods.protocol import Method
 from imputers.sampling.job import Job
-from imputers.settings import Label, Whole
-from imputers.steps import Steps, within
 
 _MOST_COEFFICIENTS = 300
 
@@ -33,6 +33,7 @@ class Markov(Method):
     title = "Markov model"
     shapes = ("scheduled",)
     outcome_types = ("binary", "categorical")
+    own_tables = ("transitions",)
     bytes_per_row = 1500
 
     forbidden: tuple[tuple[Label, Label], ...] = ()

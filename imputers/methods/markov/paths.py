@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from imputers.arrays import Flags, Floats, Integers
+from imputers.core.arrays import Flags, Floats, Integers
 from imputers.sampling.multinomial import draw_categories
 
 GAP_KINDS = ("forward", "backward", "intermittent", "initial")

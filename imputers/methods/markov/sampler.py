@@ -9,12 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
-from imputers.arrays import Flags, Floats, Integers
+from imputers.core.arrays import Flags, Floats, Integers
+from imputers.core.steps import Progress, Steps
 from imputers.methods.markov.paths import draw_paths
 from imputers.methods.predictors import Predictors
 from imputers.sampling.logits import Drawn, Multinomial, draw_logit
 from imputers.sampling.multinomial import softmax
-from imputers.steps import Progress, Steps
 
 _PRIOR_SD, _BETWEEN_VISITS = 3.0, 1.0
 # The score of a forbidden transition. It is never drawn, unless a subject's records leave no other way.

@@ -8,14 +8,14 @@ from math import ceil
 import numpy as np
 import pandas as pd
 
-from imputers.arrays import Floats
-from imputers.messages import Caution, InputError
+from imputers.core.arrays import Floats
+from imputers.core.messages import Caution, InputError
+from imputers.core.steps import Progress, Steps, within
 from imputers.methods.imputations import far_out
 from imputers.methods.multivariate.sweep import Model, State
 from imputers.methods.multivariate.table import VisitTable
 from imputers.sampling.diagnostics import posterior_table
 from imputers.sampling.job import Job
-from imputers.steps import Progress, Steps, within
 
 _CHAINS, _SETTLING, _FIRST_LENGTH, _MOST_LENGTH, _ENOUGH_ESS = 4, 10, 100, 1600, 100
 _LEAST_SPACING, _MOST_SPACING = 8, 200

@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import expit
 
-from imputers.arrays import Floats, Integers
+from imputers.core.arrays import Floats, Integers
 
 Structure = Literal["ar1", "compound"]
 # In units of a visit's residual variance: it keeps a covariance invertible, and weighs next to nothing.

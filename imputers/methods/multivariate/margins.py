@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from imputers.arrays import Floats, Integers
+from imputers.core.arrays import Floats, Integers
 from imputers.sampling.metropolis import steps_about_mode
 
 _NEWTON_STEPS = 4

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from imputers.arrays import Flags, Floats, Integers
+from imputers.core.arrays import Flags, Floats, Integers
 from imputers.methods.multivariate.covariance import Covariance, Structured, Unstructured
 from imputers.methods.multivariate.margins import Pieces, draw_slopes
 from imputers.sampling.gaps import Gaps

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imputers import limits
-from imputers.arrays import Floats, Integers
+from imputers.core import limits
+from imputers.core.arrays import Floats, Integers
+from imputers.core.messages import InputError, count, listing
 from imputers.data.study import Study
 from imputers.data.visits import visit_name
-from imputers.messages import InputError, count, listing
 from imputers.methods.predictors import Predictors
 
 _ENOUGH_DF = 3

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from imputers.arrays import Floats, Integers
+from imputers.core.arrays import Floats, Integers
 from imputers.methods.multivariate.table import VisitTable
 from imputers.methods.normal.strategies import STRATEGIES, after_dropout, assumed_means
 from imputers.sampling.gaps import Gaps

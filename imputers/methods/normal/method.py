@@ -7,9 +7,11 @@ from typing import Literal
 
 import numpy as np
 
-from imputers.arrays import Floats, Integers
+from imputers.core.arrays import Floats, Integers
+from imputers.core.messages import InputError, count, listing, matching, quote
+from imputers.core.settings import Label
+from imputers.core.steps import Steps, within
 from imputers.data.study import Study
-from imputers.messages import InputError, count, listing, matching, quote
 from imputers.methods.chained.covariates import fill_covariates
 from imputers.methods.imputations import Imputations, hold_within_bounds, outcome_cells
 from imputers.methods.multivariate.chains import sample
@@ -23,8 +25,6 @@ from imputers.methods.normal.strategies import Strategy
 from imputers.methods.predictors import Predictors, require_every_arm_at_every_visit
 from imputers.methods.protocol import Method
 from imputers.sampling.job import Job
-from imputers.settings import Label
-from imputers.steps import Steps, within
 
 # With fewer, a draw has no finite variance.
 _LEAST_DF = 3

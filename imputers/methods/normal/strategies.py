@@ -5,10 +5,10 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from imputers.arrays import Floats, Integers
+from imputers.core.arrays import Floats, Integers
+from imputers.core.messages import InputError, listing, matching, quote, suggestion
 from imputers.data import columns, layout
 from imputers.data.study import Study
-from imputers.messages import InputError, listing, matching, quote, suggestion
 from imputers.sampling.gaps import Gaps
 
 Strategy = Literal["mar", "j2r", "cr", "cir"]

@@ -1,5 +1,5 @@
-from components.prior_sheet import PriorSheet, Scope
-from components.prior_storage import from_stored, stored_text
+from components.priors.sheet import PriorSheet, Scope
+from components.priors.storage import from_stored, stored_text
 from tests.trials import ROOT
 
 PER_VISIT = Scope("visit")

@@ -1,6 +1,6 @@
 import pytest
 
-from components.analysis_draft import Draft
+from components.shell.analysis_draft import Draft
 from tests.trials import study_of, trial
 
 STUDY = study_of(trial().assign(died=lambda rows: (rows["sex"] == "F") * 1).rename(columns={"sex": "the sex"}))

@@ -1,6 +1,6 @@
 import pytest
 
-from imputers.display import rounded
+from imputers.report.display import rounded
 
 
 @pytest.mark.parametrize(

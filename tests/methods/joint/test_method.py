@@ -6,11 +6,11 @@ import pandas as pd
 import pytest
 
 from imputers import InputError, Joint, Study, analyse, impute
+from imputers.core.steps import finish
 from imputers.data.dataset import Dataset
 from imputers.data.examples import EXAMPLES
-from imputers.plan import Plan
-from imputers.run import planned_study, running
-from imputers.steps import finish
+from imputers.plans.plan import Plan
+from imputers.plans.run import carry_out, planned_study
 from tests.regressions import quadratic_study, regression_study
 from tests.trials import REFERENCE, real_file, study_of, trial
 
@@ -185,7 +185,7 @@ def test_a_marker_drives_survival_and_the_posterior_is_the_result():
         "method": {"name": "joint", "sweeps": 200},
         "analysis": {**example.analysis, "longitudinal": [marker]},
     }
-    result = finish(running(Plan.from_json(plan), Dataset.parse(example.content())))
+    result = finish(carry_out(Plan.from_json(plan), Dataset.parse(example.content())))
     truth = {"survival|arm[Active]": -0.5, "survival|albumin": -0.06, "survival|biomarker": 0.8}
     assert_recovers(
         result.filled, truth | {"longitudinal|year": 0.2, "longitudinal|albumin": 0, "longitudinal|sigma": 0.3}
@@ -195,7 +195,7 @@ def test_a_marker_drives_survival_and_the_posterior_is_the_result():
     assert pooled["ratio"].notna().tolist() == [term.startswith("survival") for term in pooled.index]
     assert "posterior, not pooled" in result.heading and pooled["p_value"].isna().all()
     with pytest.raises(InputError, match="Only the joint model"):
-        finish(running(Plan.from_json(plan | {"method": {"name": "locf"}}), Dataset.parse(example.content())))
+        finish(carry_out(Plan.from_json(plan | {"method": {"name": "locf"}}), Dataset.parse(example.content())))
 
 
 @pytest.mark.parametrize(

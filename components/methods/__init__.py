@@ -1,0 +1,1 @@
+"""A tab for each imputation method. A module here that defines TAB appears in the app."""

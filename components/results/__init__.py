@@ -1,0 +1,1 @@
+"""The Results page: runs side by side, variance components, and sensitivity analyses."""

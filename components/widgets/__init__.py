@@ -1,0 +1,1 @@
+"""Figures, tables, fields, alerts and layout. They know nothing of trials."""

@@ -1,0 +1,1 @@
+"""What every layer uses: errors, limits, checked settings, progress, and array types."""

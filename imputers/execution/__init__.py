@@ -1,0 +1,1 @@
+"""Where work runs: off the event loop, in local processes, or on a Dask cluster."""

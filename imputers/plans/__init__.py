@@ -1,0 +1,1 @@
+"""A plan, its run, and the comparison and sensitivity analyses around that run."""
