@@ -80,7 +80,7 @@ def _missing_fields(now: FileOptions) -> list[TagChild]:
         return [hint("Codes for missing are set by column in the loaded plan.")]
     codes = now.missing or ()
     return [
-        fields.text("missing", "Codes for missing, parted by spaces", " ".join(filter(None, codes))),
+        fields.text("missing", "Codes for missing, separated by spaces", " ".join(filter(None, codes))),
         fields.select("na", "NA among text", _NA, "true" if "" in codes else ""),
     ]
 

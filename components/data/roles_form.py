@@ -30,10 +30,10 @@ from imputers.data.visits import time_order
 from imputers.formula.families import MOST_CATEGORIES
 
 _LAYOUTS = {
-    "long": "Long: a row a visit",
-    "wide": "Wide: a column a visit",
+    "long": "Long: one row per visit",
+    "wide": "Wide: one column per visit",
     "irregular": "Long, at irregular times",
-    "single": "A row a subject, no visits",
+    "single": "One row per subject, no visits",
 }
 _LEVELS_OF = "levels of "
 _OUTDATED_BY = {
@@ -49,7 +49,9 @@ _OUTDATED_BY = {
 def layout_of(roles: Roles) -> str:
     if roles.visit_columns is not None:
         return "wide"
-    return "long" if roles.visit else "irregular" if roles.time else "single"
+    if roles.visit:
+        return "long"
+    return "irregular" if roles.time else "single"
 
 
 def edited(roles: Roles, table: pd.DataFrame, field: str, value: Any) -> Roles:

@@ -147,7 +147,8 @@ def _values_field(column: pd.Series, chosen: list[str]) -> Tag:
     if len(values) > _MOST_VALUES and not chosen:
         return hint(f"{column.name} has over {_MOST_VALUES} values. List those to keep under 'keep' in a plan.")
     ticked = [value for value in values if value.casefold() in map(str.casefold, chosen)]
-    values = values if len(values) <= _MOST_VALUES else ticked
+    if len(values) > _MOST_VALUES:
+        values = ticked
     return ui.div(
         fields.checklist(f"{_VALUES_OF}{column.name}", f"Keep {column.name}", values, ticked, {"": "(empty)"}),
         None if chosen else hint("With none ticked, every row is kept."),

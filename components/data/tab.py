@@ -195,7 +195,7 @@ def data_server(input: Inputs, output: Outputs, session: Session, workspace: Wor
         scheduled, numeric = drawable()
         patterns_card = ui.card(
             ui.card_header("Patterns of missed visits"),
-            output_figure("patterns", "Which visits were observed, for each pattern of gaps"),
+            output_figure("patterns", "Which visits were observed, for each pattern of missing values"),
         )
         return ui.div(
             side_by_side(
@@ -226,7 +226,7 @@ def data_server(input: Inputs, output: Outputs, session: Session, workspace: Wor
         rows = ([name, *(f"{size:,}" for size in sizes)] for name, sizes in table.items())
         return ui.TagList(
             html_table(["Subjects", *study.arms], rows, "Subjects by arm and visit"),
-            hint("A dropout never returns; an intermittent gap has a later value."),
+            hint("A dropout never returns; an intermittent missing value is followed by an observed one."),
         )
 
     @render_figure
@@ -296,7 +296,7 @@ def _gaps_by_column(study: Study) -> str:
     used = (study.outcome, *study.roles.covariates)
     inside = listing(text for name, text in sizes.items() if name in used)
     outside = listing(text for name, text in sizes.items() if name not in used)
-    text = f"There are gaps in {inside}." if inside else "The chosen columns have no gaps."
+    text = f"There are missing values in {inside}." if inside else "The chosen columns have no missing values."
     return f"{text} To impute {outside}, tick them under Covariates." if outside else text
 
 
@@ -308,11 +308,11 @@ def _welcome() -> Tag:
         ui.p("Upload a file in either layout. A missed visit can be an empty cell, NA, or an absent row."),
         side_by_side(
             ui.card(
-                ui.card_header("Long: a row a visit"),
+                ui.card_header("Long: one row per visit"),
                 html_table(["subject", "arm", "week", "change"], long, "Long layout"),
             ),
             ui.card(
-                ui.card_header("Wide: a column a visit"),
+                ui.card_header("Wide: one column per visit"),
                 html_table(["subject", "arm", "week2", "week4"], wide, "Wide layout"),
             ),
         ),

@@ -32,7 +32,7 @@ _SETTINGS = PlainSettings(
 def chained_ui() -> Tag:
     return method_tab_ui(
         "Chained equations",
-        "Each column with gaps, whether outcome or covariate, is drawn in turn from a regression on all the others, "
+        "Each incomplete column, whether outcome or covariate, is drawn in turn from a regression on all the others, "
         "as mice does. Values must be missing at random, and the regressions have no interactions or curves.",
         [_SETTINGS.select("numeric"), _SETTINGS.number("iterations")],
         own_parts=[
@@ -46,7 +46,8 @@ def chained_ui() -> Tag:
                         least_width=15,
                     ),
                     hint(
-                        "Imputed values may differ from observed ones if those with gaps differ, but should be "
+                        "Imputed values may differ from observed ones if those with missing values differ, but should "
+                        "be "
                         "plausible. Each thin line is one imputation's chain: they should mingle, with no trend."
                     ),
                     ui.output_ui("equations"),
@@ -65,7 +66,7 @@ def chained_server(input: Inputs, output: Outputs, session: Session, workspace: 
     tab = method_tab_server(workspace, (Chained,), lambda study: Chained(**_SETTINGS.values(input)), restore, "cohort")
 
     def shown() -> int:
-        """At first, the column with most gaps."""
+        """At first, the column with most missing values."""
         targets = present(tab.fit(ChainedFit).targets or None)
         chosen = fields.latest(input.column, [target.label for target in targets])
         return max(range(len(targets)), key=lambda at: (targets[at].label == chosen, targets[at].missing.sum()))
@@ -106,7 +107,7 @@ def chained_server(input: Inputs, output: Outputs, session: Session, workspace: 
             ]
             for column, equation in zip(fit.targets, fit.equations, strict=True)
         ]
-        return html_table(["Column, in the order drawn", "Gaps", "Drawn by", "Predictors"], rows, "Equations")
+        return html_table(["Column, in the order drawn", "Missing", "Drawn by", "Predictors"], rows, "Equations")
 
 
 TAB = Tab("chained", "Chained", chained_ui, chained_server, (Chained,))

@@ -30,7 +30,7 @@ _SETTINGS = PlainSettings(
             {"constant_sd": "A constant SD, as in JointAI", "constant_shape": "A constant shape"},
         )
     },
-    {"chains": "Chains", "sweeps": "Most sweeps", "ess": "ESS to reach", "rhat": "R-hat to reach"},
+    {"chains": "Chains", "sweeps": "Most iterations", "ess": "ESS to reach", "rhat": "R-hat to reach"},
 )
 _PRIORS = {
     "coefficient_sd": "Coefficient SD",

@@ -45,7 +45,8 @@ def joint_view_ui() -> TagChild:
         ui.card(
             ui.card_header("Chains", fields.form("term", ui.output_ui("term_choice"))),
             side_by_side(
-                output_figure("trace", "Each chain's draws by sweep"), output_figure("density", "Each chain's density")
+                output_figure("trace", "Each chain's draws by iteration"),
+                output_figure("density", "Each chain's density"),
             ),
             hint("Each line is a chain. They should overlap, with no trend."),
         ),

@@ -22,13 +22,13 @@ _CHOICES = {
         "Each class's trend",
         {"curved": "Curved", "linear": "Linear, as in the paper", "free": "Free at every visit"},
     ),
-    "fill": ("Gaps to fill", {"all": "All", "between": "Between first and last value"}),
+    "fill": ("Values to impute", {"all": "All", "between": "Between first and last value"}),
     "draw": ("How values are drawn", {"residual": "Median plus a residual", "paper": "As in the paper"}),
     "scale": ("Scale", {"raw": "As measured", "logit": "Logit, between the bounds"}),
     "prior": ("Priors", {"weak": "Weak, scaled to the data", "paper": "As in the paper"}),
 }
 _NUMBERS = {
-    "sweeps": "Sweeps",
+    "sweeps": "Iterations",
     "burn_in": "Burn-in",
     "chains": "Chains",
     "starts": "Starts",
@@ -42,9 +42,10 @@ def latent_class_ui() -> Tag:
     numbers = (_SETTINGS.number(name, int(name != "burn_in"), 2 if name == "levels" else 1) for name in _NUMBERS)
     return method_tab_ui(
         "Latent classes",
-        "Subjects fall into a few hidden classes, each with its own course over time, and a gap is filled from the "
+        "Subjects fall into a few hidden classes, each with its own course over time, and a missing value is imputed "
+        "from the "
         "subject's class and their own level within it (Lee et al. 2020). The values need not be normal, but they must "
-        "be missing at random, and the method suits intermittent gaps better than dropout.",
+        "be missing at random, and the method suits missed visits better than dropout.",
         [
             _SETTINGS.select("classes"),
             _SETTINGS.select("trend"),
@@ -100,11 +101,9 @@ def latent_class_server(input: Inputs, output: Outputs, session: Session, worksp
         with reactive.isolate():
             chosen = chosen_membership(study)
         names = list(dict.fromkeys([*(chosen or ()), *subject_covariates(study)]))
-        return (
-            fields.checklist("membership", "What predicts the class", names, names if chosen is None else chosen)
-            if names
-            else None
-        )
+        if not names:
+            return None
+        return fields.checklist("membership", "What predicts the class", names, names if chosen is None else chosen)
 
 
 TAB = Tab("latent", "Latent classes", latent_class_ui, latent_class_server, (LatentClass,))

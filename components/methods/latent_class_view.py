@@ -48,7 +48,10 @@ def classes_ui() -> TagList:
         ui.card(
             ui.card_header("Observed and imputed values"),
             output_figure("distributions", "Observed and imputed values in each class"),
-            hint("They need not match, since gaps can fall at other times and in other subjects than observed values."),
+            hint(
+                "They need not match, since missing values can fall at other times and in other subjects than observed "
+                "values."
+            ),
         ),
         ui.card(
             ui.card_header("Class means, with imputed values", fields.form("split", ui.output_ui("split_choice"))),
@@ -165,7 +168,7 @@ def classes_server(input: Inputs, output: Outputs, session: Session, tab: Method
 
     @render.ui
     def criteria_table() -> TagChild:
-        header = ["Classes", *map(explained, ("ICL", "BIC", "DIC")), "Sweeps"]
+        header = ["Classes", *map(explained, ("ICL", "BIC", "DIC")), "Iterations"]
         rows = (
             [
                 f"{one.classes}{' (used)' if one.classes == fit().count else ''}",
@@ -175,7 +178,7 @@ def classes_server(input: Inputs, output: Outputs, session: Session, tab: Method
         )
         advice = (
             "ICL decides, because DIC tends to find too many classes, and so does BIC with skewed errors. "
-            "A row with fewer sweeps was ruled out by a short run, and is rough."
+            "A row with fewer iterations was ruled out by a short run, and is rough."
         )
         if len(fit().compared) == 1:
             advice = "To compare numbers of classes, set Classes to the best by ICL and run again."

@@ -33,18 +33,19 @@ def markov_ui() -> Tag:
     return method_tab_ui(
         "Markov model",
         "A categorical variable moves between states from visit to visit, depending on the state before and the "
-        "covariates, and each subject's gaps are filled with a whole path that fits their records. Values must be "
+        "covariates, and each subject's missing states are imputed as a whole path that fits their records. Values "
+        "must be "
         "missing at random, and earlier states must matter only through the latest one.",
         [fields.form("forbidden", ui.output_ui("grid")), _SETTINGS.number("iterations", 10)],
         own_parts=[
             side_by_side(
                 ui.card(ui.card_header("Transition probabilities"), ui.output_ui("transitions")),
-                ui.card(ui.card_header("Kinds of gap"), ui.output_ui("gaps")),
+                ui.card(ui.card_header("Kinds of missing value"), ui.output_ui("gaps")),
             ),
             ui.card(
                 ui.card_header("Subjects' sequences"),
                 output_figure("sequences", "Each subject's states over the visits"),
-                hint("A row is a subject. Pale cells are gaps, in their most often imputed state."),
+                hint("A row is a subject. Pale cells are missing values, shown in their most often imputed state."),
             ),
         ],
     )
@@ -102,7 +103,7 @@ def markov_server(input: Inputs, output: Outputs, session: Session, workspace: W
             [f"{kind.capitalize()}: {meaning}", f"{np.sum(kinds == at):,}", f"{np.any(kinds == at, axis=1).sum():,}"]
             for at, (kind, meaning) in enumerate(zip(GAP_KINDS, _GAPS, strict=True))
         )
-        return html_table(["Kind", "Gaps", "Subjects"], rows, "Kinds of gap")
+        return html_table(["Kind", "Values", "Subjects"], rows, "Kinds of missing value")
 
     @render_figure
     def sequences() -> Figure:

@@ -36,7 +36,7 @@ def normal_ui() -> Tag:
         "Normal and reference-based",
         "A subject's visits are multivariate normal, with a mean for each arm and visit, covariates by visit and an "
         "unstructured covariance. After dropout a subject goes on like their own arm, or like control in one of "
-        "three ways (Carpenter, Roger and Kenward 2013); other gaps are missing at random.",
+        "three ways (Carpenter, Roger and Kenward 2013); other values are missing at random.",
         [
             _SETTINGS.select("strategy"),
             fields.form("column", ui.output_ui("column_choice")),
@@ -144,10 +144,8 @@ def normal_server(input: Inputs, output: Outputs, session: Session, workspace: W
         fit = tab.fit(NormalFit)
         with reactive.isolate():
             shown = present(dropout_shown())
-        subjects, last = (
-            fit.table.study.subjects,
-            ["no follow-up", *(f"last at {visit_name(v)}" for v in fit.table.labels)],
-        )
+        subjects = fit.table.study.subjects
+        last = ["no follow-up", *(f"last at {visit_name(visit)}" for visit in fit.table.labels)]
         listed = (*fit.dropouts[:_MOST_DROPOUTS], shown)
         choices = {subjects[one]: f"{subjects[one]} ({last[fit.table.reach[one]]})" for one in listed}
         return fields.select("dropout", "Dropout", choices, subjects[shown])

@@ -95,10 +95,8 @@ def against_data_server(
             if found:
                 where = "line" if found.p_line < found.p_scatter else "scatter"
                 verdict = ui.strong(f"Conflict, in the {where}") if found.p_value < CONFLICT_LEVEL else "Compatible"
-                cells, flagged = (
-                    [f"{found.inside:.0%}", p_value(found.p_value), verdict],
-                    flagged + (found.p_value < CONFLICT_LEVEL),
-                )
+                cells = [f"{found.inside:.0%}", p_value(found.p_value), verdict]
+                flagged += found.p_value < CONFLICT_LEVEL
             rows.append([name, f"{len(line.fitted_to):,}", *cells])
         header: list[TagChild] = [
             "Instance and visit",
@@ -172,12 +170,10 @@ def against_data_server(
     @render_figure
     def effects() -> Figure:
         found = outcome()
-        results = present(
-            {} if isinstance(found, str) else {name: one for name, one in found.items() if isinstance(one, Run)} or None
-        )
-        first = present(next(iter(results.values()), None))
+        runs = {} if isinstance(found, str) else {name: one for name, one in found.items() if isinstance(one, Run)}
+        first = present(next(iter(runs.values()), None))
         term = effect_term(first)
-        rows = term_rows(results, term)
+        rows = term_rows(runs, term)
         title = f"{term}, with its {percent(first.plan.analysis.level)} interval"
         estimates, low, high = np.array(rows[["estimate", "ci_low", "ci_high"]]).T
         return forest_figure(

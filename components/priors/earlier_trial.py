@@ -42,7 +42,9 @@ def earlier_trial_server(
     input: Inputs, output: Outputs, session: Session, workspace: Workspace
 ) -> Callable[[], tuple[dict[str, Elicited], list[str]]]:
     """Gives a function for the priors by visit, and warnings."""
-    dataset, roles, arm = reactive.value[Dataset | None](None), reactive.value(Roles()), reactive.value("")
+    dataset = reactive.value[Dataset | None](None)
+    roles = reactive.value(Roles())
+    arm = reactive.value("")  # empty for all arms
 
     parsing = reactive.ExtendedTask(parse_upload)
 
@@ -114,7 +116,8 @@ def earlier_trial_server(
         is_logged = current is not None and current.outcome in logged_columns(current)
         logged = replace(earlier, roles=replace(earlier.roles, log_scale=(earlier.outcome,) if is_logged else None))
         grid = on_log_scale(logged).outcome_grid()
-        grid = grid[earlier.arm_of_subject == earlier.arms.index(arm())] if arm() in earlier.arms else grid
+        if arm() in earlier.arms:
+            grid = grid[earlier.arm_of_subject == earlier.arms.index(arm())]
         shared = current and len(current.visits) > 1 and set(current.visits) <= set(earlier.visits)
         visits = current.visits if current and shared else earlier.visits
         by_visit, worth = dict(zip(earlier.visits, grid.T, strict=True)), filled_box(input, "worth", "worth")

@@ -50,11 +50,13 @@ def feedback_server(
         return editor.state.sheet().observed_values(len(editor.visit_labels()) - 1)
 
     def warnings() -> list[str]:
-        study, labels, priors = workspace.modelled_study(), editor.visit_labels(), editor.priors()
+        study = workspace.modelled_study()
+        labels, priors = editor.visit_labels(), editor.priors()
         low, high = study.roles.limits if study else (-np.inf, np.inf)
-        low, high = (
-            otherwise if given is None else given for given, otherwise in ((input.low(), low), (input.high(), high))
-        )
+        if input.low() is not None:
+            low = input.low()
+        if input.high() is not None:
+            high = input.high()
         told = []
         if wild := [label for label, prior in zip(labels, priors, strict=False) if prior.lambda_weight <= 2]:
             told.append(

@@ -26,7 +26,7 @@ _PARTS = {"early": "Early value", "expected": "Expected final value", "margin": 
 _STRUCTURES = {
     "ar1": "AR(1)",
     "compound": "All the same",
-    "typed": "One a visit",
+    "typed": "One per visit",
 }
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple, cast
 from htmltools import TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
+from components.runs.variance_form import DELTA_GAPS
 from components.shell.workspace import Workspace, present
 from components.widgets import fields
 from components.widgets.alerts import alert, hint
@@ -42,7 +43,7 @@ def sensitivity_ui() -> TagChild:
         ui.card(
             ui.card_header("Check the methods on these data"),
             ui.p(
-                "Observed values are hidden in patterns like the real gaps, imputed by each method above, and "
+                "Observed values are hidden in patterns like the real missing ones, imputed by each method above, and "
                 "compared with the truth.",
                 class_="tf-lead",
             ),
@@ -57,7 +58,7 @@ def sensitivity_ui() -> TagChild:
 def sensitivity_server(
     input: Inputs, output: Outputs, session: Session, workspace: Workspace, current_results: Callable[[], Results]
 ) -> Callable[[], Results]:
-    """Gives the findings with whatever is on show here, and their plan asking for it."""
+    """Gives the results with whatever is on show here, and their plan asking for it."""
     tipping_task, check_task = long_task_server("tipping_task"), long_task_server("check_task")
     chosen = workspace.memory.value("chosen", dict[str, str](), dict[str, str])
 
@@ -92,20 +93,20 @@ def sensitivity_server(
         if not (isinstance(done, tuple) and done[0] == key):
             tipping_task.start(
                 partial(tip_run, replace(run, plan=replace(run.plan, delta_gaps=gaps)), term, arms),
-                lambda results: (key, results),
+                lambda point: (key, point),
             )
         return key
 
     def complete() -> Results:
-        results, tipped, checked = current_results(), tipping_task.outcome(), check_task.outcome()
+        results = current_results()
         plan = results.main.plan
+        tipped, checked = tipping_task.outcome(), check_task.outcome()
         if isinstance(tipped, tuple) and tipped[0] == asked():
-            results, plan = (
-                replace(results, tipping=tipped[1]),
-                replace(plan, tipping=tipped[1].arms, delta_gaps=asked().gaps),
-            )
+            results = replace(results, tipping=tipped[1])
+            plan = replace(plan, tipping=tipped[1].arms, delta_gaps=asked().gaps)
         if isinstance(checked, tuple) and checked[0] == _runs_of(results):
-            results, plan = replace(results, check=checked[1]), replace(plan, check=True)
+            results = replace(results, check=checked[1])
+            plan = replace(plan, check=True)
         return replace(results, main=replace(results.main, plan=plan))
 
     @render.ui
@@ -117,9 +118,7 @@ def sensitivity_server(
         return ui.div(
             fields.select("arm", "Shift", known, arms[0]),
             fields.select("other", "and", others, "".join(arms[1:])) if len(others) > 1 else None,
-            None
-            if run.plan.delta
-            else fields.select("gaps", "in", {"all": "Every gap", "dropout": "Gaps after dropout"}, gaps),
+            None if run.plan.delta else fields.select("gaps", "in", DELTA_GAPS, gaps),
             class_="tf-buttons",
         )
 

@@ -1,4 +1,4 @@
-"""The Results tab: every run side by side, what stresses the conclusion, and the report."""
+"""The Results tab: every run side by side, the sensitivity analyses, and the report."""
 
 from dataclasses import replace
 from functools import partial
@@ -94,7 +94,7 @@ def results_server(input: Inputs, output: Outputs, session: Session, workspace: 
         current = base()
         task.start(
             partial(run_each, {name: one for name, one in plans.items() if name not in runs()}, dataset),
-            lambda found: (current, found),
+            lambda results: (current, results),
         )
 
     def run_every_method() -> None:
@@ -175,13 +175,13 @@ def results_server(input: Inputs, output: Outputs, session: Session, workspace: 
     @render.ui
     def choices() -> TagChild:
         if not runs():
-            return hint("Once there is a run, choose here which one to stress, and for which term.")
-        found = current_results()
+            return hint("Once there is a run, choose here which one to report, and for which term.")
+        results = current_results()
         return ui.TagList(
-            fields.radios("run", "Main run", runs(), run_name(found.main.plan)),
-            hint("It is the one that is opened up, shifted and reported."),
-            fields.select("term", "Term", found.main.inference.labels, found.term),
-            hint(f"{found.main.heading}."),
+            fields.radios("run", "Main run", runs(), run_name(results.main.plan)),
+            hint("The tipping point, the variance components and the report are for this run."),
+            fields.select("term", "Term", results.main.inference.labels, results.term),
+            hint(f"{results.main.heading}."),
         )
 
     @render_figure
@@ -203,7 +203,7 @@ def results_server(input: Inputs, output: Outputs, session: Session, workspace: 
             ui.TagList(ui.h2(name, class_="tf-card-heading"), notice_list(one.notices))
             for name, one in current_results().runs.items()
         ]
-        advice = hint("Open marks are single data sets, whose intervals ignore the gaps.")
+        advice = hint("Open marks are single data sets, whose intervals ignore the missing values.")
         doubts = [alert("warning", caution) for caution in current_results().cautions]
         return ui.TagList(advice, table, *doubts, ui.tags.details(ui.tags.summary("Each run's notices"), *told))
 

@@ -1,4 +1,4 @@
-"""Rubin's rules opened up for one term, and a calculator for results from other software."""
+"""The variance components of one term, and a calculator for results from other software."""
 
 from collections.abc import Callable
 
@@ -24,13 +24,13 @@ from imputers.report import display
 @module.ui
 def variance_components_ui() -> Tag:
     figure = output_figure("estimates", "Each imputation's estimate")
-    return ui.card(ui.card_header("Rubin's rules, opened up"), side_by_side(ui.output_ui("parts"), figure))
+    return ui.card(ui.card_header("Variance components"), side_by_side(ui.output_ui("parts"), figure))
 
 
 @module.ui
 def calculator_ui() -> Tag:
     boxes = ui.div(
-        ui.input_text_area("pasted_estimates", "Estimates", rows=6, placeholder="One an imputation"),
+        ui.input_text_area("pasted_estimates", "Estimates", rows=6, placeholder="One per imputation"),
         ui.input_text_area("pasted_errors", "Standard errors", rows=6),
         optional_number("df", "Complete-data df, if finite"),
         class_="tf-triple tf-top",
@@ -69,10 +69,8 @@ def variance_components_server(
     @render.ui
     def calculated() -> TagChild:
         try:
-            values, errors = (
-                parse_numbers(input.pasted_estimates(), "estimates"),
-                parse_numbers(input.pasted_errors(), "standard errors"),
-            )
+            values = parse_numbers(input.pasted_estimates(), "estimates")
+            errors = parse_numbers(input.pasted_errors(), "standard errors")
             if not values and not errors:
                 return hint("Paste a column of each. Give ratios as their logs.")
             if min(errors, default=0) < 0 or max(map(abs, values + errors)) > 1e100:

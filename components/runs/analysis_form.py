@@ -99,7 +99,7 @@ def analysis_server(input: Inputs, output: Outputs, session: Session, workspace:
             name for name in dict.fromkeys([*study.roles.principal, *study.roles.covariates, *names]) if name in names
         ]
         crossable = [name for name in chosen if name != arm] if arm in chosen else []
-        random = "" if formula.random is None else "intercept" if formula.random.terms == ((),) else "slope"
+        random = _random_part(formula)
         return ui.TagList(
             *_response_fields(study, formula, names),
             fields.checklist(
@@ -110,6 +110,12 @@ def analysis_server(input: Inputs, output: Outputs, session: Session, workspace:
             else None,
             fields.select("random", "A subject's repeated rows", _REPEATED, random) if repeated or random else None,
         )
+
+
+def _random_part(formula: Formula) -> str:
+    if formula.random is None:
+        return ""
+    return "intercept" if formula.random.terms == ((),) else "slope"
 
 
 def _response_fields(study: Study, formula: Formula, names: list[str]) -> list[Tag | None]:

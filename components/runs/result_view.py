@@ -171,9 +171,6 @@ def result_server(
 
     @render.ui
     def pooled() -> TagChild:
-        how = "Pooled by Rubin's rules." if result().filled.proper else "One data set, not pooled."
-        how = "By the bootstrap." if result().plan.variance == "bootstrap" else how
-        how = how if result().inference.fitted else "Posterior means and SDs, with credible intervals."
         analysis, tables = result().plan.analysis, result().tables
         scale = " Beside a ratio, the estimate is its log." if analysis.ratio else ""
         return ui.TagList(
@@ -182,7 +179,7 @@ def result_server(
             if "effects" in tables
             else None,
             shown_table(display.tests(tables["tests"]), "Wald tests") if "tests" in tables else None,
-            hint(f"{result().heading}. {how}{scale}"),
+            hint(f"{result().heading}. {_how_pooled(result())}{scale}"),
         )
 
     @render_figure
@@ -214,3 +211,11 @@ def result_server(
 
     offer_downloads(lambda: Results(result()), FILE_NAMES)
     return choose
+
+
+def _how_pooled(run: Run) -> str:
+    if run.inference.fitted is None:
+        return "Posterior means and SDs, with credible intervals."
+    if run.plan.variance == "bootstrap":
+        return "By the bootstrap."
+    return "Pooled by Rubin's rules." if run.filled.proper else "One data set, not pooled."

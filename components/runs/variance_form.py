@@ -14,7 +14,7 @@ from imputers.analysis.delta import Delta
 from imputers.data.study import Study
 from imputers.methods.protocol import Method
 
-_GAPS = {"all": "Every gap", "dropout": "Gaps after dropout"}
+DELTA_GAPS = {"all": "Every missing value", "dropout": "Values after dropout"}
 
 
 @module.ui
@@ -22,7 +22,7 @@ def variance_ui() -> Tag:
     return ui.tags.details(
         ui.tags.summary("Delta and bootstrap"),
         fields.form("delta", ui.output_ui("deltas")),
-        ui.input_select("gaps", explained("A delta shifts"), _GAPS, width="100%"),
+        ui.input_select("gaps", explained("A delta shifts"), DELTA_GAPS, width="100%"),
         ui.input_select(
             "variance", explained("Variance"), {"rubin": "Rubin's rules", "bootstrap": "Bootstrap (slow)"}, width="100%"
         ),

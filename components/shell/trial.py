@@ -163,7 +163,8 @@ class Trial:
         trial = self
         if setup.example in EXAMPLES and self.source is None:
             trial = replace(self.with_example(setup.example), draft=self.draft)
-            trial = trial if setup.subjects_name else replace(trial, subjects=None)
+            if setup.subjects_name is None:
+                trial = replace(trial, subjects=None)
         if trial.source is None or (setup.subjects_name and trial.subjects is None):
             return replace(trial, earlier=setup)
         try:

@@ -7,12 +7,12 @@ _MEANINGS = {
     # Settings
     "Imputations": "How many completed data sets are made and pooled. The Results tab says if there are enough.",
     "Seed": "The same seed repeats the same random draws.",
-    "Covariates": "Columns that help to predict the gaps, such as the baseline value. They join the default analysis.",
+    "Covariates": "Columns that help to predict the missing values, such as the baseline value. They join the default "
+    "analysis.",
     "Model instances": "Sets of arms that share one line, with its α, β and λ.",
     "Classes": "Hidden groups of subjects, each with its own course. ICL favours classes that stand well apart.",
-    "Sweeps": "The sampler's steps in each chain, burn-in included.",
-    "Most sweeps": "The sampler stops here, and says so, if it has not converged.",
-    "Burn-in": "The first sweeps, which are thrown away.",
+    "Most iterations": "The sampler stops here, and says so, if it has not converged.",
+    "Burn-in": "The first iterations, which are thrown away.",
     "Chains": "Separate runs of the sampler. That they agree is the evidence of convergence.",
     "Starts": "How many first guesses at the classes compete.",
     "Quantile levels": "How many quantile curves are fitted for each class.",
@@ -24,7 +24,7 @@ _MEANINGS = {
     "Covariance": "How widely values vary, and how closely a subject's visits go together.",
     "Numbers are drawn by": "Matching borrows the value of a similar subject, so it stays plausible. Regression adds "
     "normal noise to a prediction, and can go beyond what was observed.",
-    "Iterations": "How often each imputation's draws are repeated before they are kept.",
+    "Iterations": "The sampler's steps in each chain, burn-in included.",
     "Forbidden transitions": "Tick the moves between visits that cannot happen.",
     "Auxiliary variables": "They help to predict missing covariates, and stay out of the analysis.",
     "ESS to reach": "Effective sample size: how many independent draws each coefficient's must be worth.",
@@ -38,7 +38,7 @@ _MEANINGS = {
     # Columns
     "SE": "Standard error",
     "df": "Degrees of freedom",
-    "Missing information": "The fraction of the information on this term that the gaps cost",
+    "Missing information": "The fraction of the information on this term that the missing values cost",
     "Monte Carlo error": "How much the estimate would vary from one seed to another",
     "ESS": "Effective sample size: how many independent draws these are worth",
     "R-hat": "Near 1 when separate sets of draws agree",

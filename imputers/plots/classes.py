@@ -93,7 +93,7 @@ def distribution_figure(fit: ClassesFit, filled: Imputations) -> Figure:
     observed = [values[(of_row == k) & ~np.isnan(values)] for k in occupied]
     imputed = [cells.values[:200, of_row[cells.rows] == k] for k in occupied]
     titles = [
-        (f"Class {k + 1}", f"{len(seen):,} observed, {count(drawn.shape[1], 'gap')}")
+        (f"Class {k + 1}", f"{len(seen):,} observed, {drawn.shape[1]:,} missing")
         for k, seen, drawn in zip(occupied, observed, imputed, strict=True)
     ]
     figure, places = panels(titles, study.outcome, "Share of values", panel_height=210)

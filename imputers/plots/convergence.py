@@ -16,7 +16,7 @@ def _colour(chain: int) -> str:
 
 def trace_figure(chains: Floats, term: str) -> Figure:
     sweeps = np.arange(0, chains.shape[1], 1 + (chains.shape[1] - 1) // _MOST_POINTS)
-    figure = new_figure("Sweep after burn-in", term, height=280)
+    figure = new_figure("Iteration after burn-in", term, height=280)
     for at, chain in enumerate(chains):
         line = {"color": _colour(at), "width": 1}
         figure.add_scatter(x=sweeps + 1, y=chain[sweeps], mode="lines", line=line, name=f"Chain {at + 1}")

@@ -48,6 +48,7 @@ def test_the_arm_is_found_inside_a_function():
 @pytest.mark.parametrize(
     ("formula", "term"), [("y ~ arm + base", "arm[{}]"), ("y ~ arm * base", "Adjusted difference ({} vs A at visit 8)")]
 )
+@pytest.mark.slow
 def test_the_tipped_arm_chooses_the_term(formula, term):
     assert run(formula, tipping=["C"]).tipping_value == run(formula, tipping=["C"], term=term.format("C")).tipping_value
     (caution,) = told(run(formula, tipping=["C"], term=term.format("B")), "is of B, not of C")

@@ -73,6 +73,7 @@ def test_a_plan_that_names_the_coefficient_gets_it_with_a_label_and_a_caution():
         ("I(y < 14) ~ arm * sex", {"family": "logistic"}),
     ],
 )
+@pytest.mark.slow
 def test_shifting_by_the_tipping_value_puts_the_last_visits_contrast_on_the_edge(formula, analysis):
     plan = {"data": ROLES, "method": {"name": "normal"}, "imputations": 5, "analysis": {"formula": formula, **analysis}}
     table = trial(80)

@@ -111,6 +111,7 @@ def test_a_tipping_point_says_where_the_search_stopped_on_the_other_side():
     assert edge == pytest.approx(3 - lowest, abs=0.01) and -edge < found.tipping_value
 
 
+@pytest.mark.slow
 def test_a_tipping_point_that_rests_on_some_imputations_says_so():
     table, analysis = trial(seed=12, dropout=0.2), {"formula": "I(y <= 15) ~ arm + base", "family": "logistic"}
     plan = PLAN | {"imputations": 10, "analysis": analysis | {"link": "log"}}
@@ -218,6 +219,7 @@ def test_the_imputations_needed_bring_the_monte_carlo_error_down():
     assert np.sqrt(pooled.between / imputations_needed(pooled)) == pytest.approx(0.05 * np.sqrt(3 + 1), rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_comparison_has_each_methods_own_result_and_the_shortcuts(tmp_path):
     others = [
         {"method": {"name": "normal", "strategy": "j2r"}},

@@ -34,7 +34,7 @@ def test_markov_with_a_forbidden_transition(user, visit, url, tmp_path):
     user.tab.get_by_label("Imputations").fill("4")
     user.run()
     expect(user.tab.get_by_role("region", name="Transition probabilities")).to_contain_text("forbidden")
-    expect(user.tab.get_by_role("region", name="Kinds of gap").get_by_role("row")).to_have_count(5)
+    expect(user.tab.get_by_role("region", name="Kinds of missing value").get_by_role("row")).to_have_count(5)
     expect(user.tab.locator(".tf-figure.js-plotly-plot")).to_have_count(2)
     data = tmp_path / "smoking.csv"
     data.write_bytes(EXAMPLES["smoking"].content())

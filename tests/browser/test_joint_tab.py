@@ -14,7 +14,7 @@ def test_a_survival_study_with_changed_models(user, visit, url, tmp_path):
     user.tab.get_by_label("Its formula").fill("biomarker ~ year + (1 | patient)")
     user.tab.get_by_label("Its formula").press("Enter")
     user.tab.get_by_text("Sampler and priors").click()
-    for label, value in {"Chains": "2", "Most sweeps": "70", "Survival SD": "5", "Imputations": "4"}.items():
+    for label, value in {"Chains": "2", "Most iterations": "70", "Survival SD": "5", "Imputations": "4"}.items():
         user.tab.get_by_label(label, exact=True).fill(value)
     user.run()
     for text in ("Hazard ratio, arm: Active against Placebo", "posterior, not pooled", "did not converge"):

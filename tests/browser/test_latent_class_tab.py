@@ -14,7 +14,7 @@ def test_the_example_fills_every_card_and_its_plan_repeats_and_restores(user, vi
     user.choose("Classes", "4")
     user.tab.get_by_label("A slope for each subject").check()
     user.tab.get_by_text("Draws, priors and sampler").click()
-    user.tab.get_by_label("Sweeps").fill("230")
+    user.tab.get_by_label("Iterations").fill("230")
     user.tab.get_by_label("Imputations").fill("20")
     user.run()
     expect(user.tab.locator(".tf-headline")).to_contain_text("damage, for a unit of use_index")

@@ -52,7 +52,7 @@ def test_a_saved_plan_restores_a_new_page(user, visit, url, tmp_path):
     data.write_bytes(EXAMPLES["blood-pressure"].content())
     user.upload(data)
     user.choose("Control arm", "Low dose")
-    user.tab.get_by_text("Categories and bounds").click()
+    user.tab.get_by_text("Categories, bounds and logs").click()
     user.tab.get_by_label("Lowest possible outcome").fill("100")
     user.open("Linear regression")
     user.tab.get_by_label("My own grouping").check()

@@ -51,6 +51,7 @@ def mangled(rng, content):
     return bytes(content)
 
 
+@pytest.mark.slow
 def test_mangled_files_give_a_study_or_a_message():
     rng, read = np.random.default_rng(0), 0
     samples = [written(rng)[0] for _ in range(12)] + [(FORMATS / "adam.xpt").read_bytes()]

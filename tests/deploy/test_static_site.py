@@ -57,7 +57,7 @@ def test_the_package_passes_its_tests_on_shinylives_versions(pinned):
         "pytest",
         "-q",
         "-m",
-        "not (deploy or statistics)",
+        "not (browser or deploy or statistics)",
         "--ignore",
         "tests/browser",
         "--ignore",

@@ -19,6 +19,7 @@ PLAN = {
 }
 
 
+@pytest.mark.slow
 def test_any_executor_gives_the_same_files(trial_file, tmp_path):
     (tmp_path / "plan.json").write_text(json.dumps(PLAN))
 

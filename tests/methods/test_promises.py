@@ -61,6 +61,7 @@ def test_the_seed_alone_decides_the_result(method):
 
 
 @pytest.mark.parametrize(("scale", "shift"), [(1e-6, 0), (1e6, 0), (1.8, 32)])
+@pytest.mark.slow
 def test_a_change_of_units_changes_only_the_units(method, scale, shift):
     table = trial()
     table.loc[table["id"] == "P3", "y"] = np.nan
@@ -84,6 +85,7 @@ def test_every_promised_cell_is_filled(method, table):
     assert filled.notices
 
 
+@pytest.mark.slow
 def test_no_imputed_value_is_outside_the_bounds(method):
     table = trial().assign(y=lambda rows: rows["y"].clip(13, 17))
     bounds = (13, 17) if "numeric" in method.outcome_types else (0, 1)

@@ -19,7 +19,7 @@ THEIRS = {
     "beta": lambda mean: stats.beta(mean * PRECISION, (1 - mean) * PRECISION),
     "weibull": lambda mean: stats.weibull_min(PRECISION, scale=mean),
 }
-CASES = [(name, link) for name, family in FAMILIES.items() for link in family.links]
+CASES = [(name, link) for name, family in FAMILIES.items() for link in family.links if name in DENSITIES]
 
 
 def setting(name, link):

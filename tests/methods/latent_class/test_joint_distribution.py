@@ -126,6 +126,7 @@ def failed_checks(level, effects, tied, censored):
     ("level", "effects", "tied", "censored"),
     [(0.5, 1, False, False), (0.2, 1, False, True), (0.8, 2, False, True), (0.4, 2, True, False)],
 )
+@pytest.mark.slow
 def test_the_sampler_keeps_the_joint_distribution(level, effects, tied, censored):
     assert failed_checks(level, effects, tied, censored) == []
 

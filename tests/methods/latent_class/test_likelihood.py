@@ -35,6 +35,7 @@ def errors_from_a_fine_grid(fit):
 
 
 @pytest.mark.parametrize("slope", [False, True])
+@pytest.mark.slow
 def test_the_marginal_likelihood_matches_a_fine_grid(slope):
     # A class costs about 30 in deviance here, so 0.02 a subject cannot sway the choice.
     np.testing.assert_allclose(errors_from_a_fine_grid(short_fit(random_slope=slope)), 0, atol=0.02)
@@ -42,6 +43,7 @@ def test_the_marginal_likelihood_matches_a_fine_grid(slope):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("slope", [False, True])
+@pytest.mark.slow
 def test_subjects_who_stay_on_a_bound_do_not_inflate_the_deviance(slope):
     rng, size, times = np.random.default_rng(0), 40, np.linspace(-0.7, 0.7, 6)
     levels, slopes = rng.normal(0, 8, (size, 1)), rng.normal(0, 8 * slope, (size, 1))

@@ -46,6 +46,7 @@ def test_auto_finds_the_number_of_classes(classes):
     assert sweeps[classes] == sweeps[classes + 1] == SHORT.sweeps > sweeps.min()
 
 
+@pytest.mark.slow
 def test_parameters_are_in_the_datas_units_with_classes_from_low_to_high():
     table = mixture(1)
     rng = np.random.default_rng(1)
@@ -87,6 +88,7 @@ def test_with_one_class_the_posterior_matches_jags():
 
 
 @pytest.mark.parametrize("scale", ["raw", "logit"])
+@pytest.mark.slow
 def test_imputed_values_pile_on_the_bounds_as_the_hidden_ones_do(scale):
     table = mixture(2, floor=0.5)
     table[["z", "truth"]] = table[["z", "truth"]].clip(upper=10)
@@ -169,6 +171,7 @@ def test_gaps_beyond_visit_windows_follow_the_trend_and_get_a_notice():
     assert "100 gaps lie well outside" in notices(filled)
 
 
+@pytest.mark.slow
 def test_a_baseline_of_zero_change_is_left_out_of_the_fit():
     table = mixture(12, size=150, classes=1)
     table["z"] *= table["visit"] > 0
