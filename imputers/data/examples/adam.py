@@ -29,14 +29,16 @@ def subject_level() -> pd.DataFrame:
 
 def efficacy() -> pd.DataFrame:
     """Two parameters, with baseline, LOCF and end-of-treatment rows, and some repeats that are not flagged."""
-    rng, subjects, rows = np.random.default_rng(8), subject_level().iloc[:-_NEVER_SEEN], []
+    rng = np.random.default_rng(8)
+    subjects = subject_level().iloc[:-_NEVER_SEEN]
+    rows = []
     for code, (title, effect) in _SCORES.items():
         bases = rng.normal(55, 8, len(subjects)).round()
         at_end = -8 + effect * (subjects["TRT01P"] == "Active").to_numpy() - 0.3 * (bases - 55)
         changes = simulate_visits(rng, np.outer(at_end, np.sqrt(_WEEKS / 12)), 9, 0.8, 0.14, 0.04).round()
-        for subject, base, own in zip(subjects.itertuples(), bases, changes, strict=True):
+        for subject, base, subject_changes in zip(subjects.itertuples(), bases, changes, strict=True):
             shared = {"USUBJID": subject.USUBJID, "TRTP": subject.TRT01P, "ITTFL": "Y", "EFFFL": subject.EFFFL}
-            rows += [shared | {"PARAMCD": code, "PARAM": title} | row for row in _records(rng, base, own)]
+            rows += [shared | {"PARAMCD": code, "PARAM": title} | row for row in _records(rng, base, subject_changes)]
     return pd.DataFrame(rows)
 
 
@@ -45,10 +47,12 @@ def _records(rng: np.random.Generator, base: float, changes: Floats) -> list[dic
         values = {"AVISIT": visit, "AVISITN": number, "AVAL": base + change, "BASE": base, "CHG": change}
         return values | {"ABLFL": "", "DTYPE": "", "ANL01FL": "Y"} | marks
 
-    records, last = [record("Baseline", 0, 0, CHG=np.nan, ABLFL="Y")], 0.0
+    records = [record("Baseline", 0, 0, CHG=np.nan, ABLFL="Y")]
+    last = 0.0
     for week, change in zip(_WEEKS, changes, strict=True):
         is_missed = np.isnan(change)
-        last = last if is_missed else change
+        if not is_missed:
+            last = change
         records.append(record(f"Week {week}", week, last, DTYPE="LOCF" if is_missed else ""))
         if not is_missed and rng.random() < 0.03:
             records.append(record(f"Week {week}", week, last + round(rng.normal(0, 4)), ANL01FL=""))
