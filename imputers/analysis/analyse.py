@@ -41,15 +41,17 @@ class Inference:
     remarks: tuple[str, ...]
     errors: dict[str, Floats] = field(default_factory=dict)  # each table's Monte Carlo errors
     estimates: dict[str, Estimates] = field(default_factory=dict)  # of each effect and each parameter
-    arms: dict[str, str] = field(default_factory=dict)  # that each effect is of
+    arms: dict[str, str] = field(default_factory=dict)  # the arm of each effect
     meanings: dict[str, str] = field(default_factory=dict)  # by column of the design, where its name would mislead
-    arms_of_columns: dict[str, tuple[str, ...]] = field(default_factory=dict)  # that each tells from control
+    arms_of_columns: dict[str, tuple[str, ...]] = field(
+        default_factory=dict
+    )  # the arms that a column compares with control
 
     def arms_of(self, term: str) -> tuple[str, ...]:
         """The arms that an effect or a coefficient compares with control."""
         if term in self.arms:
             return (self.arms[term],)
-        if term.startswith(("longitudinal|", "longitudinal[")):
+        if _is_of_marker(term):
             return ()
         return self.arms_of_columns.get(term) or self.arms_of_columns.get(term.partition("|")[2], ())
 
@@ -59,9 +61,16 @@ class Inference:
         labels = {name: name for name in self.arms}
         for name in self.tables["pooled"]["term"]:
             column = name if name in self.meanings else name.partition("|")[2]
-            is_marker = name.startswith(("longitudinal|", "longitudinal["))
-            labels[name] = name if is_marker or column not in self.meanings else f"{name} {self.meanings[column]}"
+            if column in self.meanings and not _is_of_marker(name):
+                labels[name] = f"{name} {self.meanings[column]}"
+            else:
+                labels[name] = name
         return labels
+
+
+def _is_of_marker(term: str) -> bool:
+    """Whether the term belongs to a longitudinal sub-model of a survival analysis."""
+    return term.startswith(("longitudinal|", "longitudinal["))
 
 
 def analyse(
@@ -74,7 +83,7 @@ def analyse(
     level: float = 0.95,
     table: str = "pooled",
 ) -> pd.DataFrame:
-    """The pooled table, a row a term; or the table of "effects", "means", "contrasts" or "tests".
+    """The pooled table, one row per term; or the table of "effects", "means", "contrasts" or "tests".
 
     After the joint model, no formula means that model's own analysis.
     Its `attrs["notices"]` holds all that a reader should be told. Rows or terms that were left out, and a result that
@@ -108,7 +117,8 @@ def infer(filled: Imputations, analysis: Analysis, with_means: bool = True) -> S
         inference = _from_posterior(filled, filled.own, analysis)
     else:
         inference = yield from _from_fits(Frame.of(filled, analysis), with_means)
-    study, formula = filled.study, analysis.parsed(filled.study)
+    study = filled.study
+    formula = analysis.parsed(filled.study)
     cautions = (*censoring.cautions(study, formula), *codes.cautions(filled, formula), *inference.cautions)
     return replace(inference, cautions=cautions, remarks=(*censoring.remarks(formula), *inference.remarks))
 
@@ -116,18 +126,22 @@ def infer(filled: Imputations, analysis: Analysis, with_means: bool = True) -> S
 def _from_fits(frame: Frame, with_means: bool) -> Steps[Inference]:
     means = Means.of(frame) if with_means and has_means(frame) else None
     effects, at_means = Effects.of(frame), AtMeans.of(frame)
-    derive: dict[str, Derive] = {name: one.derive for name, one in (("means", means), ("effects", effects)) if one}
+    derive: dict[str, Derive] = {
+        name: quantity.derive for name, quantity in (("means", means), ("effects", effects)) if quantity
+    }
     if dispersion.rests_on_poisson_variance(frame):
         derive["dispersion"] = partial(dispersion.measure, frame)
     others = _other_visits(frame) if means else []
     work = fit_model(frame, derive, at_means.combinations if at_means else None)
     fitted = yield from within(0, 1 / (len(others) + 1), work)
-    estimates, has_ratio = fitted.by_name, [bool(term) for term in fitted.terms]
+    estimates = fitted.by_name
+    has_ratio = [bool(term) for term in fitted.terms]
     tables = {
         "pooled": with_ratios(_pooled_table(estimates, frame.analysis), frame.analysis, has_ratio),
         "tests": tests_table(fitted, at_means),
     }
-    cautions, remarks = notices.cautions(frame, fitted), notices.remarks(frame, fitted)
+    cautions = notices.cautions(frame, fitted)
+    remarks = notices.remarks(frame, fitted)
     if effects:
         estimates |= effects.estimates(fitted)
         tables["effects"] = _effects_table(effects, fitted)
@@ -154,18 +168,19 @@ def _from_fits(frame: Frame, with_means: bool) -> Steps[Inference]:
 
 
 def _pooled_table(estimates: dict[str, Estimates], analysis: Analysis) -> pd.DataFrame:
-    rows = [{"term": name, **asdict(pool_any(*own, analysis.level))} for name, own in estimates.items()]
+    rows = [{"term": name, **asdict(pool_any(*estimate, analysis.level))} for name, estimate in estimates.items()]
     return pd.DataFrame(rows, columns=POOLED_COLUMNS)
 
 
 def _effects_table(effects: Effects, fitted: Fitted) -> pd.DataFrame:
-    analysis, estimates = effects.means.frame.analysis, effects.estimates(fitted)
+    analysis = effects.means.frame.analysis
+    estimates = effects.estimates(fitted)
     table = _pooled_table(estimates, analysis)
     if effects.on_link_scale:
         return with_ratios(table, analysis, [True] * len(table))
     if fitted.arm_separates:
         # A difference of risks is still finite, though it has no interval.
-        table["estimate"] = [round(own.values.mean(), 6) for own in estimates.values()]
+        table["estimate"] = [round(estimate.values.mean(), 6) for estimate in estimates.values()]
     return table
 
 
@@ -174,7 +189,8 @@ def _from_posterior(filled: Imputations, own: OwnAnalysis, analysis: Analysis) -
         has_ratio = [not re.search(r"\(Intercept\)$|^cutpoint\[|^longitudinal[|\[]", term) for term in draws]
         return with_ratios(posterior_rows(draws, analysis.level).reindex(columns=POOLED_COLUMNS), analysis, has_ratio)
 
-    tables, frame = {"pooled": table(own.coefficients)}, posterior_frame(filled, analysis)
+    tables = {"pooled": table(own.coefficients)}
+    frame = posterior_frame(filled, analysis)
     effects, draws = posterior_effects(frame, own.coefficients) if frame else (None, {})
     remarks = [
         "This model has no complete-data fit to pool, so the result is the joint model's posterior: its mean, "
@@ -216,21 +232,26 @@ def _other_visits(frame: Frame) -> list[str]:
 def _means_by_visit(
     means: Means, fitted: Fitted, others: list[str], remarks: list[str]
 ) -> Steps[dict[str, pd.DataFrame]]:
-    frame, (rows, contrasts), left_out = means.frame, means.tables(fitted), []
-    separated = means.visits if fitted.arm_separates else []
+    frame = means.frame
+    rows, contrasts = means.tables(fitted)
+    left_out = []
+    separated = list(means.visits) if fitted.arm_separates else []
     for done, visit in enumerate(others):
         try:
-            there = Means.of(Frame.of(frame.filled, replace(frame.analysis, visit=visit)))
+            visit_means = Means.of(Frame.of(frame.filled, replace(frame.analysis, visit=visit)))
             refitted = yield from within(
-                done / len(others), (done + 1) / len(others), fit_model(there.frame, {"means": there.derive})
+                done / len(others),
+                (done + 1) / len(others),
+                fit_model(visit_means.frame, {"means": visit_means.derive}),
             )
         except InputError:
             refitted = None
         if refitted is None or len(refitted.failed):
             left_out.append(visit)
             continue
-        separated = separated + [visit] * refitted.arm_separates
-        for table, more in zip((rows, contrasts), there.tables(refitted), strict=True):
+        if refitted.arm_separates:
+            separated.append(visit)
+        for table, more in zip((rows, contrasts), visit_means.tables(refitted), strict=True):
             table += more
     if left_out:
         remarks.append(f"There are no adjusted means at visit {listing(left_out)}, where the model cannot be fitted.")

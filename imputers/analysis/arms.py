@@ -18,8 +18,8 @@ def arm_columns(study: Study, formula: Formula) -> dict[str, Floats]:
         terms = ({name for node in term for name in node.columns} for term in formula.terms)
         crossed = {name for term in terms if len(term) > 1 for name in term}
         names = tuple(name for name in names if name in crossed)
-    found = {name: _value_by_arm(study, name) for name in names if name != arm}
-    copies = {name: values for name, values in found.items() if values is not None}
+    candidates = {name: _value_by_arm(study, name) for name in names if name != arm}
+    copies = {name: values for name, values in candidates.items() if values is not None}
     if arm not in formula.predictors:
         return copies
     return {arm: np.arange(len(study.arms), dtype=float)} | copies

@@ -9,7 +9,8 @@ from imputers.formula.model import Analysis
 
 def diluting_visits(study: Study, analysis: Analysis) -> list[str]:
     """A caution if the outcome at one of several analysed visits is a constant, or a copy of a predictor."""
-    visits, formula = analysis.visits(study), analysis.parsed(study)
+    visits = analysis.visits(study)
+    formula = analysis.parsed(study)
     if len(visits) < 2 or study.roles.outcome not in formula.response.columns or study.outcome_type != "numeric":
         return []
     predictors = [

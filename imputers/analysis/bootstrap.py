@@ -32,16 +32,19 @@ def pool_resamples(means: Floats, variances: Floats, level: float) -> dict[str, 
 
     V = (B + 1)/(B·M) × MSB − MSW/M, with Satterthwaite's df. With too few resamples it can be near 0 or below.
     """
-    size, m = len(means), IMPUTATIONS
-    between, within_ = m * means.var(ddof=1), variances.mean()
+    size = len(means)
+    m = IMPUTATIONS
+    between = m * means.var(ddof=1)
+    within_ = variances.mean()
     parts = (size + 1) / (size * m) * between, within_ / m
-    variance, estimate = parts[0] - parts[1], float(means.mean())
+    variance = parts[0] - parts[1]
+    estimate = float(means.mean())
     df = variance**2 / (parts[0] ** 2 / (size - 1) + parts[1] ** 2 / (size * (m - 1))) if variance > 0 else 0
     if df < _LEAST_DF:
         return {"estimate": estimate}
     low, high, p_value = interval_and_p_value(estimate, np.sqrt(variance), df, level)
-    found = {"estimate": estimate, "std_error": np.sqrt(variance), "df": df, "ci_low": low, "ci_high": high}
-    return found | {"p_value": p_value, "mc_error": np.sqrt(between / (size * m))}
+    row = {"estimate": estimate, "std_error": np.sqrt(variance), "df": df, "ci_low": low, "ci_high": high}
+    return row | {"p_value": p_value, "mc_error": np.sqrt(between / (size * m))}
 
 
 def bootstrap(
@@ -59,20 +62,20 @@ def bootstrap(
         partial(_block, study, impute, analysis, keys, job.stream(_STREAM, start), min(_BLOCK, resamples - start))
         for start in range(0, resamples, _BLOCK)
     ]
-    outcomes = [one for block in (yield from job.share(tasks, "Resampling")) for one in block]
-    good, failures = (
-        [one for one in outcomes if not isinstance(one, str)],
-        [one for one in outcomes if isinstance(one, str)],
-    )
+    blocks = yield from job.share(tasks, "Resampling")
+    outcomes = [outcome for block in blocks for outcome in block]
+    good = [outcome for outcome in outcomes if not isinstance(outcome, str)]
+    failures = [outcome for outcome in outcomes if isinstance(outcome, str)]
     if len(failures) > _MOST_FAILED * resamples:
         raise InputError(
             f"{len(failures):,} of {count(resamples, 'resample')} failed, so use Rubin's rules. The first: "
             f"{failures[0]}"
         )
-    tables, incomplete = {}, False
+    tables = {}
+    incomplete = False
     for name in keys:
         rows = []
-        for means, variances in np.stack([one[name] for one in good], axis=-1):
+        for means, variances in np.stack([resample[name] for resample in good], axis=-1):
             known = ~np.isnan(means + variances)
             incomplete |= not known.all()
             enough = known.mean() >= 1 - _MOST_FAILED
@@ -82,19 +85,18 @@ def bootstrap(
     tables["pooled"] = with_ratios(tables["pooled"], analysis, [bool(term) for term in original.fitted.terms])
     if "ratio" in original.tables.get("effects", ()):
         tables["effects"] = with_ratios(tables["effects"], analysis, [True] * len(tables["effects"]))
-    cautions = (
-        [f"{len(failures):,} of {count(resamples, 'resample')} failed and were left out. The first: {failures[0]}"]
-        if failures
-        else []
-    )
+    cautions = []
+    if failures:
+        cautions.append(
+            f"{len(failures):,} of {count(resamples, 'resample')} failed and were left out. The first: {failures[0]}"
+        )
     if any(tables[name]["std_error"].isna().sum() > original.tables[name]["std_error"].isna().sum() for name in keys):
         cautions.append("Some rows have no standard error, since the resamples could not tell it. Use more of them.")
     if incomplete:
         cautions.append("Some resamples gave no finite estimate for some rows, which rest on the others or are empty.")
     remark = (
         f"Estimates and intervals come from {count(resamples, 'bootstrap resample')} within arms, not from Rubin's "
-        "rules. "
-        "They allow for the imputation, even a single one. There are no Wald tests."
+        "rules. They allow for the imputation, even a single one. There are no Wald tests."
     )
     standing = [caution for caution in original.cautions if not isinstance(caution, Overdispersed)]
     remarks = [text for text in original.remarks if not isinstance(text, AboutTests)]
@@ -104,20 +106,20 @@ def bootstrap(
 def _block(
     study: Study, impute: Impute, analysis: Analysis, keys: dict[str, pd.DataFrame], rng: np.random.Generator, size: int
 ) -> Steps[list[dict[str, Floats] | str]]:
-    found: list[dict[str, Floats] | str] = []
+    outcomes: list[dict[str, Floats] | str] = []
     arms = [np.flatnonzero(study.arm_of_subject == arm) for arm in range(len(study.arms))]
     for done in range(size):
         resample = study.of_subjects(np.concatenate([rng.choice(members, len(members)) for members in arms]))
-        work = _one(resample, impute, analysis, keys, Job(IMPUTATIONS, int(rng.integers(2**53))))
+        work = _analyse_resample(resample, impute, analysis, keys, Job(IMPUTATIONS, int(rng.integers(2**53))))
         yield Progress(done / size, "Resampling")
         try:
-            found.append((yield from within(done / size, (done + 1) / size, work, "Resampling")))
+            outcomes.append((yield from within(done / size, (done + 1) / size, work, "Resampling")))
         except InputError as error:
-            found.append(str(error))
-    return found
+            outcomes.append(str(error))
+    return outcomes
 
 
-def _one(
+def _analyse_resample(
     study: Study, impute: Impute, analysis: Analysis, keys: dict[str, pd.DataFrame], job: Job
 ) -> Steps[dict[str, Floats]]:
     """For each table, rows x (the mean of the two estimates, their variance)."""
@@ -125,11 +127,11 @@ def _one(
     inference = yield from within(0.8, 1, infer(filled, analysis, with_means="means" in keys))
     if list(inference.tables["pooled"]["term"]) != list(keys["pooled"]["term"]):
         raise InputError("A category that the model needs had nobody in it.")
-    found = {}
+    by_table = {}
     for name, wanted in keys.items():
         table = inference.tables.get(name, wanted).assign(error=inference.errors.get(name, np.nan))
         rows = (
             wanted.merge(table, how="left", on=_KEYS[name]).reindex(columns=["estimate", "error"]).to_numpy(dtype=float)
         )
-        found[name] = np.column_stack([rows[:, 0], IMPUTATIONS * rows[:, 1] ** 2])
-    return found
+        by_table[name] = np.column_stack([rows[:, 0], IMPUTATIONS * rows[:, 1] ** 2])
+    return by_table

@@ -40,23 +40,27 @@ _SUBJECTS_A_CODE = 3
 
 
 def cautions(filled: Imputations, formula: Formula) -> list[str]:
-    analysed, run_method = _slopes([formula]), _imputation_slopes(filled)
-    study, told = filled.study, []
+    analysed = _slopes([formula])
+    imputed_from = _imputation_slopes(filled)
+    study = filled.study
+    notices: list[str] = []
     for name in study.roles.covariates:
-        if name not in analysed | run_method or not _is_code(study, name):
+        if name not in analysed | imputed_from or not _is_code(study, name):
             continue
         models = [
-            model for model, own in (("the analysis", analysed), ("the imputation model", run_method)) if name in own
+            model
+            for model, slopes in (("the analysis", analysed), ("the imputation model", imputed_from))
+            if name in slopes
         ]
         codes = listing(map(label, np.unique(study.rows[name].dropna()).tolist()), most=5)
-        in_formula = "" if name in run_method else f", or write factor({as_written(name)}) in the formula"
+        in_formula = "" if name in imputed_from else f", or write factor({as_written(name)}) in the formula"
         caution = Caution(
             f"Is {quote(name)} a code? Its values ({codes}) are taken as amounts, with one slope, in "
             f"{listing(models)}. If they name groups, tick it under 'Treat as categories' on the Data tab ('levels' "
             f"in a plan){in_formula}."
         )
-        told.append(caution)
-    return list(told)
+        notices.append(caution)
+    return notices
 
 
 def _slopes(formulas: Iterable[Formula]) -> set[str]:

@@ -44,11 +44,11 @@ def shifted(filled: Imputations, delta: Mapping[str, float], gaps: Gaps) -> Impu
     amounts = np.array([delta.get(arm, 0.0) for arm in study.arms])[study.arm_of_row[cells.rows]]
     if gaps == "dropout":
         seen = np.cumsum(study.rows[study.outcome].notna().to_numpy())
-        amounts *= (
-            seen[cells.rows] == seen[np.append(study.first_rows[1:], len(seen)) - 1][study.subject_of_row[cells.rows]]
-        )
+        last_rows = np.append(study.first_rows[1:], len(seen)) - 1
+        # A row follows dropout if no value is observed between it and its subject's last row.
+        amounts *= seen[cells.rows] == seen[last_rows][study.subject_of_row[cells.rows]]
     values, held = hold_within_bounds(study, cells.values + amounts)
-    which = "after dropout" if gaps == "dropout" else "in every gap"
+    which = "after dropout" if gaps == "dropout" else "wherever it was missing"
     by_arm = listing(f"{amount:+g} in {arm}" for arm, amount in delta.items() if amount)
     notice = (
         f"A delta of {by_arm} was added to the imputed {study.outcome} {which}: {np.count_nonzero(amounts):,} of the "

@@ -30,7 +30,8 @@ def measure(frame: Frame, fits: Fits, sets: slice) -> tuple[Floats, Floats]:
     """For one data set: Pearson's statistic and Farrington's (1996), which holds for small means too; and their df."""
     data = frame.data(sets).one(0)
     eta = data.x @ fits.estimates[0, : data.x.shape[1]] + data.offset
-    means, df = mean_and_slope(frame.analysis.link or "log", eta)[0], len(data.y) - data.x.shape[1]
+    means = mean_and_slope(frame.analysis.link or "log", eta)[0]
+    df = len(data.y) - data.x.shape[1]
     used = means > 1e-8
     if data.groups is not None:
         # A group's total says all that its random intercept does, so the counts are judged given that total.

@@ -77,9 +77,9 @@ class Effects:
             values, variances = self.means.derive(fits, sets)
             return values[:, last], variances[:, last]
         weights = self.combinations(sets)
-        own = slice(weights.shape[-1])
-        values = (weights @ fits.estimates[:, own, None])[..., 0]
-        return values, np.sum(weights @ fits.covariances[:, own, own] * weights, axis=-1)
+        coefficients = slice(weights.shape[-1])
+        values = (weights @ fits.estimates[:, coefficients, None])[..., 0]
+        return values, np.sum(weights @ fits.covariances[:, coefficients, coefficients] * weights, axis=-1)
 
     def estimates(self, fitted: Fitted) -> dict[str, Estimates]:
         """`fitted` has derived them as "effects"."""

@@ -75,12 +75,13 @@ class Fitted:
 
 def no_fit_reason(study: Study, analysis: Analysis) -> str | None:
     """Why there is no complete-data fit of this model, if there is none. `analysis` is filled in."""
-    formula, family = analysis.parsed(study), analysis.family
+    formula = analysis.parsed(study)
+    family = analysis.family
     if formula.response.calls("Surv") and len(analysis.rows(study)) > len(study.subjects):
         varying = [name for name in formula.columns if name != study.roles.subject and study.is_time_varying(name)]
         if varying:
             return (
-                f"A survival model has one row a subject, but {listing(map(quote, varying))} changes over time. "
+                f"A survival model has one row per subject, but {listing(map(quote, varying))} changes over time. "
                 "Analyse one visit, use baseline values, or use the joint model."
             )
     if formula.offset and family in ("beta", "multinomial"):
@@ -99,11 +100,13 @@ def no_fit_reason(study: Study, analysis: Analysis) -> str | None:
 
 
 def fit_model(frame: Frame, derive: Mapping[str, Derive], combine: Combine | None = None) -> Steps[Fitted]:
-    m, (names, terms) = frame.filled.m, parameters(frame)
+    m = frame.filled.m
+    names, terms = parameters(frame)
     is_normal = frame.family in ("linear", "lognormal")
     least_squares = is_normal and not frame.formula.random
     at_once = max(1, _CELLS_AT_ONCE // frame.first.matrix[0].size) if least_squares else 1
-    shown, within = slice(len(names)), np.zeros((len(names), len(names)))
+    shown = slice(len(names))
+    within = np.zeros((len(names), len(names)))
     parts, failed, combined = [], [], []
     derived: dict[str, list[tuple[Floats, Floats]]] = {name: [] for name in derive}
     combined_within = np.zeros(())
@@ -124,9 +127,11 @@ def fit_model(frame: Frame, derive: Mapping[str, Derive], combine: Combine | Non
         for name, function in derive.items():
             derived[name].append(function(fits, sets))
         weights = combine(sets) if combine else np.empty((1, 0, 0))
-        own = slice(weights.shape[-1])
-        combined.append((weights @ fits.estimates[:, own, None])[..., 0])
-        combined_within = combined_within + np.sum(weights @ covariances[:, own, own] @ weights.swapaxes(1, 2), axis=0)
+        coefficients = slice(weights.shape[-1])
+        combined.append((weights @ fits.estimates[:, coefficients, None])[..., 0])
+        combined_within = combined_within + np.sum(
+            weights @ covariances[:, coefficients, coefficients] @ weights.swapaxes(1, 2), axis=0
+        )
     estimates, variances, unbounded, spreads = map(np.concatenate, zip(*parts, strict=True))
     return Fitted(
         names,

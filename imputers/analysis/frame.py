@@ -31,7 +31,8 @@ class Frame:
     @classmethod
     def of(cls, filled: Imputations, analysis: Analysis) -> "Frame":
         """`analysis` is filled in, and the study has its columns."""
-        study, formula = filled.study, analysis.parsed(filled.study)
+        study = filled.study
+        formula = analysis.parsed(filled.study)
         _require_imputed_visits(filled, formula, analysis.visits(study))
         rows, cautions = _complete_rows(filled, formula, _asked_rows(filled, formula, analysis))
         groups = _groups(filled, formula, rows)
@@ -61,7 +62,8 @@ class Frame:
     def _variable(self, name: str, values: Floats) -> Variable:
         levels = self.filled.study.levels(name)
         if (used := self.levels.get(name)) is not None:
-            values, levels = np.searchsorted(used, values).astype(float), tuple(levels[one] for one in used)
+            values = np.searchsorted(used, values).astype(float)
+            levels = tuple(levels[variable] for variable in used)
         return Variable(values, levels)
 
     @cached_property
@@ -71,8 +73,8 @@ class Frame:
     @cached_property
     def arm_columns(self) -> dict[str, Variable]:
         """The arm and its copies among the predictors, with a row for each of `arms`."""
-        found = arm_columns(self.filled.study, self.formula)
-        return {name: self._variable(name, values[None, self._arms_in_use]) for name, values in found.items()}
+        by_arm = arm_columns(self.filled.study, self.formula)
+        return {name: self._variable(name, values[None, self._arms_in_use]) for name, values in by_arm.items()}
 
     @property
     def arms(self) -> list[str]:
@@ -91,18 +93,19 @@ class Frame:
         # Computed over all arms, or factor(TRTPN) would be left with one level.
         nodes = {node for term in self.terms for node in term if self.arm_columns.keys() >= set(node.columns)}
         by_arm = {node: evaluate(node, self.arm_columns) for node in nodes}
-        given = {node: Variable(one.values[:, [arm]], one.levels) for node, one in by_arm.items()}
+        given = {node: Variable(variable.values[:, [arm]], variable.levels) for node, variable in by_arm.items()}
         return design_matrix(self.terms, self.variables_in_arm(arm, rows, sets), len(rows), given).matrix
 
     @cached_property
     def arms_of_columns(self) -> dict[str, tuple[str, ...]]:
         """For the columns of the design that tell some arms from control: those arms."""
         designs = (self.design_in_arm(arm, self.rows, slice(1))[0] for arm in range(len(self.arms)))
-        control, found = next(designs, None), dict.fromkeys(self.first.names, tuple[str, ...]())
+        control = next(designs, None)
+        differing = dict.fromkeys(self.first.names, tuple[str, ...]())
         for arm, design in zip(self.arms[1:], designs, strict=True):
             for at in np.flatnonzero((design != control).any(axis=0)):
-                found[self.first.names[at]] += (arm,)
-        return {name: arms for name, arms in found.items() if arms}
+                differing[self.first.names[at]] += (arm,)
+        return {name: arms for name, arms in differing.items() if arms}
 
     @cached_property
     def first(self) -> Design:
@@ -147,7 +150,8 @@ class Frame:
         return (misses > 1e-6 * np.abs(design[:, ~known]).max(axis=0) + 1e-9).any(axis=1)
 
     def data(self, sets: slice) -> Data:
-        formula, size = self.formula, len(self.rows)
+        formula = self.formula
+        size = len(self.rows)
         variables = self.variables(
             tuple(dict.fromkeys((*formula.response.columns, *formula.predictors))), self.rows, sets
         )
@@ -190,7 +194,8 @@ class Frame:
 
 
 def _asked_rows(filled: Imputations, formula: Formula, analysis: Analysis) -> Integers:
-    study, rows = filled.study, analysis.rows(filled.study)
+    study = filled.study
+    rows = analysis.rows(filled.study)
     return study.first_rows if formula.response.calls("Surv") and len(rows) > len(study.subjects) else rows
 
 
@@ -209,7 +214,9 @@ def _groups(filled: Imputations, formula: Formula, rows: Integers) -> Integers |
                 f"Group by {quote(study.roles.subject)}, or analyse one visit."
             )
         if np.isnan(labels).any():
-            raise InputError(f"The grouping column {quote(name)} has gaps. Fill them in the file, or remove that term.")
+            raise InputError(
+                f"The grouping column {quote(name)} has missing values. Fill them in the file, or remove that term."
+            )
     distinct, groups = np.unique(labels, return_inverse=True)
     if not 1 < len(distinct) < len(rows):
         raise InputError(
@@ -227,8 +234,8 @@ def _require_imputed_visits(filled: Imputations, formula: Formula, visits: tuple
     unfilled = [visit for visit in visits if visit not in filled.visits and gaps[visit]]
     if unfilled:
         raise InputError(
-            f"This method imputes only visit {listing(filled.visits)}, so the gaps at visit {listing(unfilled)} "
-            "are still empty. Analyse an imputed visit, or choose another method."
+            f"This method imputes only visit {listing(filled.visits)}, so the missing values at visit "
+            f"{listing(unfilled)} are still empty. Analyse an imputed visit, or choose another method."
         )
 
 
@@ -255,7 +262,8 @@ def _complete_rows(filled: Imputations, formula: Formula, rows: Integers) -> tup
 
 def _levels_in_use(filled: Imputations, formula: Formula, rows: Integers, cautions: list[str]) -> dict[str, Integers]:
     """For each categorical predictor, the positions of the levels that these rows have."""
-    study, in_use = filled.study, {}
+    study = filled.study
+    in_use = {}
     for name in formula.predictors:
         levels = study.levels(name)
         if not levels or name in formula.response.columns:

@@ -39,16 +39,17 @@ def check_on_hidden_values(study: Study, impute: Impute, scored: Integers, job: 
 
 def score(rng: np.random.Generator, draws: Floats, truth: Floats, subjects: Integers) -> dict[str, object]:
     """Coverage comes from the truth's rank among the draws, ties at random, which is exact for any number of draws."""
-    m, ordered = len(draws), np.sort(draws, axis=0)
+    m = len(draws)
+    ordered = np.sort(draws, axis=0)
     spread = (2 * np.arange(1, m + 1) - m - 1) @ ordered / max(m * (m - 1), 1)
     errors = draws.mean(axis=0) - truth
-    found: dict[str, object] = {
+    scores: dict[str, object] = {
         "values": len(truth),
         "bias": errors.mean(),
         "crps": np.mean(np.abs(draws - truth).mean(axis=0) - spread),
     }
     if m == 1:
-        return found | {"verdict": "no intervals: a single value"}
+        return scores | {"verdict": "no intervals: a single value"}
     rank = (np.sum(draws < truth, axis=0) + rng.random(len(truth)) * (np.sum(draws == truth, axis=0) + 1)) / (m + 1)
     inside = {level: np.abs(rank - 0.5) < level / 200 for level in (80, 95)}
 
@@ -57,18 +58,24 @@ def score(rng: np.random.Generator, draws: Floats, truth: Floats, subjects: Inte
         variance = float(np.sum(np.bincount(subjects, values - values.mean()) ** 2))
         return float(values.sum() / np.sqrt(max(variance, len(values) * least_variance, 1e-300)))
 
-    width, faults = surprise(inside[80] - 0.8, 0.16), []
-    faults += ["too narrow"] if width < -3 else ["too wide"] if width > 3 else []
-    faults += ["biased"] if abs(surprise(errors, 0)) > 3 else []
+    faults = []
+    excess_coverage = surprise(inside[80] - 0.8, 0.16)
+    if excess_coverage < -3:
+        faults.append("too narrow")
+    elif excess_coverage > 3:
+        faults.append("too wide")
+    if abs(surprise(errors, 0)) > 3:
+        faults.append("biased")
     coverage = {f"coverage_{level}": covered.mean() for level, covered in inside.items()}
-    return found | coverage | {"verdict": " and ".join(faults) or "no fault found"}
+    return scores | coverage | {"verdict": " and ".join(faults) or "no fault found"}
 
 
 def _patterns(study: Study, rng: np.random.Generator) -> list[dict[str, Flags]]:
     """In each round a quarter of the completers take on the gaps of an incomplete subject, if possible of their arm."""
     names = [study.outcome, *(name for name in study.roles.covariates if study.is_time_varying(name))]
     gaps = {name: study.rows[name].isna().to_numpy().reshape(len(study.subjects), -1) for name in names}
-    incomplete, arm = gaps[study.outcome].any(axis=1), study.arm_of_subject
+    incomplete = gaps[study.outcome].any(axis=1)
+    arm = study.arm_of_subject
     takers = rng.permutation(np.flatnonzero(~incomplete if np.mean(~incomplete) > 0.2 else np.ones(len(arm))))
     donors = np.zeros(len(arm), dtype=np.intp)
     if not incomplete.any():
@@ -77,7 +84,7 @@ def _patterns(study: Study, rng: np.random.Generator) -> list[dict[str, Flags]]:
         pool = incomplete & (arm == one) if incomplete[arm == one].any() else incomplete
         donors[arm == one] = rng.choice(np.flatnonzero(pool), np.sum(arm == one))
     turns = [np.isin(np.arange(len(arm)), takers[turn::_ROUNDS])[:, None] for turn in range(_ROUNDS)]
-    return [{name: (own[donors] & turn).ravel() for name, own in gaps.items()} for turn in turns]
+    return [{name: (missing[donors] & turn).ravel() for name, missing in gaps.items()} for turn in turns]
 
 
 def _at_random(study: Study, rng: np.random.Generator) -> list[dict[str, Flags]]:

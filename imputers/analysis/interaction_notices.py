@@ -18,12 +18,13 @@ class AboutTests(str):
 
 
 def about_coefficients(frame: Frame, effects: Effects | None) -> list[str]:
-    study, told = frame.filled.study, []
+    study = frame.filled.study
+    notices = []
     for name in frame.arm_columns:
         if name != study.roles.arm:
-            told.append(f"{name} matches {study.roles.arm} one to one, so it is taken as the arm.")
+            notices.append(f"{name} matches {study.roles.arm} one to one, so it is taken as the arm.")
         if not study.levels(name) and len(frame.arms) > 2 and name in map(bare_column, chain(*frame.terms)):
-            told.append(
+            notices.append(
                 f"{name} has one slope, so the differences between arms are in proportion to its values. To leave "
                 f"them free, put {study.roles.arm} in its place."
             )
@@ -35,27 +36,27 @@ def about_coefficients(frame: Frame, effects: Effects | None) -> list[str]:
         elif has_own_levels(frame):
             cause = "The model has no intercept"
         how = "on the link scale " if effects.on_link_scale else ""
-        told.append(
+        notices.append(
             f"{cause}, so no one coefficient is the difference between arms. The headline, and by default the "
             f"comparison and the tipping point, use this, averaged {how}over the subjects: {listing(effects.arms)}."
         )
-    if found := meanings(frame):
-        labels = "; ".join(f"{name} {words}" for name, words in list(found.items())[:4])
-        more = "; and so on" if len(found) > 4 else ""
-        told.append(f"In the table of coefficients, read these rows and their p-values as: {labels}{more}.")
-    return told
+    if misleading := meanings(frame):
+        labels = "; ".join(f"{name} {words}" for name, words in list(misleading.items())[:4])
+        more = "; and so on" if len(misleading) > 4 else ""
+        notices.append(f"In the table of coefficients, read these rows and their p-values as: {labels}{more}.")
+    return notices
 
 
 def about_tests(at_means: AtMeans, tests: pd.DataFrame) -> list[str]:
-    told = []
+    notices = []
     if tested := [term for term in tests["term"] if term in at_means.names]:
-        told.append(
+        notices.append(
             f"Being in an interaction, {listing(tested)} {'has its' if len(tested) == 1 else 'have their'} Wald test "
             "at the means of the other variables: averaged over the analysed subjects, not at 0 or a reference level."
         )
     if lacking := sorted(at_means.unknowable()):
-        told.append(f"There is no Wald test of {listing(lacking)}, whose average needs a term that was left out.")
-    return [AboutTests(text) for text in told]
+        notices.append(f"There is no Wald test of {listing(lacking)}, whose average needs a term that was left out.")
+    return [AboutTests(text) for text in notices]
 
 
 def unestimated(effects: pd.DataFrame) -> list[str]:

@@ -22,11 +22,12 @@ def partners(frame: Frame, term: Term) -> list[Node]:
 
 def meanings(frame: Frame) -> dict[str, str]:
     """For each column of the design whose name alone would mislead, the words that should follow it."""
-    variables, arm = frame.variables(frame.formula.predictors, frame.rows, slice(1)), set(frame.arm_columns)
+    variables = frame.variables(frame.formula.predictors, frame.rows, slice(1))
+    arm = set(frame.arm_columns)
     with_arm = [node for term in frame.terms for node in term if arm & set(node.columns) and set(node.columns) - arm]
     references = {node: (*evaluate(node, variables).levels, "0")[0] for term in frame.terms for node in term}
     own_levels = has_own_levels(frame)
-    found = {}
+    by_column = {}
     for name, term in zip(frame.first.names, frame.first.terms, strict=True):
         is_arm = len(term) == 1 and arm >= set(term[0].columns)
         words = []
@@ -37,8 +38,8 @@ def meanings(frame: Frame) -> dict[str, str]:
         if is_arm and own_levels:
             words.append("(that arm's own level, not a difference)")
         if words:
-            found[name] = " ".join(words)
-    return found
+            by_column[name] = " ".join(words)
+    return by_column
 
 
 def has_own_levels(frame: Frame) -> bool:
@@ -51,7 +52,7 @@ def has_other_reference(frame: Frame) -> bool:
     """A copy of three or more arms may have an active arm as its reference level."""
     nodes = (node for term in frame.terms for node in term if frame.arm_columns.keys() >= set(node.columns))
     by_arm = (evaluate(node, frame.arm_columns) for node in nodes)
-    return any(len(one.levels) > 2 and one.values[0, 0] != 0 for one in by_arm)
+    return any(len(variable.levels) > 2 and variable.values[0, 0] != 0 for variable in by_arm)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,15 +69,15 @@ class AtMeans:
         columns = [dict(factors) for factors in frame.first.factors]
         terms, signs = [], []
         for term in frame.terms:
-            own = [column for column in columns if tuple(column) == term]
-            if not partners(frame, term) or len(own) * frame.blocks < 2:
+            of_term = [column for column in columns if tuple(column) == term]
+            if not partners(frame, term) or len(of_term) * frame.blocks < 2:
                 continue
             # Without an intercept a main effect has every level, but its test is still of their differences.
             if len(term) == 1:
-                own = [column for column in own if column[term[0]] != 0]
-            nested = {node for column in own for node, level in column.items() if level == 0}
-            terms += [term] * len(own)
-            signs += [[_sign(effect, nested, column) for column in columns] for effect in own]
+                of_term = [column for column in of_term if column[term[0]] != 0]
+            nested = {node for column in of_term for node, level in column.items() if level == 0}
+            terms += [term] * len(of_term)
+            signs += [[_sign(effect, nested, column) for column in columns] for effect in of_term]
         return cls(frame, terms, np.array(signs)) if terms else None
 
     @property

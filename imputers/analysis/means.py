@@ -35,7 +35,8 @@ class Means:
 
     @classmethod
     def of(cls, frame: Frame) -> "Means":
-        study, visits = frame.filled.study, frame.analysis.visits(frame.filled.study)
+        study = frame.filled.study
+        visits = frame.analysis.visits(frame.filled.study)
         rows = _predictable_rows(frame)
         weights = np.array([rows % len(study.visits) == study.visits.index(one) for one in visits] or [rows >= 0])
         some = weights.any(axis=1)

@@ -12,49 +12,50 @@ _FEW_CLUSTERS = 10
 
 
 def cautions(frame: Frame, fitted: Fitted) -> list[str]:
-    filled, told = frame.filled, list(frame.cautions)
+    filled = frame.filled
+    notices = list(frame.cautions)
     if filled.cells and filled.cells.keys().isdisjoint(frame.formula.columns):
-        told.append(
+        notices.append(
             f"The formula does not use {listing(map(quote, filled.cells))}, which was imputed, "
             "so the imputation has no effect on this result. Check the formula and the outcome."
         )
     if len(fitted.failed):
-        told.append(
+        notices.append(
             f"The model could not be fitted to {len(fitted.failed):,} of {count(filled.m, 'imputation')} (number "
             f"{listing(fitted.failed + 1)}). The rest are pooled, which can bias the result: try a simpler model."
         )
     if fitted.unbounded.any():
         names = np.array(fitted.names)[fitted.unbounded.any(axis=0)]
         where = f" in {fitted.unbounded.any(axis=1).sum():,} of {filled.m:,} imputations" if filled.m > 1 else ""
-        told.append(
+        notices.append(
             f"The model separates{where}: some group has only one kind of outcome, so there is no finite estimate "
             f"for {listing(names)}. They are left empty. Merge rare categories, or remove those terms."
         )
     if frame.groups is not None and not frame.formula.random:
-        told += _too_few_clusters(frame)
-    return told
+        notices += _too_few_clusters(frame)
+    return notices
 
 
 def remarks(frame: Frame, fitted: Fitted) -> list[str]:
     study, formula, levels = frame.filled.study, frame.formula, frame.response.levels
-    told = [notice for notice in study.notices if notice not in frame.filled.notices] + _unmodelled_terms(frame)
+    notices = [notice for notice in study.notices if notice not in frame.filled.notices] + _unmodelled_terms(frame)
     if frame.family == "logistic" and levels not in (("0", "1"), ("FALSE", "TRUE")):
-        told.append(f"The model is for the chance that {formula.response} is {quote(levels[1])}.")
+        notices.append(f"The model is for the chance that {formula.response} is {quote(levels[1])}.")
     if frame.family == "ordinal":
-        told.append(f"A positive coefficient means a later category, in the order {listing(levels, most=20)}.")
+        notices.append(f"A positive coefficient means a later category, in the order {listing(levels, most=20)}.")
     if frame.family == "multinomial":
-        told.append(f"Each category of {formula.response} is compared with {quote(levels[0])}.")
+        notices.append(f"Each category of {formula.response} is compared with {quote(levels[0])}.")
     if study.shape == "irregular" and not formula.response.calls("Surv"):
-        told.append("Irregular times have no final visit, so every row is analysed.")
+        notices.append("Irregular times have no final visit, so every row is analysed.")
     if formula.random:
         names = design_matrix(
             formula.random.terms, frame.variables(formula.predictors, frame.rows, slice(1)), len(frame.rows)
         ).names
         spreads = listing(f"{spread:.3g} for {name}" for name, spread in zip(names, fitted.spreads, strict=True))
-        told.append(f"The random effects of {formula.random.group} have an SD of {spreads}.")
+        notices.append(f"The random effects of {formula.random.group} have an SD of {spreads}.")
     elif frame.groups is not None:
-        told.append("Subjects have several rows in this analysis, so standard errors are clustered by subject.")
-    return told
+        notices.append("Subjects have several rows in this analysis, so standard errors are clustered by subject.")
+    return notices
 
 
 def _too_few_clusters(frame: Frame) -> list[str]:

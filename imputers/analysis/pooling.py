@@ -104,7 +104,9 @@ def interval_and_p_value(estimate: float, std_error: float, df: float, level: fl
     """The confidence limits and the two-sided p-value."""
     statistic = -abs(estimate) / std_error
     if df > 1e10:
-        quantile, tail = -ndtri((1 - level) / 2), ndtr(statistic)
+        quantile = -ndtri((1 - level) / 2)
+        tail = ndtr(statistic)
     else:
-        quantile, tail = -stdtrit(df, (1 - level) / 2), stdtr(df, statistic)
+        quantile = -stdtrit(df, (1 - level) / 2)
+        tail = stdtr(df, statistic)
     return float(estimate - quantile * std_error), float(estimate + quantile * std_error), float(2 * tail)

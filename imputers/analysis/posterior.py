@@ -39,7 +39,8 @@ def posterior_frame(filled: Imputations, analysis: Analysis) -> Frame | None:
 
 def posterior_effects(frame: Frame, coefficients: dict[str, Floats]) -> tuple[Effects | None, dict[str, Floats]]:
     """Each arm's average effect on the link scale, and its draws; None if there is no need of it, or no such thing."""
-    study, effects = frame.filled.study, Effects.of(frame)
+    study = frame.filled.study
+    effects = Effects.of(frame)
     is_survival = frame.formula.response.calls("Surv")
     # A hazard ratio that changes over time has no one average.
     if effects is None or (is_survival and any(map(study.is_time_varying, modifiers(study, frame.formula)))):

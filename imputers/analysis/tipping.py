@@ -102,17 +102,18 @@ def find_tipping_point(
         )
     value, edges = yield from _root(lambda delta: _margin(pooled_at(delta), start), unit)
     axes = _axes(value or unit, len(arms), fine=is_linear)
-    rows, points = [], list(product(*axes))
+    rows = []
+    points = list(product(*axes))
     for done, deltas in enumerate(points):
         yield Progress(0.3 + 0.7 * done / len(points), "Shifting the imputations")
         rows.append(dict(zip(("delta", "other_delta"), deltas, strict=False)) | asdict(pooled_at(*deltas)))
     table = pd.DataFrame(rows).drop(columns=["riv", "fmi", "mc_error", "within", "between"])
-    found = Tipping(label or term, arms, analysis.level, table, value, sum(beside), "")
-    told = [_statement(found, start, gaps, unit), *_caveats(arms[0], others, edges)]
+    point = Tipping(label or term, arms, analysis.level, table, value, sum(beside), "")
+    sentences = [_statement(point, start, gaps, unit), *_caveats(arms[0], others, edges)]
     if value is not None:
         pooled_at(value)  # counts the failures there
-    told += _left_out(failures[value,], [failures[deltas] for deltas in points], filled.m)
-    return replace(found, statement=" ".join(told))
+    sentences += _left_out(failures[value,], [failures[deltas] for deltas in points], filled.m)
+    return replace(point, statement=" ".join(sentences))
 
 
 def _quadratic(refit: Callable[[Floats], Estimates], arms: int, unit: float) -> Callable[[Floats], Estimates]:
@@ -137,7 +138,8 @@ def _margin(pooled: Pooled, start: Pooled) -> float:
 
 def _root(margin: Callable[[float], float], unit: float) -> Steps[tuple[float | None, list[float]]]:
     """The nearest change of sign on either side of 0, and any nearer delta past which the model cannot be fitted."""
-    at_zero, sides = margin(0.0), [unit, -unit]
+    at_zero = margin(0.0)
+    sides = [unit, -unit]
     roots: list[float] = []
     edges: list[float] = []
     for inner, outer in zip((0, *_REACH), _REACH, strict=False):
@@ -166,11 +168,14 @@ def _search(margin: Callable[[float], float], near: float, far: float, tolerance
 
     probe = far
     for _ in range(_HALVINGS):
-        found = margin(probe)
-        if found <= 0:
+        at_probe = margin(probe)
+        if at_probe <= 0:
             with suppress(ValueError):  # the model cannot be fitted somewhere between
                 return float(brentq(margin, near, probe, xtol=tolerance, maxiter=40, disp=False)), True
-        near, far = (probe, far) if found > 0 else (near, probe)
+        if at_probe > 0:
+            near = probe
+        else:
+            far = probe
         if near == far:
             break
         probe = (near + far) / 2
@@ -184,7 +189,8 @@ def _axes(reach: float, arms: int, fine: bool) -> list[Floats]:
 
 
 def _statement(found: Tipping, start: Pooled, gaps: Gaps, unit: float) -> str:
-    significant, where = _margin(start, start) > 0, " after dropout" if gaps == "dropout" else ""
+    significant = _margin(start, start) > 0
+    where = " after dropout" if gaps == "dropout" else ""
     values, level = f"the imputed values{where} in {found.arms[0]}", f"at the {100 * (1 - found.level):.3g}% level"
     if found.value is None:
         return (

@@ -15,28 +15,33 @@ TEST_COLUMNS = ["term", "statistic", "df_term", "df", "p_value", "riv"]
 
 def tests_table(fitted: Fitted, at_means: AtMeans | None) -> pd.DataFrame:
     """A row for each term with several coefficients. `fitted` has combined them as `at_means` says."""
-    rows, averaged = [], at_means.names if at_means else []
+    rows = []
+    averaged = at_means.names if at_means else []
     unknowable = at_means.unknowable() if at_means else set()
     for term in dict.fromkeys(filter(None, fitted.terms)):
-        own = np.flatnonzero([other == term for other in fitted.terms])
-        (estimates, within), tested, used = (fitted.estimates, fitted.within), own, own
+        of_term = np.flatnonzero([other == term for other in fitted.terms])
+        (estimates, within), tested, used = (fitted.estimates, fitted.within), of_term, of_term
         if at_means and term in averaged:
-            (estimates, within), tested = fitted.combined, np.flatnonzero([other == term for other in averaged])
+            estimates, within = fitted.combined
+            tested = np.flatnonzero([other == term for other in averaged])
             used = np.flatnonzero(at_means.combinations(slice(1))[0, tested].any(axis=0))
-        if len(own) < 2 or term in unknowable or fitted.unbounded[:, used].any():
+        if len(of_term) < 2 or term in unknowable or fitted.unbounded[:, used].any():
             continue
-        rows.append([term, *wald_test(estimates[:, tested], within[np.ix_(tested, tested)], fitted.df[own].min())])
+        rows.append([term, *wald_test(estimates[:, tested], within[np.ix_(tested, tested)], fitted.df[of_term].min())])
     return pd.DataFrame(rows, columns=TEST_COLUMNS)
 
 
 def wald_test(estimates: Floats, within: Floats, df_complete: float) -> tuple[float, int, float, float, float]:
     """F, its two df, p, and the mean relative increase in variance."""
-    (m, k), spread = estimates.shape, np.sqrt(np.diag(within))
-    estimates, within = estimates / spread, within / np.outer(spread, spread)
+    m, k = estimates.shape
+    spread = np.sqrt(np.diag(within))
+    estimates = estimates / spread
+    within = within / np.outer(spread, spread)
     # Clustered errors cannot test more coefficients than there are subjects.
     if np.linalg.matrix_rank(within, tol=1e-10) < k:
         return np.nan, k, np.nan, np.nan, np.nan
-    mean, precision = estimates.mean(axis=0), np.linalg.inv(within)
+    mean = estimates.mean(axis=0)
+    precision = np.linalg.inv(within)
     riv = (1 + 1 / m) * np.trace(np.atleast_2d(np.cov(estimates.T)) @ precision) / k if m > 1 else 0.0
     statistic = mean @ precision @ mean / k / (1 + riv)
     df = _denominator_df(riv, k, m, df_complete) if m > 1 else df_complete
@@ -46,7 +51,8 @@ def wald_test(estimates: Floats, within: Floats, df_complete: float) -> tuple[fl
 
 def _denominator_df(riv: float, k: int, m: int, complete: float) -> float:
     """Reiter's (2007) for a finite complete-data df, where it is defined; else combined as Barnard and Rubin do."""
-    t, r = k * (m - 1), max(riv, 1e-100)
+    t = k * (m - 1)
+    r = max(riv, 1e-100)
     large = 4 + (t - 4) * (1 + (1 - 2 / t) / r) ** 2 if t > 4 else t * (1 + 1 / k) * (1 + 1 / r) ** 2 / 2
     if complete == inf:
         return large if large < 1e15 else inf

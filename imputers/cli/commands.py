@@ -32,9 +32,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with stoppable():
             return _carry_out(options)
     except InputError as error:
-        message, status = str(error), _REFUSED
+        message = str(error)
+        status = _REFUSED
     except BrokenExecutor as error:
-        message, status = str(error), _FAILED
+        message = str(error)
+        status = _FAILED
     except MemoryError:
         message, status = limits.OUT_OF_MEMORY, _FAILED
     except KeyboardInterrupt as stop:

@@ -37,13 +37,15 @@ def handling(numbers: Iterable[int], handler: Callable[[int, FrameType | None], 
 @contextmanager
 def stoppable(numbers: Iterable[int] = STOPPING) -> Iterator[None]:
     """Each of the signals raises `Stopped`."""
-    stop, stopped_at = None, -float("inf")
+    stop = None
+    stopped_at = -float("inf")
 
     def raise_stopped(number: int, frame: FrameType | None) -> None:
         nonlocal stop, stopped_at
         # An impatient second Ctrl-C must not cut short the clearing up after the first.
         if time.monotonic() - stopped_at > _REPEAT_SECONDS:
-            stop, stopped_at = Stopped(number), time.monotonic()
+            stop = Stopped(number)
+            stopped_at = time.monotonic()
             raise stop
 
     with handling(numbers, raise_stopped):

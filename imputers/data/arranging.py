@@ -42,7 +42,8 @@ def arrange(source: pd.DataFrame, given: Roles) -> Arranged:
         if not given.visit_columns:
             table[roles.visit], merged = columns.one_spelling(table[roles.visit], roles.levels.get(roles.visit, ()))
             notices += merged
-        present, listed = columns.default_levels(table[roles.visit]), roles.visit_order or roles.levels.get(roles.visit)
+        present = columns.default_levels(table[roles.visit])
+        listed = roles.visit_order or roles.levels.get(roles.visit)
         order = layout.ordered_visits(
             table[roles.visit], listed and tuple(dict.fromkeys(matching(one, present) for one in listed))
         )
@@ -51,7 +52,8 @@ def arrange(source: pd.DataFrame, given: Roles) -> Arranged:
         subjects = np.repeat(np.arange(len(rows) // len(order)), len(order))
     else:
         position = _row_order(table, source, subjects, roles)
-        rows, subjects = table.iloc[position].reset_index(drop=True), subjects[position]
+        rows = table.iloc[position].reset_index(drop=True)
+        subjects = subjects[position]
     for name in roles.covariates:
         rows[name] = layout.spread(rows[name], subjects)
     filled_in = replace(

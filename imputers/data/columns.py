@@ -58,7 +58,8 @@ def default_levels(column: pd.Series) -> list[str]:
 
 def as_categories(column: pd.Series, levels: Sequence[str] | None = None, ordered: bool = False) -> pd.Series:
     texts = labels(column)
-    levels = default_levels(column) if levels is None else levels
+    if levels is None:
+        levels = default_levels(column)
     if strays := list(texts[~texts.isin(levels)].dropna().unique()[: limits.COEFFICIENTS]):
         texts = texts.replace({text: matching(text, levels) for text in strays})
     unlisted = texts.notna() & ~texts.isin(levels)

@@ -88,4 +88,4 @@ def subject_level(column: pd.Series, subjects: Integers, names: pd.Series) -> li
     filled = int(column.isna().sum() - layout.spread(column, subjects).isna().sum())
     if not filled:
         return []
-    return [f"{quote(column.name)} has one value a subject, which was copied into {count(filled, 'empty cell')}."]
+    return [f"{quote(column.name)} has one value per subject, which was copied into {count(filled, 'empty cell')}."]

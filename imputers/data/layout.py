@@ -203,7 +203,8 @@ def require_room_for_grid(table: pd.DataFrame, subject: str, visit: str) -> None
 def visit_grid(table: pd.DataFrame, subjects: Integers, roles: Roles) -> pd.DataFrame:
     """One row for each subject and visit, the absent ones added as gaps."""
     assert roles.subject and roles.visit and roles.visit_order
-    order, size = roles.visit_order, int(subjects.max()) + 1
+    order = roles.visit_order
+    size = int(subjects.max()) + 1
     _require_room(size, len(order), table.shape[1])
     cells = subjects * len(order) + pd.Index(order, dtype=object).get_indexer(columns.labels(table[roles.visit]))
     require_one_row_each(table, cells, roles.subject, "subject and visit")

@@ -47,7 +47,7 @@ class Roles(Settings):
             "log_scale",
             *(() if self.visit_columns else ("outcome",)),
         )
-        levels = {spelled(name): own for name, own in self.levels.items()}
+        levels = {spelled(name): categories for name, categories in self.levels.items()}
         return replace(self, **{key: spelled(getattr(self, key)) for key in keys}, levels=levels)
 
     def check(self) -> None:

@@ -127,7 +127,9 @@ class Study:
 
     @property
     def shape(self) -> Shape:
-        return "scheduled" if self.roles.visit else "irregular" if self.roles.time else "single"
+        if self.roles.visit:
+            return "scheduled"
+        return "irregular" if self.roles.time else "single"
 
     @property
     def outcome(self) -> str:

@@ -26,7 +26,9 @@ def time_order(visits: Sequence[str]) -> list[str] | None:
     if len(visits) == 1 or all(map(_ISO_DATE.fullmatch, visits)):
         return sorted(visits)
     places: dict[str, tuple[int, float]] = {}
-    scales, words, hyphens = set(), set(), set()
+    scales = set()
+    words = set()
+    hyphens = set()
     for visit in visits:
         text = re.sub(REDCAP_ARM, "", visit.casefold())
         if text in _BEFORE or text in _AFTER:
@@ -54,7 +56,8 @@ def time_order(visits: Sequence[str]) -> list[str] | None:
 
 def spacing(visits: Sequence[str]) -> list[float] | None:
     """The visits' numbers, if all have the same words around them and they rise. A first 'Baseline' is 0."""
-    words, times = set(), []
+    words = set()
+    times = []
     for position, visit in enumerate(visits):
         if NUMBER.fullmatch(visit):
             words.add(("", ""))

@@ -5,7 +5,8 @@ from pathlib import Path
 
 
 def _of_source() -> str:
-    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    package = Path(__file__).parents[1]
+    digest = hashlib.sha256()
     for name in sorted(path.relative_to(package).as_posix() for path in package.rglob("*.py")):
         if not name.startswith("_app/"):  # only an installed copy has the app inside it
             source = (package / name).read_bytes().replace(b"\r\n", b"\n")

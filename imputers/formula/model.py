@@ -118,4 +118,6 @@ def _default_family(formula: Formula, study: Study) -> str:
         return "cox"
     if response.kind != "name" or not (levels := study.levels(response.value)):
         return "linear"
-    return "logistic" if len(levels) <= 2 else "ordinal" if study.rows[response.value].cat.ordered else "multinomial"
+    if len(levels) <= 2:
+        return "logistic"
+    return "ordinal" if study.rows[response.value].cat.ordered else "multinomial"

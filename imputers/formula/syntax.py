@@ -96,7 +96,9 @@ class _Parser:
                 f"The formula cannot be read from {quote(self.text[self.position :].strip())} on. "
                 "Put a column name that has spaces or symbols between backticks, like `this one`."
             )
-        self.kind, self.token, self.position = match.lastgroup, match.group().strip(), match.end()
+        self.kind = match.lastgroup
+        self.token = match.group().strip()
+        self.position = match.end()
 
     def unexpected(self) -> InputError:
         if self.token is None:
@@ -143,7 +145,7 @@ class _Parser:
 
     def bracketed(self, depth: int, size: int) -> tuple[Node, ...]:
         parts = []
-        for closing in [*"," * (size - 1), ")"]:
+        for closing in [","] * (size - 1) + [")"]:
             self.advance()
             parts.append(self.expression(_BINDING["~"], depth + 1))
             if self.token != closing:

@@ -43,7 +43,7 @@ class LOCF(Method):
         stranded = study.subjects[np.unique(study.subject_of_row[missing & ~has_earlier])]
         if len(stranded):
             notices.append(
-                f"Gaps with no earlier value to carry stay empty, for {count(len(stranded), 'subject')} "
+                f"Missing values with no earlier value to carry stay empty, for {count(len(stranded), 'subject')} "
                 f"({listing(stranded)})."
             )
         return Imputations(study, 1, {study.outcome: Cells(rows, values[None, latest[rows]])}, tuple(notices))

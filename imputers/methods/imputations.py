@@ -115,7 +115,8 @@ def few_gaps_at_a_time(values: Floats) -> list[slice]:
 def far_out(study: Study, values: Floats) -> list[str]:
     """A notice on subjects whose imputed outcomes are often wild. `values` is as for `outcome_cells`."""
     observed = study.values(study.outcome)
-    low, high = np.nanmin(observed), np.nanmax(observed)
+    low = np.nanmin(observed)
+    high = np.nanmax(observed)
     wild = np.empty(values.shape[1], dtype=bool)
     for gaps in few_gaps_at_a_time(values):
         distances = np.abs(values[:, gaps].clip(*study.roles.limits) - (low + high) / 2)

@@ -38,7 +38,8 @@ class LinearPrediction(Method):
     def run(self, study: Study, job: Job) -> Steps[Imputations]:
         complete = tuple(name for name in study.baseline_covariates if study.rows[name].notna().all())
         predictors = Predictors.of(Imputations(study, 1, {}), complete)
-        x, grid = predictors.matrix(slice(1))[0], study.outcome_grid()
+        x = predictors.matrix(slice(1))[0]
+        grid = study.outcome_grid()
         missing = np.isnan(grid)
         for visit, seen in enumerate(~missing.T):
             yield Progress(visit / len(study.visits), "Predicting")

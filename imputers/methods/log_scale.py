@@ -44,7 +44,8 @@ def check_log_scale(study: Study) -> None:
 def on_log_scale(study: Study) -> Study:
     """The study as the imputation model sees it."""
     check_log_scale(study)
-    names, roles = logged_columns(study), study.roles
+    names = logged_columns(study)
+    roles = study.roles
     if not names:
         return study
     if roles.outcome in names and roles.bounds:
@@ -56,7 +57,8 @@ def on_log_scale(study: Study) -> Study:
 
 def on_raw_scale(study: Study, filled: Imputations) -> Imputations:
     """`filled` holds the imputations of `on_log_scale(study)`. Its fit stays on the log scale."""
-    names, cells = logged_columns(study), dict(filled.cells)
+    names = logged_columns(study)
+    cells = dict(filled.cells)
     for name in cells.keys() & names:
         cells[name] = Cells(cells[name].rows, _raw_values(study, name, cells[name].values))
     notice = (

@@ -62,7 +62,8 @@ class Predictors:
     def _coded(self, name: str, sets: slice) -> list[Floats]:
         study = self.covariates.study
         known = study.values(name)[study.first_rows]
-        known, values = known[~np.isnan(known)], self.covariates.stacked(name, study.first_rows, sets)
+        known = known[~np.isnan(known)]
+        values = self.covariates.stacked(name, study.first_rows, sets)
         if levels := study.levels(name):
             return [(values == level) - np.mean(known == level) for level in range(1, len(levels))]
         if self.ranked:
@@ -77,7 +78,10 @@ class Predictors:
         study = self.covariates.study
         names = list(study.arms)
         for name in self.used:
-            names += [f"{name}[{level}]" for level in study.levels(name)[1:]] if study.levels(name) else [name]
+            if study.levels(name):
+                names += [f"{name}[{level}]" for level in study.levels(name)[1:]]
+            else:
+                names.append(name)
         dropped = [name for name, kept in zip(names, self.kept, strict=False) if not kept]
         return _left_out(dropped, "being constant or a combination of other predictors")
 
@@ -88,8 +92,8 @@ class Predictors:
         varying = [name for name in unused if name not in study.baseline_covariates]
         return [
             *self.dropped,
-            *_left_out(varying, "since it takes only covariates with one value a subject"),
-            *_left_out([name for name in unused if name not in varying], "for having gaps"),
+            *_left_out(varying, "since it takes only covariates with one value per subject"),
+            *_left_out([name for name in unused if name not in varying], "for having missing values"),
         ]
 
     @property
@@ -105,9 +109,14 @@ def _left_out(names: list[str], why: str) -> list[str]:
 def by_visit(study: Study, covariates: tuple[str, ...]) -> frozenset[frozenset[str]]:
     """The terms of a model in which the arm and these covariates have a free effect at every visit."""
     clock = study.clock
-    shapes = [clock, f"factor({clock})", f"I({clock}^2)", f"log({clock})", f"sqrt({clock})"] if study.visits else []
-    shapes += [study.visit_twin, f"factor({study.visit_twin})"] if study.visit_twin else []
-    names = [*covariates, *([study.roles.arm] if study.roles.arm else [])]
+    shapes = []
+    if study.visits:
+        shapes += [clock, f"factor({clock})", f"I({clock}^2)", f"log({clock})", f"sqrt({clock})"]
+    if study.visit_twin:
+        shapes += [study.visit_twin, f"factor({study.visit_twin})"]
+    names = list(covariates)
+    if study.roles.arm:
+        names.append(study.roles.arm)
     names += [f"factor({name})" for name in names if study.levels(name) or study.rows[name].nunique() == 2]
     terms = [[name] for name in (*names, *shapes)] + [[name, shape] for name in names for shape in shapes]
     return frozenset(map(frozenset, terms))

@@ -27,7 +27,7 @@ Seed = Annotated[Whole, Field(ge=0, lt=2**53)]
 _SHAPES: dict[Shape, str] = {
     "scheduled": "scheduled visits",
     "irregular": "irregular times",
-    "single": "one row a subject",
+    "single": "one row per subject",
 }
 
 

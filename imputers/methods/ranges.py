@@ -24,7 +24,8 @@ _FAR, _FAR_SHARE = 3, 0.05  # times the largest observed value, and such draws' 
 
 
 def outside_range(filled: Imputations) -> list[str]:
-    study, told = filled.study, []
+    study = filled.study
+    notices = []
     for name, cells in filled.cells.items():
         if study.levels(name) or _CHANGE.search(name) or not cells.values.size:
             continue
@@ -43,34 +44,39 @@ def outside_range(filled: Imputations) -> list[str]:
             "value is. If such values are impossible, the imputation model does not suit it: "
             f"{_remedy(study, name, low, high, can_take_log)}."
         )
-        told.append(Caution(notice) if below + above >= _SERIOUS else notice)
-    return told
+        notices.append(Caution(notice) if below + above >= _SERIOUS else notice)
+    return notices
 
 
 def unsound_logs(filled: Imputations) -> list[str]:
     """After imputing on the log scale. A log that is linear in a skewed covariate explodes at its large values."""
-    study, told = filled.study, []
+    study = filled.study
+    notices = []
     for name in logged_columns(study):
         if name not in filled.cells or not filled.cells[name].values.size:
             continue
-        draws, largest = filled.cells[name].values, np.nanmax(study.values(name))
+        draws = filled.cells[name].values
+        largest = np.nanmax(study.values(name))
         skewed = _raw_and_skewed(study, name)
         if draws[draws > _FAR * largest].sum() >= _FAR_SHARE * draws.sum():
-            remedies = [f"tick {listing(map(quote, skewed))} too under {SETTING}"] if skewed else []
-            remedies += ["give it an upper bound"] if name == study.roles.outcome else []
+            remedies = []
+            if skewed:
+                remedies.append(f"tick {listing(map(quote, skewed))} too under {SETTING}")
+            if name == study.roles.outcome:
+                remedies.append("give it an upper bound")
             remedies.append("use a method that draws observed values, such as chained with matching")
-            told.append(
+            notices.append(
                 f"Transformed back from the log scale, imputed values of {quote(name)} reach {draws.max():.3g}, far "
                 f"above the largest observed value, {largest:.3g}. They can distort the result: "
                 f"{', or '.join(remedies)}."
             )
         elif alike := [other for other in skewed if _follows_log(study, name, other)]:
             names = listing(map(quote, alike))
-            told.append(
+            notices.append(
                 f"{quote(name)} is imputed on the log scale, but from the raw, skewed values of {names}. That can "
                 f"make its imputed values far too large. Tick {names} too under {SETTING}."
             )
-    return [Caution(text) for text in told]
+    return [Caution(text) for text in notices]
 
 
 def _observed(study: Study, name: str) -> Floats:

@@ -36,32 +36,40 @@ def run_each(
 
 
 def run_name(plan: Plan) -> str:
-    """The method, and whatever is not as by default."""
-    usual = type(plan.method)().to_json()
+    """The method's title, with the settings that differ from their defaults."""
+    defaults = type(plan.method)().to_json()
     changed = [
         f"{key} {value}" if isinstance(value, str | int | float) else f"own {key}"
         for key, value in plan.method.to_json().items()
-        if value != usual.get(key)
+        if value != defaults.get(key)
     ]
-    changed += [
-        f"{arm} {amount:+g}{' after dropout' * (plan.delta_gaps == 'dropout')}" for arm, amount in plan.delta.items()
-    ]
-    changed += ["bootstrap"] if plan.variance == "bootstrap" else []
-    return plan.method.title + (f" ({', '.join(changed).replace('_', ' ')})" if changed else "")
+    when = " after dropout" if plan.delta_gaps == "dropout" else ""
+    changed += [f"{arm} {amount:+g}{when}" for arm, amount in plan.delta.items()]
+    if plan.variance == "bootstrap":
+        changed.append("bootstrap")
+    if not changed:
+        return plan.method.title
+    return f"{plan.method.title} ({', '.join(changed).replace('_', ' ')})"
 
 
 def compared_plans(plan: Plan, study: Study) -> dict[str, Plan]:
-    """By name: the plan's own list, or every method that applies; then the shortcuts. Not the plan's own run."""
+    """The plans to compare with this one, by name.
+
+    First come the runs that it lists, or every method that applies. LOCF and observed data only follow.
+    """
     applying = [method() for method in METHODS.values() if method.obstacle(study) is None]
     if plan.analysis.longitudinal:
         applying = [method for method in applying if method.name == "joint"]
-    own = [Variant(method=method) for method in applying] if plan.compare == "all" else list(plan.compare)
+    requested = [Variant(method=method) for method in applying] if plan.compare == "all" else list(plan.compare)
     shortcuts = [Variant(method=method) for method in applying if isinstance(method, LOCF | ObservedOnly)]
     plans = {run_name(plan): plan}
-    for variant in own:
+    for variant in requested:
         other = variant.applied_to(plan)
         if all(Variant.of(other) != Variant.of(known) for known in plans.values()):
-            plans[run_name(other) + (f", run {len(plans) + 1}" if run_name(other) in plans else "")] = other
+            name = run_name(other)
+            if name in plans:
+                name += f", run {len(plans) + 1}"
+            plans[name] = other
     for other in (variant.applied_to(plan) for variant in shortcuts):
         plans.setdefault(run_name(other), other)
     return dict(list(plans.items())[1:])
@@ -70,21 +78,22 @@ def compared_plans(plan: Plan, study: Study) -> dict[str, Plan]:
 def effect_term(run: Run) -> str:
     """The term of most interest: the tipped arm's, else the first arm's, the imputed variable's or the first slope."""
     inference, study = run.inference, run.filled.study
-    terms, roles = list(run.tables["pooled"]["term"]), study.roles
+    terms = list(run.tables["pooled"]["term"])
+    roles = study.roles
     of_arms = list(inference.arms) or [term for term in terms if inference.arms_of(term)]
     tipped = [matching(arm, study.arms) for arm in run.plan.tipping]
     of_tipped = [term for arm in tipped for term in of_arms if arm in inference.arms_of(term)]
     if of_arms:
         return (of_tipped or of_arms)[0]
     slopes = [term for term in terms if "(Intercept)" not in term] or terms
-    own = (
+    of_arm_or_outcome = (
         term
         for name in (roles.arm, roles.outcome)
         if name
         for term in slopes
         if term.rpartition("|")[2].partition("[")[0] == name
     )
-    return next(own, slopes[0])
+    return next(of_arm_or_outcome, slopes[0])
 
 
 def term_rows(runs: Mapping[str, Run], term: str) -> pd.DataFrame:

@@ -93,7 +93,7 @@ class Plan(Settings):
 
     @property
     def command(self) -> str:
-        """What repeats it."""
+        """The command line that repeats this plan."""
         subjects = " --subjects SUBJECTS.csv" if self.subjects_sha256 else ""
         return f"trialfill run plan.json DATA.csv{subjects} --out results"
 
@@ -109,7 +109,7 @@ def parse_plan(content: bytes) -> Plan:
             raise InputError("it is nested too deeply. Check that this is the right file.")
         given = json.loads(text, object_pairs_hook=_without_repeats)
         if isinstance(given, dict) and isinstance(given.get("format"), int):
-            # First, since a later format may have keys that this version does not know.
+            # Check the format first, since a later one may have keys that this version does not know.
             Plan(format=given["format"])
         return Plan.from_json(given)
     except InputError as error:

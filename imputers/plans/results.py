@@ -23,6 +23,8 @@ from imputers.sampling.job import Job
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
+_CHECK_START = 0.6  # on the progress bar
+
 
 @dataclass(frozen=True, eq=False)
 class Results:
@@ -45,7 +47,7 @@ class Results:
     @property
     def runs(self) -> dict[str, Run]:
         return {run_name(self.main.plan): self.main} | {
-            name: one for name, one in self.others.items() if isinstance(one, Run)
+            name: run for name, run in self.others.items() if isinstance(run, Run)
         }
 
     @property
@@ -55,17 +57,17 @@ class Results:
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         """By the name of their file."""
-        more = {
+        optional = {
             "comparison": self.comparison if self.others else None,
             "tipping": self.tipping.table if self.tipping else None,
             "check": self.check,
         }
-        return self.main.tables | {name: table for name, table in more.items() if table is not None}
+        return self.main.tables | {name: table for name, table in optional.items() if table is not None}
 
     @property
     def sampler_cautions(self) -> list[str]:
-        """Of every run, by name and the main run's first: the comparison shows the numbers that they put in doubt."""
-        return [f"{name}: {caution}" for name, one in self.runs.items() for caution in one.filled.cautions]
+        """Every run's cautions, each after its run's name. The main run's come first."""
+        return [f"{name}: {caution}" for name, run in self.runs.items() for caution in run.filled.cautions]
 
     @property
     def cautions(self) -> list[str]:
@@ -75,7 +77,7 @@ class Results:
         return [*self.sampler_cautions, *of_analysis, *self._about_term(), *of_tipping]
 
     def _about_term(self) -> list[str]:
-        """A plan may name the arm's coefficient only because the app once saved it so."""
+        """Warn if the term is the arm's coefficient and not its overall effect, as in plans that the app once saved."""
         effects = self.main.inference.arms
         if not effects or not self.main.inference.arms_of(self.term) or self.label == self.term:
             return []
@@ -86,42 +88,62 @@ class Results:
         return [caution]
 
     @property
+    def failures(self) -> list[str]:
+        """A message for each compared run that could not be carried out."""
+        return [f"{name} could not be run. {why}" for name, why in self.others.items() if isinstance(why, str)]
+
+    @property
     def notices(self) -> tuple[str, ...]:
-        told = [f"{name} could not be run. {one}" for name, one in self.others.items() if isinstance(one, str)]
-        told += self.sampler_cautions[len(self.main.filled.cautions) :]  # the main run has told its own
-        told += self._about_term()
-        told += [self.tipping.statement] if self.tipping else []
-        return (*self.main.notices, *told, *([] if self.check is None else [LIMIT]))
+        notices = [*self.main.notices, *self.failures]
+        # The main run's cautions come first, and are among its notices already.
+        notices += self.sampler_cautions[len(self.main.filled.cautions) :]
+        notices += self._about_term()
+        if self.tipping:
+            notices.append(self.tipping.statement)
+        if self.check is not None:
+            notices.append(LIMIT)
+        return tuple(notices)
 
 
 def gather_results(plan: Plan, dataset: Dataset, executor: Executor | None = None) -> Steps[Results]:
-    first = 0.3 if plan.compare or plan.check else 0.8 if plan.tipping else 1.0
-    results = Results((yield from within(0, first, carry_out(plan, dataset, executor))))
+    main_end = _main_share(plan)
+    run = yield from within(0, main_end, carry_out(plan, dataset, executor))
+    results = Results(run)
     terms = results.main.inference.labels
     if results.term not in terms:
         raise InputError(f"The analysis has no term {quote(results.term)}. {suggestion(results.term, terms)}")
     if plan.tipping:
-        results = replace(
-            results, tipping=(yield from within(first, first, tip_run(results.main, results.term, plan.tipping)))
-        )
+        tipping = yield from within(main_end, main_end, tip_run(run, results.term, plan.tipping))
+        results = replace(results, tipping=tipping)
     if plan.compare:
-        plans = compared_plans(results.main.plan, results.main.filled.study)
-        results = replace(
-            results, others=(yield from within(first, 0.6 if plan.check else 1, run_each(plans, dataset, executor)))
-        )
+        plans = compared_plans(run.plan, run.filled.study)
+        comparison_end = _CHECK_START if plan.check else 1
+        others = yield from within(main_end, comparison_end, run_each(plans, dataset, executor))
+        results = replace(results, others=others)
     if plan.check:
-        results = replace(results, check=(yield from within(0.6, 1, check_methods(results.runs, plan.seed, executor))))
+        check = yield from within(_CHECK_START, 1, check_methods(results.runs, plan.seed, executor))
+        results = replace(results, check=check)
     return results
 
 
+def _main_share(plan: Plan) -> float:
+    """The share of the progress bar that the main run takes."""
+    if plan.compare or plan.check:
+        return 0.3
+    return 0.8 if plan.tipping else 1.0
+
+
 def tip_run(run: Run, term: str, arms: tuple[str, ...]) -> Steps[Tipping]:
-    plan, label = run.plan, run.inference.labels.get(term)
+    plan = run.plan
+    label = run.inference.labels.get(term)
     point = yield from find_tipping_point(run.unshifted, plan.analysis, term, arms, plan.delta_gaps, plan.delta, label)
     if term in run.inference.arms or label != term:
-        # The file is read alone, and must say which of several differences it holds.
+        # tipping.csv may be read without the report, so it names its term.
         point = replace(point, table=point.table.assign(term=point.term))
     by_rubin = " That is by Rubin's rules, not the bootstrap." if plan.variance == "bootstrap" else ""
-    statement, shifted, compared = point.statement + by_rubin, point.arms[0], run.inference.arms_of(term)
+    statement = point.statement + by_rubin
+    shifted = point.arms[0]
+    compared = run.inference.arms_of(term)
     if compared and shifted not in (run.filled.study.arms[0], *compared):
         statement = Caution(
             f"{statement} But that term is of {listing(compared)}, not of {shifted}, so this says nothing of how "
@@ -131,7 +153,7 @@ def tip_run(run: Run, term: str, arms: tuple[str, ...]) -> Steps[Tipping]:
 
 
 def check_methods(runs: Mapping[str, Run], seed: int, executor: Executor | None = None) -> Steps[pd.DataFrame]:
-    """Each method once, as it imputes a value that is missing at random. All are given the same hidden values."""
+    """Check each method once, under missing at random. All methods impute the same hidden values."""
     methods: dict[str, tuple[Plan, Study]] = {}
     for run in runs.values():
         plan = Plan(method=run.plan.method.at_random(), analysis=run.plan.analysis)
@@ -143,10 +165,8 @@ def check_methods(runs: Mapping[str, Run], seed: int, executor: Executor | None 
         impute = partial(impute_as_planned, plan)
         work = check_on_hidden_values(study, impute, plan.analysis.rows(study), Job(1, seed, executor))
         try:
-            rows.append(
-                {"run": name}
-                | (yield from within(done / len(methods), (done + 1) / len(methods), work, f"Checking: {name}"))
-            )
+            scores = yield from within(done / len(methods), (done + 1) / len(methods), work, f"Checking: {name}")
+            rows.append({"run": name} | scores)
         except InputError as error:
             rows.append({"run": name, "verdict": f"not checked: {error}"})
     table = pd.DataFrame(rows, columns=["run", *CHECK_COLUMNS])

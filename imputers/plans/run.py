@@ -85,19 +85,20 @@ def carry_out(plan: Plan, dataset: Dataset, executor: Executor | None = None) ->
         raise InputError(ONE_IMPUTATION)
     study = planned_study(plan, dataset)
     analysis = plan.analysis.filled_in(study)
-    analysis.visits(study)  # a wrong visit is refused before the long part
+    analysis.visits(study)  # refuses a wrong visit before the slow imputation starts
     check_delta(study, plan.delta)
     check_delta(study, plan.tipping)
-    job, planned = Job(plan.imputations, plan.seed, executor), replace(plan, analysis=analysis)
-    end = 0.1 if plan.variance == "bootstrap" else 0.95
-    unshifted = yield from within(0.0, 0.85 * end, run_method(study, plan.method.for_analysis(analysis), job))
+    job = Job(plan.imputations, plan.seed, executor)
+    planned = replace(plan, analysis=analysis)
+    analysis_end = 0.1 if plan.variance == "bootstrap" else 0.95
+    unshifted = yield from within(0.0, 0.85 * analysis_end, run_method(study, plan.method.for_analysis(analysis), job))
     filled = shifted(unshifted, plan.delta, plan.delta_gaps)
-    inference = yield from within(0.85 * end, end, infer(filled, analysis))
+    inference = yield from within(0.85 * analysis_end, analysis_end, infer(filled, analysis))
     if plan.variance == "bootstrap":
         resampling = bootstrap(
             filled.study, partial(impute_as_planned, planned), analysis, inference, plan.resamples, job
         )
-        inference = yield from within(end, 0.95, resampling)
+        inference = yield from within(analysis_end, 0.95, resampling)
     yield Progress(0.95, "Summarising")
     versions = _versions()
     return Run(
@@ -126,7 +127,7 @@ def carry_out(plan: Plan, dataset: Dataset, executor: Executor | None = None) ->
 
 
 def impute_as_planned(plan: Plan, study: Study, job: Job) -> Steps[Imputations]:
-    """Other data by the plan's method and delta. Its analysis is filled in."""
+    """Impute another study, such as a resample, by the plan's method and delta. The analysis must be filled in."""
     filled = yield from run_method(study, plan.method.for_analysis(plan.analysis), job)
     return shifted(filled, plan.delta, plan.delta_gaps)
 
@@ -152,13 +153,13 @@ def planned_study(plan: Plan, dataset: Dataset) -> Study:
 
 
 def _visits_to_set_aside(plan: Plan, study: Study, dataset: Dataset) -> tuple[str, ...]:
-    """The study's own choice, corrected by what the plan does with the visits."""
+    """The visits that the study set aside by default, adjusted for the plan's analysis and method."""
     roles = study.source_roles
     if roles.set_aside is None:
         return ()
     named = own_label(plan.analysis.visit, visit_names(dataset.table, study.clock))
     aside = tuple(visit for visit in roles.set_aside if visit != named)
-    # A baseline that the visit order kept would dilute an analysis of all visits, and some methods cannot take it.
+    # A baseline visit stays only if the method can take it and the analysis is not of all visits, which it dilutes.
     baseline = tuple(visit for visit, odd in odd_visits(study.source, roles).items() if odd.kind == "baseline")
     if baseline and plan.analysis.filled_in(study).visit != "all":
         with suppress(InputError):

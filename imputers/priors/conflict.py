@@ -16,7 +16,8 @@ _DRAWS, _GRID = 20_000, 100
 
 def share_outside(prior: VisitPrior, early: Floats, low: float, high: float) -> float:
     """The predictive's weight outside the outcome's range, averaged over these early values."""
-    middle, sd = prior.alpha_mean + prior.beta_mean * early, np.hypot(prior.alpha_sd, prior.beta_sd * early)
+    middle = prior.alpha_mean + prior.beta_mean * early
+    sd = np.hypot(prior.alpha_sd, prior.beta_sd * early)
     tail = predictive_tail(sd / prior.lambda_center, prior.lambda_weight)
     return float(np.mean(tail((high - middle) / prior.lambda_center) + tail((middle - low) / prior.lambda_center)))
 
@@ -43,12 +44,14 @@ def conflict(prior: VisitPrior, early: Floats, final: Floats, level: float = 0.9
         return None
     x = np.column_stack([np.ones(len(early)), early])
     basis = np.linalg.qr(x[:, : 1 + bool(np.ptp(early))] - [0, early.mean()][: 1 + bool(np.ptp(early))])[0]
-    residuals, df = final - x @ [prior.alpha_mean, prior.beta_mean], len(early) - basis.shape[1]
+    residuals = final - x @ [prior.alpha_mean, prior.beta_mean]
+    df = len(early) - basis.shape[1]
     squares = np.sum((residuals - basis @ (basis.T @ residuals)) ** 2)
     below = fdtr(df, prior.lambda_weight, squares / df / prior.lambda_center**2)
     rotation, spreads, _ = np.linalg.svd(basis.T @ x * [prior.alpha_sd, prior.beta_sd], full_matrices=False)
     total, weight = squares + prior.lambda_weight * prior.lambda_center**2, df + prior.lambda_weight
-    rng, usual = np.random.default_rng(0), total / weight + spreads**2
+    rng = np.random.default_rng(0)
+    usual = total / weight + spreads**2
     simulated = (total / rng.chisquare(weight, (_DRAWS, 1)) + spreads**2) * rng.chisquare(1, (_DRAWS, len(spreads)))
     distance = np.sum((rotation.T @ basis.T @ residuals) ** 2 / usual)
     grid = np.unique(np.quantile(early, np.linspace(0, 1, _GRID), method="nearest"))

@@ -32,25 +32,27 @@ def from_statements(
         raise InputError("Each statement needs an early value, an expected final value, and a margin of 0 or more.")
     if len(np.unique(np.abs(x))) < 2:
         raise InputError("Give statements for at least two early values that differ in more than their sign.")
-    z, unit = ndtri((1 + level) / 2), np.abs(x).max()
+    z = ndtri((1 + level) / 2)
+    unit = np.abs(x).max()
     weights = 1 / np.maximum(margin, 1e-3 * margin.max() or 1)
     alpha, slope = np.linalg.lstsq(np.column_stack([weights, weights * x / unit]), weights * y)[0]
     squares = np.column_stack([np.ones(len(x)), (x / unit) ** 2])
     # Not nnls, which in SciPy 1.14 fails when the exact answer has a 0. In these units the solver's tolerance is apt.
-    rows, size = squares * (weights / weights.max())[:, None] ** 2, margin.max() or 1
+    rows = squares * (weights / weights.max())[:, None] ** 2
+    size = margin.max() or 1
     asked = (margin / size * weights / weights.max()) ** 2
     variances = size**2 * lsq_linear(rows, asked, (0, np.inf), method="bvls", tol=1e-16).x
-    told = []
+    notices = []
     if len(off := x[np.abs(alpha + slope * x / unit - y) > _CLOSE * margin + 1e-9 * np.abs(y).max()]):
-        told.append(f"The expected values are not on one straight line, so the prior misses them at {_values(off)}.")
+        notices.append(f"The expected values are not on one straight line, so the prior misses them at {_values(off)}.")
     if len(off := x[np.abs(np.sqrt(squares @ variances) - margin) > _CLOSE * margin + 1e-6 * margin.max()]):
-        told.append(
+        notices.append(
             f"Independent α and β cannot give the margins asked for at {_values(off)}: they are always surest at an "
             "early value of 0, and less sure in step with the distance from it. Widen the margins far from 0, or "
             "analyse the change from baseline."
         )
     alpha_sd, slope_sd = np.sqrt(variances) / z
-    return Elicited((alpha, alpha_sd, slope / unit, slope_sd / unit, scatter, worth), tuple(told))
+    return Elicited((alpha, alpha_sd, slope / unit, slope_sd / unit, scatter, worth), tuple(notices))
 
 
 def from_summary(
@@ -62,18 +64,23 @@ def from_summary(
         raise InputError("Give every mean and SD. The SDs and the number of patients must be above 0.")
     if not -1 < correlation < 1:
         raise InputError(f"A correlation with the final visit must lie strictly between −1 and 1, not {correlation:g}.")
-    beta, spread, distance = (
-        correlation * final_sd / early_sd,
-        final_sd * np.sqrt(1 - correlation**2),
-        early_mean / early_sd,
-    )
-    sure = spread / np.sqrt(worth)
-    told = (
+    beta = correlation * final_sd / early_sd
+    spread = final_sd * np.sqrt(1 - correlation**2)
+    distance = early_mean / early_sd
+    standard_error = spread / np.sqrt(worth)
+    warning = (
         "The early values lie far from 0, where α is defined. Since α and β are independent, the prior for a typical "
         "patient's mean is worth far fewer patients than asked. A change from baseline would keep more."
     )
-    numbers = (final_mean - beta * early_mean, sure * np.hypot(1, distance), beta, sure / early_sd, spread, worth)
-    return Elicited(numbers, (told,) if abs(distance) > 2 else ())
+    numbers = (
+        final_mean - beta * early_mean,
+        standard_error * np.hypot(1, distance),
+        beta,
+        standard_error / early_sd,
+        spread,
+        worth,
+    )
+    return Elicited(numbers, (warning,) if abs(distance) > 2 else ())
 
 
 def from_pairs(early: ArrayLike, final: ArrayLike, worth: float | None) -> Elicited:

@@ -80,7 +80,8 @@ class _Template:
     @classmethod
     def of(cls, filled: Imputations, columns: dict[str, _Column], rows: slice) -> "_Template":
         texts = {name: column.texts(rows, as_template=True) for name, column in columns.items()}
-        gaps, first = {}, 1
+        gaps = {}
+        first = 1
         for name, cells in filled.cells.items():
             inside = np.flatnonzero((cells.rows >= rows.start) & (cells.rows < rows.stop))
             texts[name][cells.rows[inside] - rows.start] = [f"{{{first + at}}}" for at in range(len(inside))]
@@ -92,7 +93,8 @@ class _Template:
     def gap_texts(self, filled: Imputations, columns: dict[str, _Column], number: int) -> list[str]:
         texts: list[str] = []
         for name, inside in self.gaps.items():
-            cells, levels = filled.cells[name], filled.study.levels(name)
+            cells = filled.cells[name]
+            levels = filled.study.levels(name)
             if number == 0:
                 texts.extend(columns[name].texts(cells.rows[inside]))
             elif levels:

@@ -31,7 +31,9 @@ def estimate(value: float, std_error: float) -> str:
 
 
 def p_value(value: float) -> str:
-    return "–" if math.isnan(value) else "<0.001" if value < 0.001 else f"{value:.3f}"
+    if math.isnan(value):
+        return "–"
+    return "<0.001" if value < 0.001 else f"{value:.3f}"
 
 
 def interval(low: float, high: float, std_error: float) -> str:
@@ -45,7 +47,9 @@ def percent(level: float) -> str:
 def ratio_and_interval(row: Any) -> list[str]:
     """Three digits, or more where the interval is narrow."""
     precision = row.ratio * min(1, 10 * row.std_error)
-    value, low, high = (rounded(one, min(precision, 10 * one)) for one in (row.ratio, row.ratio_low, row.ratio_high))
+    value, low, high = (
+        rounded(ratio, min(precision, 10 * ratio)) for ratio in (row.ratio, row.ratio_low, row.ratio_high)
+    )
     return [value, f"{low} to {high}"]
 
 
@@ -100,7 +104,7 @@ def tests(table: pd.DataFrame) -> Shown:
 
 def means(table: pd.DataFrame, contrasts: pd.DataFrame | None, level: float) -> Shown:
     """The control arm's rows have no difference."""
-    against = {} if contrasts is None else {(row.visit, row.arm): row for row in contrasts.itertuples()}
+    contrast_at = {} if contrasts is None else {(row.visit, row.arm): row for row in contrasts.itertuples()}
 
     def difference(row: Any) -> list[str]:
         if row is None:
@@ -116,7 +120,7 @@ def means(table: pd.DataFrame, contrasts: pd.DataFrame | None, level: float) -> 
             row.visit,
             row.arm,
             f"{estimate(row.estimate, row.std_error)} ({estimate(row.std_error, row.std_error)})",
-            *difference(against.get((row.visit, row.arm))),
+            *difference(contrast_at.get((row.visit, row.arm))),
         ]
         for row in table.itertuples()
     )
@@ -133,8 +137,11 @@ def posterior(table: pd.DataFrame) -> Shown:
         "ESS",
         "R-hat",
     ]
-    rows = (
-        [
+
+    def cells(row: Any) -> list[str]:
+        # About two digits of the posterior's spread; more would be Monte Carlo noise.
+        precision = row.q975 - row.q025
+        return [
             row.term,
             estimate(row.mean, precision),
             estimate(row.sd, precision),
@@ -142,11 +149,8 @@ def posterior(table: pd.DataFrame) -> Shown:
             rounded(row.ess, 100),
             rounded(row.rhat, 1),
         ]
-        for row in table.itertuples()
-        # About two digits of the posterior's spread; more would be Monte Carlo noise.
-        for precision in [row.q975 - row.q025]
-    )
-    return header, rows
+
+    return header, map(cells, table.itertuples())
 
 
 def comparison(table: pd.DataFrame, level: float, ratio_name: str | None) -> Shown:

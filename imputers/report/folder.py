@@ -23,7 +23,7 @@ def write_folder(results: Results, folder: Path) -> list[str]:
         for name, pieces in result_files(results).items():
             with (staged / name).open("w", encoding="utf-8", newline="") as file:
                 file.writelines(pieces())
-                # Some disks report that they are full only now, and the old results must outlast that.
+                # Some disks report only now that they are full, so this comes before the old results are replaced.
                 file.flush()
                 os.fsync(file.fileno())
         if folder.is_dir():
@@ -33,7 +33,8 @@ def write_folder(results: Results, folder: Path) -> list[str]:
 
 
 def _replace_results(folder: Path, staged: Path, plan: Plan) -> list[str]:
-    scratch, new = staged.parent, sorted(path.name for path in staged.iterdir())
+    scratch = staged.parent
+    new = sorted(path.name for path in staged.iterdir())
     replaced = scratch / "replaced"
     replaced.mkdir()
     earlier = written_earlier(folder)

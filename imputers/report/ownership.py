@@ -15,7 +15,7 @@ from typing import Any
 
 REPORT, PLAN = "report.html", "plan.json"
 _RECORD = re.compile(rb"<!-- SHA-256 of the files of this run: (\{.*\}) -->\n")
-# Of each file. Hashing all of a huge imputed.csv would hold up the app's report for minutes.
+# Only this much of each file is hashed. All of a huge imputed.csv would hold up the app's report for minutes.
 _BYTES_HASHED = 10_000_000
 _LONGEST_REPORT = 500_000_000
 # For folders from before there was a record: what each table's first line holds.
@@ -51,7 +51,8 @@ def record_of(files: Mapping[str, Iterable[str]]) -> str:
 
 
 def _digest(pieces: Iterable[bytes]) -> str:
-    digest, room = hashlib.sha256(), _BYTES_HASHED
+    digest = hashlib.sha256()
+    room = _BYTES_HASHED
     for piece in pieces:
         digest.update(piece[:room])
         room -= len(piece)

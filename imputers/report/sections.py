@@ -72,7 +72,8 @@ def _sensitivity(results: Results) -> Iterator[str]:
         rows = results.tables["comparison"]
         yield element("h3", f"{results.label} by method")
         yield figure(
-            comparison_figure(rows, level), "Open marks are single data sets, whose intervals ignore the gaps."
+            comparison_figure(rows, level),
+            "Open marks are single data sets, whose intervals ignore the missing values.",
         )
         yield table(*display.comparison(rows, level, results.main.plan.analysis.ratio))
         yield bullets(results.sampler_cautions)
@@ -91,7 +92,9 @@ def _data(study: Study) -> Iterator[str]:
     yield element("p", f"{count(len(study.subjects), 'subject')} in {count(len(study.arms), 'arm')}.{control}")
     rows = []
     for name in filter(None, (study.roles.outcome, *study.roles.covariates)):
-        gaps = study.rows[name].isna().iloc[study.first_rows if name in study.baseline_covariates else slice(None)]
+        gaps = study.rows[name].isna()
+        if name in study.baseline_covariates:
+            gaps = gaps.iloc[study.first_rows]
         role = "Outcome" if name == study.roles.outcome else "Covariate"
         rows.append([name, role, f"{gaps.sum():,} of {len(gaps):,} ({gaps.mean():.0%})"])
     yield table(["Column", "Role", "Missing"], rows)
@@ -117,7 +120,7 @@ def _methods(results: Results) -> Iterator[str]:
             yield from _priors(fit)
         if run is not results.main:
             yield bullets(run.notices)
-    yield bullets(f"{name} could not be run. {one}" for name, one in results.others.items() if isinstance(one, str))
+    yield bullets(results.failures)
 
 
 def _pooling(run: Run) -> str:

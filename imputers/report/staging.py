@@ -16,7 +16,7 @@ from imputers.core.signals import clearing_up_first, uninterrupted
 
 _PREFIX = ".trialfill-"
 _LOCK, _JOURNAL = "lock", "moves.json"
-# What a hidden folder is known by, so that one of the user's with a like name is never cleared.
+# These identify our hidden folders, so that a user's folder with a similar name is never cleared.
 _NAME = re.compile(re.escape(_PREFIX) + r"\w{8}")
 _CONTENTS = {_LOCK, _JOURNAL, "results", "replaced", "app", "site"}
 
@@ -114,7 +114,7 @@ def _is_abandoned(scratch: Path) -> bool:
     if hasattr(os, "geteuid") and scratch.stat().st_uid != os.geteuid():
         return False
     names = {path.name for path in scratch.iterdir()}
-    if names <= {_LOCK} or not names <= _CONTENTS:  # with no more than a lock, its run may be about to take that
+    if names <= {_LOCK} or not names <= _CONTENTS:  # a folder with only a lock may belong to a starting run
         return False
     if _LOCK not in names:
         return True

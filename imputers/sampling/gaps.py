@@ -34,7 +34,8 @@ class Gaps:
 
     def __init__(self, missing: Flags, kinds: Integers | None = None) -> None:
         self.missing = missing
-        kinds = np.zeros(len(missing), dtype=np.intp) if kinds is None else kinds
+        if kinds is None:
+            kinds = np.zeros(len(missing), dtype=np.intp)
         sizes = missing.sum(axis=1)
         self._batches = []
         for size in np.unique(sizes[sizes > 0]):
@@ -58,7 +59,8 @@ class Gaps:
 
     def uncertainty(self, precision: Floats) -> tuple[Floats, float]:
         """For one precision matrix, summed over subjects: the gaps' conditional covariance, and its log determinant."""
-        total, log_determinant = np.zeros(precision.shape), 0.0
+        total = np.zeros(precision.shape)
+        log_determinant = 0.0
         for batch in self._batches:
             covariance = batch.conditional(precision[None, None])[0][0]
             sizes = np.bincount(batch.pattern_of_subject)

@@ -16,7 +16,9 @@ class Groups:
         order = np.argsort(sizes, kind="stable")
         self.members, self.sizes = names[order], sizes[order]
         self._blocks: list[tuple[slice, slice, int]] = []
-        rows, owners, done = [], [], 0
+        rows = []
+        owners = []
+        done = 0
         for size, first, width in zip(*np.unique(self.sizes, return_index=True, return_counts=True), strict=True):
             groups = np.arange(first, first + width)
             rows.append((starts[order[groups]] + np.arange(size)[:, None]).ravel())

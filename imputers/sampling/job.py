@@ -42,12 +42,14 @@ class Job:
     def require_room(self, gaps: int) -> None:
         if self.m * gaps > limits.IMPUTED_VALUES:
             raise InputError(
-                f"{count(self.m, 'imputation')} of {count(gaps, 'gap')} is over the limit of "
+                f"{count(self.m, 'imputation')} of {count(gaps, 'missing value')} is over the limit of "
                 f"{limits.IMPUTED_VALUES:,} values. Use at most {limits.IMPUTED_VALUES // gaps:,} imputations."
             )
         # The blocks, and then their concatenation.
         require_memory(
-            16 * self.m * gaps, f"{count(self.m, 'imputation')} of {count(gaps, 'gap')}", "Use fewer imputations"
+            16 * self.m * gaps,
+            f"{count(self.m, 'imputation')} of {count(gaps, 'missing value')}",
+            "Use fewer imputations",
         )
 
     def share(self, tasks: Sequence[Callable[[], Steps[T]]], activity: str) -> Steps[list[T]]:

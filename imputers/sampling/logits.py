@@ -46,7 +46,8 @@ class Multinomial:
         return np.sum(logs * chosen, axis=(1, 2)), (residuals @ x).reshape(parameters.shape)
 
     def information(self, parameters: Floats, x: Floats, chosen: Floats) -> Floats:
-        used, width = chosen.sum(axis=1), x.shape[-1]
+        used = chosen.sum(axis=1)
+        width = x.shape[-1]
         chances = np.exp(self.log_probabilities(parameters, x))[:, 1:]
         information = np.empty((*parameters.shape, parameters.shape[1]))
         for one, other in zip(*np.tril_indices(chances.shape[1]), strict=True):
@@ -80,7 +81,8 @@ class Cumulative:
 
     def information(self, parameters: Floats, x: Floats, chosen: Floats) -> Floats:
         up_to = self._up_to(parameters, x)
-        chances, density = np.maximum(np.diff(up_to, axis=1), 1e-12), up_to * (1 - up_to)
+        chances = np.maximum(np.diff(up_to, axis=1), 1e-12)
+        density = up_to * (1 - up_to)
         cuts = np.pad(self._cutpoint_slopes(parameters, x), ((0, 0), (1, 1), (0, 0)))
         information = np.zeros((*parameters.shape, parameters.shape[1]))
         for k in range(chances.shape[1]):
@@ -116,7 +118,8 @@ def draw_logit(
 
     The move starts from the draw before; at first, or on a `restart`, from the mode.
     """
-    mean, precision = prior[0], np.broadcast_to(prior[1] ** -2.0, prior[0].shape)
+    mean = prior[0]
+    precision = np.broadcast_to(prior[1] ** -2.0, prior[0].shape)
 
     def evaluate(parameters: Floats) -> tuple[Floats, Floats]:
         value, gradient = model.likelihood(parameters, x, chosen)

@@ -60,17 +60,17 @@ def glide(
         return point, value, (gradient[:, None] @ inverse)[:, 0] + position
 
     angle = turn * np.pi / 2 / _STEPS * np.minimum(1, rng.uniform(0.1, 2.5, (len(current), 1)))
-    position, momentum = (root @ (current - mode)[..., None])[..., 0], rng.standard_normal(current.shape)
+    position = (root @ (current - mode)[..., None])[..., 0]
+    momentum = rng.standard_normal(current.shape)
     # A path that flies off ends as infinity or NaN, and is refused.
     with np.errstate(all="ignore"):
         point, value, force = at(position)
         before = value - 0.5 * np.sum(momentum**2, axis=1)
         for _ in range(_STEPS):
             momentum = momentum + angle / 2 * force
-            position, momentum = (
-                position * np.cos(angle) + momentum * np.sin(angle),
-                momentum * np.cos(angle) - position * np.sin(angle),
-            )
+            cos = np.cos(angle)
+            sin = np.sin(angle)
+            position, momentum = position * cos + momentum * sin, momentum * cos - position * sin
             point, value, force = at(position)
             momentum = momentum + angle / 2 * force
         accepted = before - rng.standard_exponential(len(current)) < value - 0.5 * np.sum(momentum**2, axis=1)

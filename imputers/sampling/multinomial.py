@@ -47,7 +47,8 @@ def update_logit(rng: np.random.Generator, current: Floats, x: Floats, chosen: F
         return np.einsum("ckn,ckn->c", chosen, log_probabilities) + log_prior, whitened
 
     h = np.minimum(1, 0.05 + 1.5 * rng.random((chains, 1, 1)))
-    spread, noise = np.sqrt(h * (2 - h)), rng.standard_normal((chains, size, 1))
+    spread = np.sqrt(h * (2 - h))
+    noise = rng.standard_normal((chains, size, 1))
     before, gradient = log_target_and_gradient(current)
     step = h * gradient + spread * noise
     proposed = current.copy()

@@ -78,14 +78,16 @@ class RegressionPosterior:
         # There are two modes when prior and data conflict, so start wide enough for both and zoom in.
         df = self.weight + self.size
         widest = self.sum_of_squares + np.sum(self.projections**2) + np.sum(self.singular_values**2)
-        low, high = np.log(self.sum_of_squares / df) - 6, np.log(widest) + 2 * _NEGLIGIBLE / df + 6
+        low = np.log(self.sum_of_squares / df) - 6
+        high = np.log(widest) + 2 * _NEGLIGIBLE / df + 6
         for _ in range(8):
             grid = np.linspace(low, high, _GRID_POINTS)
             log_density = self._log_density(grid)
             kept = np.flatnonzero(log_density >= log_density.max() - _NEGLIGIBLE)
             if kept[-1] - kept[0] > _GRID_POINTS / 2:
                 break
-            low, high = grid[max(kept[0] - 1, 0)], grid[min(kept[-1] + 1, _GRID_POINTS - 1)]
+            low = grid[max(kept[0] - 1, 0)]
+            high = grid[min(kept[-1] + 1, _GRID_POINTS - 1)]
         density = np.exp(log_density - log_density.max())
         cumulative = np.concatenate([[0], np.cumsum(density[1:] + density[:-1])])
         return grid, cumulative / cumulative[-1]

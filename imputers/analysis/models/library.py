@@ -32,7 +32,8 @@ def fit_glm(family: str, link: str, data: Data, quasi: bool = False) -> Fit:
         return -distribution.deviance(data.y, mean) / 2, model.score(at, scale=1.0), information
 
     fit = maximise(objective, np.linalg.lstsq(model.exog, distribution.link(data.y.mean()) - data.offset)[0])
-    means, residual_df = model.predict(fit.estimates), len(data.y) - data.x.shape[1]
+    means = model.predict(fit.estimates)
+    residual_df = len(data.y) - data.x.shape[1]
     scale = np.sum((data.y - means) ** 2 / means) / residual_df if quasi else model.estimate_scale(means)
     scores = None if data.groups is None else model.score_obs(fit.estimates, scale=scale) / unit
     df = residual_df if quasi or family == "Gamma" else np.inf

@@ -55,7 +55,8 @@ def fit_mixed_glm(cumulants: Cumulants, data: Data) -> Fit:
         cumulant, mean, variance = cumulants(eta)
         joint = log_weights + by_group(y[:, None] * eta - cumulant, groups)
         marginal = logsumexp(joint, axis=1, keepdims=True)
-        posterior, residuals = np.exp(joint - marginal), y[:, None] - mean
+        posterior = np.exp(joint - marginal)
+        residuals = y[:, None] - mean
         scores = np.stack(
             [*(by_group(residuals * one[:, None], groups) for one in x.T), by_group(residuals, groups) * u]
         )

@@ -15,12 +15,14 @@ def fit_mixed_linear(data: Data) -> Fit:
     assert data.groups is not None
     (rows, width), size = data.x.shape, data.z.shape[1]
     z, to_z = np.linalg.qr(data.z / np.sqrt(rows))
-    z, response = z * np.sqrt(rows), data.y - data.offset
+    z = z * np.sqrt(rows)
+    response = data.y - data.offset
     rough = np.linalg.lstsq(data.x, response)[0]
     unit = np.std(response - data.x @ rough)
     both = np.column_stack([data.x, (response - data.x @ rough) / unit])
     zz, zb = (by_group(z[:, :, None] * other[:, None, :], data.groups) for other in (z, both))
-    total, lower = both.T @ both, np.tril_indices(size)
+    total = both.T @ both
+    lower = np.tril_indices(size)
 
     def profile(entries: Floats) -> tuple[float, Floats, Floats, Floats, Floats]:
         """The deviance with β and σ profiled out and its gradient; then β, its covariance and that of b."""
@@ -34,14 +36,15 @@ def fit_mixed_linear(data: Data) -> Fit:
         variance = (weighted[-1, -1] - beta @ weighted[:-1, -1]) / (rows - width)
         deviance = np.linalg.slogdet(inner)[1].sum() - np.linalg.slogdet(inverse)[1] + (rows - width) * np.log(variance)
         left = np.eye(size) - zz @ shrink
-        zx, zr = left @ zb[..., :-1], (left @ zb) @ np.append(-beta, 1)
+        zx = left @ zb[..., :-1]
+        zr = (left @ zb) @ np.append(-beta, 1)
         slope = np.sum(left @ zz - zx @ inverse @ zx.swapaxes(1, 2), axis=0) - zr.T @ zr / variance
         return deviance, 2 * (slope @ factor)[lower], beta, variance * inverse, variance * factor @ factor.T
 
-    found = minimize(lambda entries: profile(entries)[:2], np.eye(size)[lower], jac=True, method="BFGS")
-    if not np.abs(found.jac * np.maximum(np.abs(found.x), 1)).max() < 1e-3 * np.sqrt(rows):
+    optimum = minimize(lambda entries: profile(entries)[:2], np.eye(size)[lower], jac=True, method="BFGS")
+    if not np.abs(optimum.jac * np.maximum(np.abs(optimum.x), 1)).max() < 1e-3 * np.sqrt(rows):
         raise FitFailed
-    _, _, beta, covariance, between = profile(found.x)
+    _, _, beta, covariance, between = profile(optimum.x)
     back = np.linalg.inv(to_z)
     spreads = unit * np.sqrt(np.diag(back @ between @ back.T))
     return Fit(rough + unit * beta, unit**2 * covariance, spreads=spreads)

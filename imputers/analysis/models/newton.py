@@ -16,18 +16,20 @@ def inverse_information(information: Floats) -> Floats:
 
 def maximise(objective: Callable[[Floats], tuple[float, Floats, Floats]], start: Floats) -> Fit:
     """`objective` gives the log likelihood, its gradient and the information. Outside the model's range, −∞."""
-    estimates, (value, gradient, information) = start, objective(start)
+    estimates = start
+    value, gradient, information = objective(start)
     for _ in range(200 if np.isfinite(value) else 0):
         covariance = inverse_information(information)
         step = covariance @ gradient
         if gradient @ step < 1e-7:
             return Fit(estimates + step, covariance)
         for size in min(1, 5 / np.abs(step).max()) * 0.5 ** np.arange(16):
-            found = objective(estimates + size * step)
+            trial = objective(estimates + size * step)
             # Quadrature moves the value by a little that the gradient does not see.
-            if found[0] > value - 1e-4:
+            if trial[0] > value - 1e-4:
                 break
         else:
             break
-        estimates, (value, gradient, information) = estimates + size * step, found
+        estimates = estimates + size * step
+        value, gradient, information = trial
     raise FitFailed

@@ -24,22 +24,24 @@ def fit_one(
         # What went wrong is judged from the result, and told in our own words. Warnings are also recorded, which
         # hides them, because statsmodels turns its own back on when the first fit imports it.
         with warnings.catch_warnings(action="ignore", record=True), np.errstate(all="ignore"):
-            found = fit(Data(basis * np.sqrt(len(data.y)), data.y, data.offset, data.event, data.z, data.groups))
+            solution = fit(Data(basis * np.sqrt(len(data.y)), data.y, data.offset, data.event, data.z, data.groups))
     except (FitFailed, np.linalg.LinAlgError):
         return None
-    if not (np.isfinite(found.estimates).all() and np.isfinite(found.covariance).all()):
+    if not (np.isfinite(solution.estimates).all() and np.isfinite(solution.covariance).all()):
         return None
-    back, end = np.eye(len(found.estimates)), blocks * len(means)
+    back = np.eye(len(solution.estimates))
+    end = blocks * len(means)
     back[:end, :end] = np.kron(np.eye(blocks), np.linalg.inv(triangle))
     back[end : end + cutpoints, : len(means)] = means @ back[: len(means), : len(means)]
-    unbounded = _unbounded(found.covariance, back) if can_separate else np.zeros(len(back), dtype=bool)
-    covariance, df = found.covariance, found.df
-    if found.scores is not None and data.groups is not None:
-        influence, df = by_group(found.scores, data.groups) @ covariance, float(data.groups.max())
+    unbounded = _unbounded(solution.covariance, back) if can_separate else np.zeros(len(back), dtype=bool)
+    covariance, df = solution.covariance, solution.df
+    if solution.scores is not None and data.groups is not None:
+        influence = by_group(solution.scores, data.groups) @ covariance
+        df = float(data.groups.max())
         covariance = influence.T @ influence * (df + 1) / df
     covariance = back @ covariance @ back.T
     unbounded |= np.diag(covariance) <= 0
-    return Fits((back @ found.estimates)[None], covariance[None], df, unbounded[None], found.spreads[None])
+    return Fits((back @ solution.estimates)[None], covariance[None], df, unbounded[None], solution.spreads[None])
 
 
 def _unbounded(covariance: Floats, back: Floats) -> Flags:

@@ -14,7 +14,8 @@ def fit_weibull(data: Data) -> Fit:
     def objective(parameters: Floats) -> tuple[float, Floats, Floats]:
         shape = np.exp(parameters[-1])
         z = shape * (log_time - data.x @ parameters[:-1])
-        hazard, slopes = np.exp(z), np.column_stack([-shape * data.x, z])
+        hazard = np.exp(z)
+        slopes = np.column_stack([-shape * data.x, z])
         gradient = (data.event - hazard) @ slopes
         information = slopes.T * hazard @ slopes
         information[-1] -= gradient

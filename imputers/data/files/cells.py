@@ -42,7 +42,8 @@ def typed_columns(
     names: list[str], rows: list[int], grid: np.ndarray, separator: str | None, options: FileOptions, account: Account
 ) -> dict[str, np.ndarray]:
     """`separator` is None for a workbook, which stores numbers as numbers, so that its dots are always decimal."""
-    codes, as_text = gaps.missing_codes(names, options), by_column("as_text", options.as_text or (), names)
+    codes = gaps.missing_codes(names, options)
+    as_text = by_column("as_text", options.as_text or (), names)
     columns = [
         _column(name, cells, codes[name], "" if name in as_text else ".,")
         for name, cells in zip(names, grid.T, strict=True)

@@ -89,7 +89,8 @@ def _documents(text: str) -> list[Any]:
     require_room(text.count("[") + text.count("{") - 2 * limits.COLUMNS, text.count(",") - 20 * limits.COLUMNS)
     if is_nested_too_deeply(text):
         raise InputError("This JSON is nested too deeply to be Dataset-JSON. Check that it is the right file.")
-    decoder, text = json.JSONDecoder(strict=False), text.rstrip()
+    decoder = json.JSONDecoder(strict=False)
+    text = text.rstrip()
     documents: list[Any] = []
     at = 0
     try:

@@ -35,7 +35,8 @@ def parse_file(content: bytes, options: FileOptions, account: Account) -> pd.Dat
     if content.startswith(b"PK\x03\x04"):
         from imputers.data.files.workbook import workbook_outline  # openpyxl is slow to import
 
-        table, separator = workbook_outline(content, options, account), None
+        table = workbook_outline(content, options, account)
+        separator = None
     else:
         records, separator = text_records(content, options, account)
         table = outline(records, options, account)

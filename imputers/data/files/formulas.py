@@ -40,7 +40,8 @@ def check_formulas(
         elif true is None and place[1] not in computed:
             unproven.append(place)
     if awaits_calculation and (unreal or not computed):
-        unreal, unproven = unreal + unproven, []
+        unreal = unreal + unproven
+        unproven = []
     if unreal and not options.trust_formulas:
         raise InputError(
             f"The sheet has formulas that were never computed, in {_cells(unreal)}. {_REMEDY}; or, if those cells are "
@@ -61,16 +62,16 @@ def check_formulas(
 
 def _simple_result(formula: str, sheet: Sheet) -> float | None:
     """The result of a formula as simple as E2-D2, which proves a stored 0 right or wrong."""
-    found = _SIMPLE.fullmatch(formula.replace("$", "").replace(" ", ""))
-    if not found:
+    match = _SIMPLE.fullmatch(formula.replace("$", "").replace(" ", ""))
+    if not match:
         return None
-    left = _operand(found[1], sheet)
-    if not found[2]:
+    left = _operand(match[1], sheet)
+    if not match[2]:
         return left
-    right = _operand(found[3], sheet)
-    if left is None or right is None or (found[2] == "/" and right == 0):
+    right = _operand(match[3], sheet)
+    if left is None or right is None or (match[2] == "/" and right == 0):
         return None
-    return _OPERATIONS[found[2]](left, right)
+    return _OPERATIONS[match[2]](left, right)
 
 
 def _operand(text: str, sheet: Sheet) -> float | None:

@@ -64,7 +64,8 @@ def acts_as_identifier(
         return False
     if all(map(_WITH_LETTER.fullmatch, present)):
         return True
-    places, names = table[name], list(table)
+    places = table[name]
+    names = list(table)
     earlier = [table[other] for other in names[: names.index(name)] if not other.startswith("column ")]
     if len(texts) == len(places):
         return len(places) >= _FEWEST_SUBJECTS and not any(_distinct(other) == len(places) for other in earlier)

@@ -72,7 +72,8 @@ def fill_down(table: Outline, sheet: Sheet, account: Account) -> None:
     size = 0
     for merge in sheet.merges:
         value = sheet.cell(merge.top, merge.left)
-        start, end = bisect_left(table.rows, merge.top), bisect_right(table.rows, merge.bottom)
+        start = bisect_left(table.rows, merge.top)
+        end = bisect_right(table.rows, merge.bottom)
         if not value or merge.top <= table.header_row or merge.left not in places or start == end:
             continue
         size += end - start

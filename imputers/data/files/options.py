@@ -54,11 +54,11 @@ class FileOptions(Settings):
 
 def by_column(option: str, given: Iterable[str], names: list[str]) -> list[str]:
     """The file's spelling of the columns that an option names."""
-    found = [matching(name, names) for name in given]
-    for name in found:
+    matched = [matching(name, names) for name in given]
+    for name in matched:
         if name not in names:
             raise InputError(f"{option}: the file has no column {quote(name)}. {suggestion(name, names)}")
-    return found
+    return matched
 
 
 @dataclass

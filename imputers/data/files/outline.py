@@ -111,10 +111,10 @@ def _filled(cells: list[str]) -> list[str]:
 def _header(records: Records, width: int, asked: int | None) -> int:
     """The first row that is over half full, or lacks only the name of the row names."""
     if asked:
-        found = next((at for at, (row, _) in enumerate(records) if row == asked), None)
-        if found is None:
+        position = next((at for at, (row, _) in enumerate(records) if row == asked), None)
+        if position is None:
             raise InputError(f"Row {asked} is empty, so it has no column names. Change 'header_row' {WHERE}.")
-        return found
+        return position
     for at, (_, cells) in enumerate(records[:_MOST_TITLE_ROWS]):
         size = len(_filled(cells))
         if 2 * size > width or (size == width - 1 and not cells[0].strip()):
@@ -134,7 +134,8 @@ def _end(body: Records, width: int) -> int:
 
 def _is_note(body: Records, width: int) -> bool:
     """Whether the last row is one of totals, or a thin one of prose. A subject with no values is neither."""
-    cells, nearby = body[-1][1], [number for number, _ in body[-6:]]
+    cells = body[-1][1]
+    nearby = [number for number, _ in body[-6:]]
     filled = _filled(cells)
     full = [others for _, others in body[:-1][:1000] if 2 * len(_filled(others)) > width]
     # A subject's row has a label or an arm that other rows have too.

@@ -83,7 +83,8 @@ def holds_a_table(worksheet: Any) -> bool:
 
 
 def read_sheet(worksheet: Any) -> Sheet:
-    sheet, size = Sheet(), 0
+    sheet = Sheet()
+    size = 0
     with worksheet._get_source() as source:
         parser = _Parser(source, worksheet)
         for row, cells in parser.filled_rows():

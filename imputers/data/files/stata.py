@@ -48,7 +48,8 @@ def _columns(reader: Any) -> tuple[list[StoredColumn], int]:
     """Pandas has no public way to give the size before reading, the formats, or which labels belong to a column."""
     reader.variable_labels()  # reads the header
     require_size(reader._nobs, reader._nvar)
-    table, label_sets = reader.read(), reader.value_labels()
+    table = reader.read()
+    label_sets = reader.value_labels()
     columns = []
     for (name, column), display, set_name in zip(table.items(), reader._fmtlist, reader._lbllist, strict=True):
         if pd.api.types.is_numeric_dtype(column):

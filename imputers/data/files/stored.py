@@ -101,22 +101,23 @@ def _decode(texts: list[bytes], options: FileOptions, account: Account, declared
         except UnicodeError:
             raise InputError(f"The file's text is not in {options.encoding}. Change 'encoding' {WHERE}.") from None
     with suppress(UnicodeError):
-        found = [_whole_characters(text, "utf-8") for text in texts]
+        decoded = [_whole_characters(text, "utf-8") for text in texts]
         # A last letter of Latin-1, as in 'Café', also looks like a character of UTF-8 that was cut.
-        if not all(map(str.isascii, found)):
-            return found
+        if not all(map(str.isascii, decoded)):
+            return decoded
     if declared:
         with suppress(UnicodeError, LookupError):
             return [text.decode(declared) for text in texts]
     encoding = detect_encoding(b"\n".join([b"", *texts, b""]).replace(b"\0", b" "))
     try:
-        found = [text.decode(encoding) for text in texts]
+        decoded = [text.decode(encoding) for text in texts]
     except UnicodeError:
-        encoding, found = "latin-1", [text.decode("latin-1") for text in texts]
+        encoding = "latin-1"
+        decoded = [text.decode("latin-1") for text in texts]
     account.notices.append(
         f"The file's text is not UTF-8, and was read as {encoding}. If accents look wrong, set 'encoding' {WHERE}."
     )
-    return found
+    return decoded
 
 
 def _whole_characters(text: bytes, encoding: str) -> str:

@@ -68,13 +68,15 @@ def text_records(content: bytes, options: FileOptions, account: Account) -> tupl
     """And the separator."""
     text = decode(content, options.encoding, account)
     declared = re.match(r'"?sep=([,;\t|])"?[,;\t| ]*(?=[\r\n])', text, re.IGNORECASE)
-    text = text[declared.end() :] if declared else text
+    if declared:
+        text = text[declared.end() :]
     separator = options.separator or (declared[1] if declared else _separator(text))
     account.detected.append(SEPARATORS[separator])
     lines = max(text.count("\n"), text.count("\r"))
     require_room(lines, lines + text.count(separator))
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, strict=True, skipinitialspace=True)
-    records, row = [], 0
+    records = []
+    row = 0
     try:
         for row, cells in enumerate(reader, start=1):
             if "".join(cells).strip():

@@ -43,7 +43,8 @@ def transport_columns(content: bytes, options: FileOptions, account: Account) ->
     stated = content[start + 48 : start + _RECORD].split() if is_long else []
     expected = int(stated[0]) if stated and len(stated[0]) <= 15 and stated[0].isdigit() else 0
     grid = _rows(content[start + _RECORD :], variables, expected)
-    columns, at = [], 0
+    columns = []
+    at = 0
     for variable in variables:
         cells = np.ascontiguousarray(grid[:, at : at + variable.width])
         at += variable.width

@@ -35,7 +35,8 @@ def workbook_outline(content: bytes, options: FileOptions, account: Account) -> 
         row = header_row(records, options)
         joined = merged.with_one_header(records, row, sheet, account)
         if joined is not records:
-            records, options = joined, replace(options, header_row=row)
+            records = joined
+            options = replace(options, header_row=row)
     try:
         table = outline(records, options, account)
     except InputError:

@@ -93,10 +93,11 @@ def choose_rows(whole: pd.DataFrame, options: FileOptions, subjects: pd.DataFram
         remedy = "Set 'keep_imputed_rows'" if imputed.any() else "Choose other rows"
         raise InputError(f"No row is left{' where ' + describe(keep) if keep else ''}. {remedy} {_IN_A_PLAN}.")
     if passes:
-        own = describe({name: keep[name] for name in passes})
-        notices.insert(0, f"Of {count(len(whole), 'row')}, the {chosen.sum():,} where {own} are kept.")
+        condition = describe({name: keep[name] for name in passes})
+        notices.insert(0, f"Of {count(len(whole), 'row')}, the {chosen.sum():,} where {condition} are kept.")
 
-    excluded, absent = [], pd.DataFrame()
+    excluded = []
+    absent = pd.DataFrame()
     if subject:
         names = columns.labels(whole[subject])
         inside = _all(whole, [passes[name] for name in population if name in passes])
@@ -176,26 +177,26 @@ def _imputed_rows(
     kinds = {dtype: adam.derivation(dtype) for dtype in sorted(dtypes.dropna().unique())}
     notices: list[str] = []
     for kind in dict.fromkeys(kinds.values()):
-        own = [dtype for dtype in kinds if kinds[dtype] == kind]
-        marks = f"DTYPE marks {count(int(dtypes.isin(own).sum()), 'row')} as"
+        of_kind = [dtype for dtype in kinds if kinds[dtype] == kind]
+        marks = f"DTYPE marks {count(int(dtypes.isin(of_kind).sum()), 'row')} as"
         if kind == "measured":
-            notices.append(f"{marks} derived from measurements ({listing(own)}). They count as observed.")
+            notices.append(f"{marks} derived from measurements ({listing(of_kind)}). They count as observed.")
         elif kind == "imputed" and is_used:
             notices.append(
                 Caution(
-                    f"{marks} already imputed ({listing(own)}). They are used as if observed, so intervals are too "
+                    f"{marks} already imputed ({listing(of_kind)}). They are used as if observed, so intervals are too "
                     "narrow."
                 )
             )
         elif kind == "imputed":
             notices.append(
-                f"{marks} already imputed ({listing(own)}). They are left out, so those visits count as missing. To "
-                f"use them, set 'keep_imputed_rows' {_IN_A_PLAN}."
+                f"{marks} already imputed ({listing(of_kind)}). They are left out, so those visits count as missing. "
+                f"To use them, set 'keep_imputed_rows' {_IN_A_PLAN}."
             )
         elif not is_used:
             notices.append(
                 Caution(
-                    f"{marks} {listing(own)}: were those values measured, or imputed? They are left out, as if "
+                    f"{marks} {listing(of_kind)}: were those values measured, or imputed? They are left out, as if "
                     f"imputed. If they were measured, list the values of DTYPE to keep {_IN_A_PLAN}."
                 )
             )

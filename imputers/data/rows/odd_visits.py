@@ -72,14 +72,14 @@ def visit_names(table: pd.DataFrame, visit: str) -> dict[str, str]:
     twin = adam.visit_twin(table, visit)
     pairs = pd.DataFrame({"own": columns.labels(table[visit]), "twin": columns.labels(table[twin or visit])})
     firsts = pairs.dropna(subset="own").groupby("own", sort=False)["twin"].first()
-    return {own: own if pd.isna(other) else other for own, other in firsts.items()}
+    return {label: label if pd.isna(other) else other for label, other in firsts.items()}
 
 
 def own_label(visit: str, names: dict[str, str]) -> str:
     """A visit may be given by its name or by its number."""
-    own = matching(visit, names)
+    by_name = matching(visit, names)
     by_twin = [label for label, name in names.items() if matching(visit, [name]) == name]
-    return by_twin[0] if own not in names and len(by_twin) == 1 else own
+    return by_twin[0] if by_name not in names and len(by_twin) == 1 else by_name
 
 
 def order_by_number(names: dict[str, str]) -> list[str] | None:
@@ -93,7 +93,7 @@ def odd_visits(table: pd.DataFrame, roles: Roles) -> dict[str, Oddity]:
     visits = _visits(table, roles)
     is_adam = adam.is_adam(table)
     before = _before_treatment(visits)
-    found = {
+    oddities = {
         visit.label: Oddity("baseline", f"it comes before treatment and has no {roles.outcome} to analyse")
         for visit in before
         if not visit.outcomes or (is_adam and _is_change(visit, roles))
@@ -107,20 +107,20 @@ def odd_visits(table: pd.DataFrame, roles: Roles) -> dict[str, Oddity]:
     typical = max(later, key=lambda visit: sizes[_stem(visit)])
     regular = [visit for visit in later if _looks_scheduled(visit, typical, later)]
     if not regular:
-        return found
+        return oddities
     while len(regular) > 2 and (oddity := _judge_the_last(regular)):
-        found[regular.pop().label] = oddity
+        oddities[regular.pop().label] = oddity
     # A copy has at least the subjects of the visit that it copies, so the smaller one is judged first.
-    others = [visit for visit in later if visit not in regular and visit.label not in found]
+    others = [visit for visit in later if visit not in regular and visit.label not in oddities]
     for visit in sorted(others, key=lambda one: one.subjects):
         # A summary can also repeat the baseline's value, or an unscheduled one.
         sources = [one for one in visits if one in before or one in regular or _UNSCHEDULED.search(one.name)]
         oddity = _judge(visit, regular, sources, is_adam)
         if oddity:
-            found[visit.label] = oddity
+            oddities[visit.label] = oddity
         if oddity is None or oddity.kind == "doubtful":
             regular = [one for one in visits if one in regular or one is visit]
-    return {visit.label: found[visit.label] for visit in visits if visit.label in found}
+    return {visit.label: oddities[visit.label] for visit in visits if visit.label in oddities}
 
 
 def _visits(table: pd.DataFrame, roles: Roles) -> list[_Visit]:

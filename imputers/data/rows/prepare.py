@@ -28,7 +28,8 @@ def prepare(source: pd.DataFrame, given: Roles, subjects: pd.DataFrame | None) -
         visit = given.spelled_as(list(table)).visit
         has_visits = bool(given.time) or (visit in table and table[visit].nunique() > 1)
         table = choose_rows(table, FileOptions(keep_imputed_rows=not has_visits))
-    selection, notices = Selection.of(table) or Selection(), list(table.attrs.get("notices", ()))
+    selection = Selection.of(table) or Selection()
+    notices = list(table.attrs.get("notices", ()))
     roles = given.spelled_as(list(dict.fromkeys([*table, *_further_columns(table, subjects)])))
     roles.check()
     layout.require_one_parameter(table, roles)
@@ -37,8 +38,8 @@ def prepare(source: pd.DataFrame, given: Roles, subjects: pd.DataFrame | None) -
 
     absent = _absent_since_reading(table, selection, roles, notices)
     if subjects is not None:
-        table, absent, told = join_subjects(table, absent, subjects, roles, selection)
-        notices += told
+        table, absent, added_notices = join_subjects(table, absent, subjects, roles, selection)
+        notices += added_notices
     layout.require_columns(table, roles.columns)
     used, roles = _used_rows(table, flagged, selection, notices)
     if roles.subject:
@@ -46,7 +47,8 @@ def prepare(source: pd.DataFrame, given: Roles, subjects: pd.DataFrame | None) -
         gone = gone.drop(columns=[name for name in _outcomes(roles) if name in own_columns], errors="ignore")
         absent = pd.concat([part for part in (absent, gone) if len(part)] or [absent], ignore_index=True)
     absent = _with_an_arm(absent, roles, notices)
-    table = table.loc[used.index[used]] if not used.all() else table
+    if not used.all():
+        table = table.loc[used.index[used]]
     if roles.visit:
         table = set_aside.with_twin_visits_filled(table, roles.visit)[0]
     if len(absent):
@@ -95,7 +97,7 @@ def _used_rows(
         visit = adam.column(table, "AVISITN") or adam.column(table, "AVISIT")
     if not visit:
         return used, roles
-    rows, told = set_aside.with_twin_visits_filled(table[used], visit)
+    rows, added_notices = set_aside.with_twin_visits_filled(table[used], visit)
     if roles.time:
         timed = rows[rows[visit].notna()]
         by_visit = set_aside.by_visit(timed, replace(roles, visit=visit), visit in selection.keep)
@@ -104,7 +106,7 @@ def _used_rows(
             roles, set_aside=by_visit.roles.set_aside
         )
     filtered = any(name in selection.keep for name in (visit, adam.visit_twin(table, visit)))
-    notices += told
+    notices += added_notices
     for choose in (
         set_aside.by_repeating_forms,
         partial(set_aside.by_visit, filtered=filtered),

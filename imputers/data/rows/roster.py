@@ -43,12 +43,12 @@ def left_without_rows(table: pd.DataFrame, used: pd.Series, subject: str) -> pd.
     if not gone.any():
         return pd.DataFrame()
     codes = pd.factorize(names, use_na_sentinel=False)[0]
-    own = [
+    subject_level = [
         name
         for name in table
         if name == subject or not (adam.RECORD_VALUE.fullmatch(name) or layout.varies_within(table[name], codes).any())
     ]
-    return table.loc[gone, own].groupby(names[gone].to_numpy()).first().reset_index(drop=True)
+    return table.loc[gone, subject_level].groupby(names[gone].to_numpy()).first().reset_index(drop=True)
 
 
 def with_rows_for(table: pd.DataFrame, absent: pd.DataFrame, roles: Roles) -> pd.DataFrame:

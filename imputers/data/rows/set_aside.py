@@ -33,7 +33,8 @@ def flag_in_use(table: pd.DataFrame, roles: Roles) -> str | None:
 
 
 def by_analysis_flag(table: pd.DataFrame, roles: Roles) -> Choice:
-    flag, flags = flag_in_use(table, roles), adam.analysis_flags(table)
+    flag = flag_in_use(table, roles)
+    flags = adam.analysis_flags(table)
     if flag is None:
         is_filtered = any(name in (Selection.of(table) or Selection()).keep for name in flags)
         partial = [name for name in flags if not is_filtered and not adam.is_set(table[name]).all()]
@@ -56,16 +57,16 @@ def by_analysis_flag(table: pd.DataFrame, roles: Roles) -> Choice:
 
 
 def with_twin_visits_filled(table: pd.DataFrame, visit: str) -> tuple[pd.DataFrame, list[str]]:
-    """Where a row names its visit in only one of AVISIT and AVISITN, that tells the other."""
+    """Where a row names its visit in only one of AVISIT and AVISITN, the other is filled in from it."""
     twin = adam.visit_twin(table, visit)
     if twin is None:
         return table, []
-    own, other = columns.labels(table[visit]), columns.labels(columns.one_spelling(table[twin])[0])
-    known = table[visit][own.notna() & other.notna()].groupby(other).agg(["first", "nunique"])
-    told = other.map(known["first"][known["nunique"] == 1])
-    if (own.isna() & told.notna()).any():
-        table = table.assign(**{visit: table[visit].where(own.notna(), told)})
-    pairs = pd.DataFrame({"own": own, "other": other}).dropna().drop_duplicates()
+    visit_labels, twin_labels = columns.labels(table[visit]), columns.labels(columns.one_spelling(table[twin])[0])
+    known = table[visit][visit_labels.notna() & twin_labels.notna()].groupby(twin_labels).agg(["first", "nunique"])
+    from_twin = twin_labels.map(known["first"][known["nunique"] == 1])
+    if (visit_labels.isna() & from_twin.notna()).any():
+        table = table.assign(**{visit: table[visit].where(visit_labels.notna(), from_twin)})
+    pairs = pd.DataFrame({"own": visit_labels, "other": twin_labels}).dropna().drop_duplicates()
     mixed = [
         f"{label} is {listing(map(quote, sorted(names)))}"
         for label, names in pairs.groupby("own")["other"]
@@ -81,7 +82,8 @@ def with_twin_visits_filled(table: pd.DataFrame, visit: str) -> tuple[pd.DataFra
 def by_visit(table: pd.DataFrame, roles: Roles, filtered: bool) -> Choice:
     """`filtered` says that the user chose the visits with `keep`, so that none is set aside unasked."""
     assert roles.visit
-    labels, names = columns.labels(table[roles.visit]), visit_names(table, roles.visit)
+    labels = columns.labels(table[roles.visit])
+    names = visit_names(table, roles.visit)
     odd = odd_visits(table, roles)
     notices: list[str] = []
     if roles.set_aside is not None:
@@ -107,7 +109,7 @@ def by_visit(table: pd.DataFrame, roles: Roles, filtered: bool) -> Choice:
     order = roles.visit_order and without_those(tuple(own_label(visit, names) for visit in roles.visit_order))
     if not order and roles.visit not in roles.levels and time_order(list(kept)) is None:
         order = tuple(order_by_number(kept) or ())
-    levels = {name: without_those(own) if name == roles.visit else own for name, own in roles.levels.items()}
+    levels = {name: without_those(listed) if name == roles.visit else listed for name, listed in roles.levels.items()}
     written = tuple(aside) if aside or odd else None
     return Choice(used, replace(roles, set_aside=written, visit_order=order or None, levels=levels), notices)
 

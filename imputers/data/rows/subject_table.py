@@ -54,7 +54,8 @@ def join_subjects(
         rows_with(listed[name], values)  # refuses a value that nobody has
         before = table[subject].nunique()
         table = table[rows_with(table[name], values, must_exist=False)]
-        absent = absent[rows_with(absent[name], values, must_exist=False)] if len(absent) else absent
+        if len(absent):
+            absent = absent[rows_with(absent[name], values, must_exist=False)]
         notices.append(
             f"Of {count(before, 'subject')} with rows, the {table[subject].nunique():,} where "
             f"{describe({name: values})} are kept."
@@ -62,9 +63,9 @@ def join_subjects(
     if table.empty:
         raise InputError(f"No subject with rows is left where {describe(only_listed)}. Choose other rows.")
     others = listed[~listed.index.isin([*present, *_excluded(listed, selection)])]
-    added, told = _randomised(others, table, subject, roles.arm and adam.column(table, roles.arm), selection)
+    added, added_notices = _randomised(others, table, subject, roles.arm and adam.column(table, roles.arm), selection)
     parts = [part for part in (absent, added.reset_index(drop=True)) if len(part)]
-    return Joined(table, pd.concat(parts, ignore_index=True) if parts else absent, notices + told)
+    return Joined(table, pd.concat(parts, ignore_index=True) if parts else absent, notices + added_notices)
 
 
 def _indexed(subjects: pd.DataFrame, table: pd.DataFrame, subject: str, excluded: list[str]) -> pd.DataFrame:
@@ -79,7 +80,8 @@ def _indexed(subjects: pd.DataFrame, table: pd.DataFrame, subject: str, excluded
         )
     if listed.columns.has_duplicates:
         raise InputError("Two columns of the table of subjects differ only in letter case. Rename one.")
-    given, known = columns.labels(listed[subject]), list(columns.labels(table[subject]).dropna().unique())
+    given = columns.labels(listed[subject])
+    known = list(columns.labels(table[subject]).dropna().unique())
     for wrong, fault in ((given.isna(), "no subject"), (given.duplicated(keep=False), "a subject more than once")):
         if wrong.any():
             raise InputError(
@@ -102,7 +104,8 @@ def _as_known(given: pd.Series, known: list[str]) -> pd.Series:
     def folded(names: pd.Series) -> pd.Series:
         return names.map(lambda name: name.lstrip("0").casefold())
 
-    theirs, ours = pd.Series(known, index=folded(pd.Series(known, dtype=object)), dtype=object), folded(given)
+    theirs = pd.Series(known, index=folded(pd.Series(known, dtype=object)), dtype=object)
+    ours = folded(given)
     alike = ours.map(theirs[~theirs.index.duplicated(keep=False)])
     return given.mask(alike.notna() & ~ours.duplicated(keep=False), alike)
 
@@ -111,9 +114,9 @@ def _arm_twins(table: pd.DataFrame, listed: pd.DataFrame, names: pd.Series) -> d
     """ADSL's name for a column of the visits: TRT01P for TRTP, or the period's that agrees with it best."""
     twins = {}
     for name in table:
-        if name in listed or not (found := re.fullmatch(r"TRT([PA]N?)", name.upper())):
+        if name in listed or not (match := re.fullmatch(r"TRT([PA]N?)", name.upper())):
             continue
-        pattern = rf"TRT[0-9]{{2}}{found[1]}" + {"P": "|ARM", "A": "|ACTARM"}.get(found[1], "")
+        pattern = rf"TRT[0-9]{{2}}{match[1]}" + {"P": "|ARM", "A": "|ACTARM"}.get(match[1], "")
         others = sorted((other for other in listed if re.fullmatch(pattern, other.upper())), key=lambda one: -len(one))
         others = [other for other in others if _could_be_twins(table[name], names, listed[other])]
         conflicts = {other: len(_conflicts(table[name], names, listed[other])) for other in others}

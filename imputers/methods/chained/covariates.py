@@ -23,7 +23,7 @@ def fill_covariates(given: Imputations, names: Sequence[str], job: Job) -> Steps
         if study.rows[name].isna().all():
             raise InputError(f"The covariate {quote(name)} has no values at all. Remove it.")
     fit = yield from run_chains(Wide.of(given, [study.outcome, *names]), "pmm", ITERATIONS, job)
-    notice = f"Gaps in {listing(incomplete)} were filled by chained equations, anew for each imputation."
+    notice = f"Missing values in {listing(incomplete)} were filled by chained equations, anew for each imputation."
     return Imputations(study, job.m, fit.cells(incomplete), (notice, *fit.notices(incomplete)))
 
 

@@ -34,11 +34,13 @@ def match(rng: np.random.Generator, fitted: Floats, wanted: Floats) -> np.ndarra
     predictors would send every gap to the same five donors.
     """
     lanes, rows = fitted.shape
-    fitted, lane = fitted.round(9), np.arange(lanes)[:, None]
+    fitted = fitted.round(9)
+    lane = np.arange(lanes)[:, None]
     order = np.argsort(fitted, axis=1, kind="stable")
     ranked = fitted[lane, order]
     # One search for all imputations: each is moved to a stretch of its own.
-    low, high = ranked.min(), ranked.max()
+    low = ranked.min()
+    high = ranked.max()
     apart = lane * (high - low + 1)
     keys = (ranked + apart).ravel()
     place = np.searchsorted(keys, wanted.clip(low, high) + apart) - lane * rows
@@ -59,8 +61,11 @@ def draw_category(
     """Positions among the categories, the first being the reference. The first predictor is the intercept."""
     sizes = chosen[0].sum(axis=1)
     if ordinal:
-        slopes, steps = _slope_spreads(x, sizes.sum() - sizes.max()), np.full(len(sizes) - 2, 2.0)
-        x, x_gaps, spreads = x[..., 1:], x_gaps[..., 1:], np.concatenate([slopes, [_INTERCEPT_SD], steps])
+        slopes = _slope_spreads(x, sizes.sum() - sizes.max())
+        steps = np.full(len(sizes) - 2, 2.0)
+        x = x[..., 1:]
+        x_gaps = x_gaps[..., 1:]
+        spreads = np.concatenate([slopes, [_INTERCEPT_SD], steps])
     else:
         spreads = np.concatenate([np.append(_INTERCEPT_SD, _slope_spreads(x, size)) for size in sizes[1:]])
     model = Cumulative() if ordinal else Multinomial()

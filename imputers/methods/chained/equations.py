@@ -74,7 +74,8 @@ class Completed:
 
 def plan_equations(wide: Wide, relations: dict[int, Relation], numeric: Numeric) -> Steps[list[Equation]]:
     """Decided once, on a trial imputation with a stream of its own, so that every seed gets the same equations."""
-    trial, rng = Completed(wide, slice(0, 1), numeric), np.random.default_rng(0)
+    trial = Completed(wide, slice(0, 1), numeric)
+    rng = np.random.default_rng(0)
     targets = [at for at, column in enumerate(wide.columns) if column.missing.any()]
 
     def equation(at: int, among: int) -> Equation:

@@ -56,17 +56,18 @@ class Chained(Method):
 
     def run(self, study: Study, job: Job) -> Steps[Imputations]:
         outcome = study.roles.outcome
-        names = (*([outcome] if outcome else []), *study.roles.covariates)
+        names = (outcome, *study.roles.covariates) if outcome else study.roles.covariates
         wide = Wide.of(Imputations(study, job.m, {}), names)
         fit = yield from run_chains(wide, self.numeric, self.iterations, job)
-        cells, told = fit.cells(names), [self._summary(fit), *fit.notices(names)]
+        cells = fit.cells(names)
+        notices = [self._summary(fit), *fit.notices(names)]
         if outcome in cells and study.outcome_type == "numeric":
             values, held = hold_within_bounds(study, cells[outcome].values)
             cells[outcome] = Cells(cells[outcome].rows, values)
-            told += [*held, *far_out(study, values)]
+            notices += [*held, *far_out(study, values)]
         if wide.empty:
-            told.append(f"Nobody has a value for {listing(wide.empty)}, so those gaps stay empty.")
-        return Imputations(study, job.m, cells, tuple(told), modelled=by_visit(study, names), fit=fit)
+            notices.append(f"Nobody has a value for {listing(wide.empty)}, so those values stay missing.")
+        return Imputations(study, job.m, cells, tuple(notices), modelled=by_visit(study, names), fit=fit)
 
     def model_of(self, column: Column) -> str:
         return MODELS[self.numeric if column.kind == "numeric" else column.kind]
@@ -77,9 +78,9 @@ class Chained(Method):
             gaps = by_model.setdefault(self.model_of(column), {})
             gaps[column.name] = gaps.get(column.name, 0) + int(column.missing.sum())
         parts = [
-            listing(f"{name} ({count(size, 'gap')})" for name, size in gaps.items()) + f" by {model}"
+            listing(f"{name} ({count(size, 'value')})" for name, size in gaps.items()) + f" by {model}"
             for model, gaps in by_model.items()
         ]
         if not parts:
-            return "Neither the outcome nor a covariate has a gap, so nothing was imputed."
+            return "Neither the outcome nor a covariate has a missing value, so nothing was imputed."
         return f"Imputed, as missing at random: {'; '.join(parts)}."

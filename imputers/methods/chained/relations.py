@@ -45,7 +45,8 @@ def _observed(wide: Wide, at: int) -> Floats:
 
 def _relation(wide: Wide, at: int, parents: list[int]) -> Relation | None:
     column = wide.columns[at]
-    x, y = np.hstack([np.ones((len(column.first), 1)), *(_observed(wide, one) for one in parents)]), _observed(wide, at)
+    x = np.hstack([np.ones((len(column.first), 1)), *(_observed(wide, one) for one in parents)])
+    y = _observed(wide, at)
     rows = ~np.isnan(x).any(axis=1) & column.in_file
     if not _can_tell(column, rows, x.shape[1], bool(parents)):
         return None
@@ -77,7 +78,8 @@ def _with_parents_solved(wide: Wide, at: int, relation: Relation) -> Wide:
     gaps = np.array([columns[one].missing for one in relation.parents]).sum(axis=0)
     start = 1
     for one in relation.parents:
-        parent, own = columns[one], slice(start, start + columns[one].width)
+        parent = columns[one]
+        own = slice(start, start + columns[one].width)
         rows, start = parent.missing & (gaps == 1) & columns[at].in_file, own.stop
         if rows.any() and np.linalg.matrix_rank(relation.coefficients[own], tol=_EXACT) == parent.width:
             others = x[rows]

@@ -36,7 +36,8 @@ class ChainedFit:
 
     def cells(self, names: Collection[str]) -> dict[str, Cells]:
         """A subject-level value goes into each of the subject's rows."""
-        study, found = self.wide.given.study, {}
+        study = self.wide.given.study
+        cells = {}
         filled = [(column, column.missing, drawn) for column, drawn in zip(self.targets, self.values, strict=True)]
         for column in self.wide.columns:
             if column.solved.any():
@@ -54,8 +55,8 @@ class ChainedFit:
                     values.append(drawn[:, place[study.subject_of_row[rows[-1]]]])
             if rows:
                 order = np.argsort(np.concatenate(rows))
-                found[name] = Cells(np.concatenate(rows)[order], np.concatenate(values, axis=1)[:, order])
-        return found
+                cells[name] = Cells(np.concatenate(rows)[order], np.concatenate(values, axis=1)[:, order])
+        return cells
 
     def notices(self, names: Collection[str]) -> list[str]:
         """On the equations for these variables."""
@@ -64,11 +65,11 @@ class ChainedFit:
             for column, equation in zip(self.targets, self.equations, strict=True)
             if column.name in names
         ]
-        told = []
+        notices = []
         if derived := [column.label for column, equation in own if equation.relation]:
-            told.append(
-                f"Constant, or an exact function of other columns: {listing(derived)}. Gaps there get the value that "
-                "follows, and such a column predicts no other."
+            notices.append(
+                f"Constant, or an exact function of other columns: {listing(derived)}. Missing values there get the "
+                "value that follows, and such a column predicts no other."
             )
         for why, dropped in (
             ("being constant or collinear", {column.label: equation.redundant for column, equation in own}),
@@ -76,7 +77,7 @@ class ChainedFit:
         ):
             if predictors := dict.fromkeys(name for some in dropped.values() for name in some):
                 where = listing((label for label, some in dropped.items() if some), most=4)
-                told.append(f"Dropped from the regression for {where}, {why}: all or part of {listing(predictors)}.")
+                notices.append(f"Dropped from the regression for {where}, {why}: all or part of {listing(predictors)}.")
         if drifting := [
             column.label
             for column, drifts in zip(self.targets, self._drifts(), strict=True)
@@ -86,15 +87,16 @@ class ChainedFit:
                 f"The imputed values of {listing(drifting)} were still drifting after "
                 f"{count(self.traces.shape[2] - 1, 'iteration')}. Run chained equations with more."
             )
-            told.append(caution)
-        return told
+            notices.append(caution)
+        return notices
 
     def _drifts(self) -> np.ndarray:
         """Whether the mean moved over the last half, by more than chance and by enough to matter."""
         means = self.traces[..., 0]
         if len(means) < 5:
             return np.zeros(len(self.equations), dtype=bool)
-        moved, spread = means[..., -1] - means[..., means.shape[-1] // 2], means[..., -1].std(axis=0, ddof=1)
+        moved = means[..., -1] - means[..., means.shape[-1] // 2]
+        spread = means[..., -1].std(axis=0, ddof=1)
         chance = (3.5 + 15 / len(means)) * moved.std(axis=0, ddof=1) / np.sqrt(len(means))
         return np.abs(moved.mean(axis=0)) > np.maximum(chance, 0.25 * spread)
 

@@ -115,11 +115,14 @@ def _columns(given: Imputations, name: str, subjects: Integers) -> list[Column]:
             (None, f"{what} of {name}", np.arange(len(study.rows)), weights)
             for what, weights in _summaries(given).items()
         ]
-    kind, whole, columns = _kind(given, name), study.values(name), []
+    kind = _kind(given, name)
+    whole = study.values(name)
+    columns = []
     distinct = np.unique(whole[~np.isnan(whole)])
     for visit, label, rows, weights in places:
         first = _values(given, name, rows, weights, subjects, slice(1))[0]
-        known, none = first[~np.isnan(first)], np.zeros(len(first), dtype=bool)
+        known = first[~np.isnan(first)]
+        none = np.zeros(len(first), dtype=bool)
         if kind == "numeric" and len(known):
             units = known.mean(keepdims=True), float(known.std()) if np.ptp(known) else 1.0
         else:
@@ -130,12 +133,13 @@ def _columns(given: Imputations, name: str, subjects: Integers) -> list[Column]:
 
 
 def _summaries(given: Imputations) -> dict[str, Floats]:
-    """Irregular times have no columns, so a subject's mean and slope, shrunk if short, stand for them."""
+    """Row weights that give each subject's mean and slope, which stand in for visits when times are irregular.
+
+    The slope is shrunk toward 0 for a subject with a short follow-up.
+    """
     study = given.study
-    owner, known = (
-        study.subject_of_row,
-        ~np.isnan(given.stacked(study.outcome, np.arange(len(study.rows)), slice(1))[0]),
-    )
+    owner = study.subject_of_row
+    known = ~np.isnan(given.stacked(study.outcome, np.arange(len(study.rows)), slice(1))[0])
     mean = known / np.maximum(np.bincount(owner, known), 1)[owner]
     time = known * (study.times() - np.bincount(owner, mean * study.times())[owner])
     squares = np.bincount(owner, time**2)
@@ -150,5 +154,9 @@ def _kind(given: Imputations, name: str) -> Kind:
     if size > _MOST_WIDTH:
         raise InputError(f"{quote(name)} has over {_MOST_WIDTH:,} categories. Merge some, or remove it.")
     if size > MOST_CATEGORIES and column.isna().any():
-        raise InputError(f"{quote(name)} has gaps and over {MOST_CATEGORIES} categories. Merge some, or remove it.")
-    return "binary" if size <= 2 else "ordinal" if column.cat.ordered else "nominal"
+        raise InputError(
+            f"{quote(name)} has missing values and over {MOST_CATEGORIES} categories. Merge some, or remove it."
+        )
+    if size <= 2:
+        return "binary"
+    return "ordinal" if column.cat.ordered else "nominal"

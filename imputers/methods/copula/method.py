@@ -76,7 +76,7 @@ class Copula(Method):
         how = (
             "Marginals, covariate effects and correlation were drawn together."
             if self.proper
-            else f"Each gap got its conditional mean, once (ρ: {self.rho})."
+            else f"Each missing value got its conditional mean, once (ρ: {self.rho})."
         )
         return (
             f"Missing outcomes were imputed from a Gaussian copula (Käärik 2006) with {self.marginals} marginals for "
@@ -90,24 +90,30 @@ class Copula(Method):
             covariates = yield from within(
                 0, 0.2, fill_covariates(Imputations(study, job.m, {}), study.baseline_covariates, job)
             )
-        # Scores are in each arm's own units, so a slope that the arms share in the outcome's differs between them.
-        names, ranked = study.baseline_covariates if self.proper else (), self.marginals == "empirical"
+        # Scores are standardised within each arm, so a slope common on the outcome's scale differs by arm here.
+        names = study.baseline_covariates if self.proper else ()
+        ranked = self.marginals == "empirical"
         table = VisitTable.of(Predictors.of(covariates, names, ranked, within_arms=True))
         scores = self._scores(table)
         comparison = yield from within(0.2, 0.2, compare_structures(scores.w, table.x, table.visits))
-        used = self._structure(table, comparison)
+        structure = self._structure(table, comparison)
         if self.proper:
-            sampled = yield from within(0.2, 1, sample_copula(table, scores, used, job))
-            values, told, fit = sampled.values, sampled.notices, CopulaFit(table, comparison, used, sampled.posterior)
+            sampled = yield from within(0.2, 1, sample_copula(table, scores, structure, job))
+            values, notices = sampled.values, sampled.notices
+            fit = CopulaFit(table, comparison, structure, sampled.posterior)
         else:
-            (values, told), fit = self._once(table, scores, used), CopulaFit(table, comparison, used, None)
-        told += [*self._about_structure(fit), *self._about_marginals(fit, values)]
+            values, notices = self._impute_once(table, scores, structure)
+            fit = CopulaFit(table, comparison, structure, None)
+        notices += self._about_structure(fit)
+        notices += self._about_marginals(fit, values)
+        if self.proper:
+            notices += table.predictors.notices
         values, held = hold_within_bounds(study, values)
         return Imputations(
             study,
             len(values),
             {**covariates.cells, **outcome_cells(study, values)},
-            (*table.notices, *told, *(table.predictors.notices if self.proper else ()), *covariates.notices, *held),
+            (*table.notices, *notices, *covariates.notices, *held),
             modelled=table.predictors.modelled,
             fit=fit,
         )
@@ -117,9 +123,9 @@ class Copula(Method):
         spread = VisitFits.of(table.values, table.x).spread(table.values)
         if self.marginals == "empirical":
             return RankScores.of(table.values, arm)
-        return StandardScores.of(
-            table.values, arm, spread if self.proper else single.observed_spreads(table.values, arm, spread)
-        )
+        if not self.proper:
+            spread = single.observed_spreads(table.values, arm, spread)
+        return StandardScores.of(table.values, arm, spread)
 
     def _structure(self, table: VisitTable, comparison: Comparison) -> Correlation:
         if self.correlation == "auto":
@@ -133,7 +139,7 @@ class Copula(Method):
             )
         return self.correlation
 
-    def _once(self, table: VisitTable, scores: Scores, used: Correlation) -> tuple[Floats, list[str]]:
+    def _impute_once(self, table: VisitTable, scores: Scores, used: Correlation) -> tuple[Floats, list[str]]:
         assert used != "unstructured"
         if isinstance(self.rho, float):
             rho, source = self.rho, "as given"
@@ -148,9 +154,10 @@ class Copula(Method):
         ]
 
     def _about_structure(self, fit: CopulaFit) -> list[str]:
-        fitted, best = fit.comparison.fitted, fit.comparison.best()
+        fitted = fit.comparison.fitted
+        best = fit.comparison.best()
         why = ", chosen by AIC" if self.correlation == "auto" and len(fit.table.visits) > 2 else ""
-        notice = f"Correlation: {TITLES[fit.used]}{why}. Every gap is taken to be missing at random."
+        notice = f"Correlation: {TITLES[fit.used]}{why}. Every missing value is taken to be missing at random."
         if (worse := fitted[fit.used].aic - fitted[best].aic) > _CLEARLY_WORSE:
             notice += f" {TITLES[best]} fits clearly better, by {worse:.0f} in AIC; a wrong structure can cause bias."
         return [notice]

@@ -30,7 +30,9 @@ def sample_copula(table: VisitTable, scores: Scores, correlation: Correlation, j
 
 
 def copula_model(table: VisitTable, scores: Scores, correlation: Correlation) -> Model:
-    arms, visits, arm = len(table.study.arms), len(table.visits), table.study.arm_of_subject
+    arms = len(table.study.arms)
+    visits = len(table.visits)
+    arm = table.study.arm_of_subject
     still_in = np.sum(np.arange(visits) < table.reach[:, None], axis=0)
     pieces = _pieces(table) if scores.limits else 1
     spread = VisitFits.of(scores.w, table.x).spread(scores.w)

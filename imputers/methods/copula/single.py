@@ -28,13 +28,15 @@ def estimate_rho(w: Floats, structure: Structure, visits: Integers, coefficient:
     if len(visits) == 1:
         return 0.0
     # Rounded, so that equal scores of different arms stay tied in any units.
-    pairs, seen = pd.DataFrame(w.round(9)).corr(coefficient, min_periods=3).to_numpy(), ~np.isnan(w) * 1.0
+    pairs = pd.DataFrame(w.round(9)).corr(coefficient, min_periods=3).to_numpy()
+    seen = ~np.isnan(w) * 1.0
     lags = visits - visits[:, None]
     used = (lags == 1 if structure == "ar1" else lags > 0) & ~np.isnan(pairs)
     if not used.any():
         raise InputError("No two visits share 3 subjects, so ρ cannot be estimated. Give 'rho' as a number.")
     rho = np.average(pairs[used], weights=(seen.T @ seen)[used])
-    rho = 2 * np.sin(np.pi * rho / 6) if coefficient == "spearman" else rho
+    if coefficient == "spearman":
+        rho = 2 * np.sin(np.pi * rho / 6)
     return float(np.clip(rho, lowest_rho(structure, len(visits)) + _MARGIN, 1 - _MARGIN))
 
 

@@ -54,13 +54,16 @@ def fewest_for_unstructured(visits: int, predictors: int) -> int:
 
 
 def compare_structures(w: Floats, x: Floats, visits: Integers) -> Steps[Comparison]:
-    fits, seen = VisitFits.of(w, x), ~np.isnan(w)
+    fits = VisitFits.of(w, x)
+    seen = ~np.isnan(w)
     anyone = seen.any(axis=1)
-    residuals, x = (fits.residuals / fits.spread(w))[anyone], x[anyone]
+    residuals = (fits.residuals / fits.spread(w))[anyone]
+    x = x[anyone]
     names: list[Correlation] = ["ar1", "compound"]
     if seen.sum(axis=0).min() >= fewest_for_unstructured(len(visits), x.shape[1]):
         names.append("unstructured")
-    gaps, fitted = Gaps(np.isnan(residuals)), {}
+    gaps = Gaps(np.isnan(residuals))
+    fitted = {}
     for name in names:
         fitted[name] = yield from _fit(name, residuals, x, gaps, visits)
     return Comparison(pd.DataFrame(residuals).corr(min_periods=3).to_numpy(), fitted)
@@ -68,12 +71,16 @@ def compare_structures(w: Floats, x: Floats, visits: Integers) -> Steps[Comparis
 
 def _fit(name: Correlation, values: Floats, x: Floats, gaps: Gaps, visits: Integers) -> Steps[Fitted]:
     """The means are refitted at each step, so that dropout on earlier values does not bias them."""
-    size, identity, projection = len(values), np.eye(len(visits)), np.linalg.pinv(x, rcond=1e-9)
+    size = len(values)
+    identity = np.eye(len(visits))
+    projection = np.linalg.pinv(x, rcond=1e-9)
     grid = None if name == "unstructured" else _Grid(name, visits)
     # A visit with few subjects could be fitted exactly; a structure is for such data, so its variances are held up.
     weight = 2 if grid else RIDGE
     covariance: Floats = identity
-    means, rho, before = np.zeros(values.shape), np.nan, np.inf
+    means = np.zeros(values.shape)
+    rho = np.nan
+    before = np.inf
     for _ in range(_MOST_STEPS):
         yield Progress(0.0, "Comparing correlation structures")
         precision = np.linalg.inv(covariance)

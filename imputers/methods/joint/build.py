@@ -85,7 +85,8 @@ class Builder:
         """At these places among the analysed rows. Where `times` is not NaN it replaces the row's own."""
         found = {}
         for name in names:
-            values, levels = self.study.values(name)[None, self.rows], self.study.levels(name)
+            values = self.study.values(name)[None, self.rows]
+            levels = self.study.levels(name)
             if name in self.sampled:
                 values = self.starts[name]
             elif name in self.markers:  # the subject's mean, until its own model speaks
@@ -93,7 +94,8 @@ class Builder:
                 means = (np.bincount(self.subjects, np.nan_to_num(values[0])) + 0.1 * np.nanmean(values)) / (
                     np.bincount(self.subjects, known) + 0.1
                 )
-                values, levels = np.tile(means[self.subjects], (self.chains, 1)), ()
+                values = np.tile(means[self.subjects], (self.chains, 1))
+                levels = ()
             elif np.isnan(values).any():  # a constant with gaps
                 values = np.full(values.shape, np.nanmax(values))
             values = values[:, places]
@@ -112,7 +114,8 @@ class Builder:
         found = response_of(
             spec.family, node, {name: Variable(one[None, known], study.levels(name)) for name, one in raw.items()}
         )
-        values, event = np.full(len(places), np.nan), np.zeros(len(places))
+        values = np.full(len(places), np.nan)
+        event = np.zeros(len(places))
         values[known] = raw[spec.response][known] if spec.response else found.values[0]
         event[known] = 0 if found.event is None else found.event[0]
         if not np.ptp(values[known]) and found.event is None:
@@ -139,19 +142,24 @@ class Builder:
             return self.subjects[places]
         if self.sequence.has_gaps(random.group) or len(self.rows) > len(self.firsts):
             raise InputError(
-                f"Grouping by {quote(random.group)} needs it complete, and one row a subject. Change the random term."
+                f"Grouping by {quote(random.group)} needs it complete, and one row per subject. Change the random term."
             )
         return np.unique(self.study.values(random.group)[self.rows[places]], return_inverse=True)[1]
 
     def _model(self, spec: Spec) -> Submodel:
-        formula, (places, times) = spec.formula, self._layout(spec)
+        formula = spec.formula
+        places, times = self._layout(spec)
         values, extra = self._response(spec, places)
-        nodes, known, basis = ~np.isnan(times) & (spec.role == "marker"), ~np.isnan(values), None
+        nodes = ~np.isnan(times) & (spec.role == "marker")
+        known = ~np.isnan(values)
+        basis = None
         scale = Scale.of(spec.family, spec.link, values[known & ~nodes])
         if spec.family == "cox":
-            follow_up, weights = np.nan_to_num(values), np.resize(survival.WEIGHTS, len(places))
+            follow_up = np.nan_to_num(values)
+            weights = np.resize(survival.WEIGHTS, len(places))
             basis = survival.baseline_basis(times, values[known & (weights == 0)])
-            values, extra = extra * (weights == 0), weights * follow_up / follow_up.mean()
+            values = extra * (weights == 0)
+            extra = weights * follow_up / follow_up.mean()
         is_sampled = spec.response in self.sampled
         used = np.ones(len(places), dtype=bool) if is_sampled else known & ~nodes
         y = scale.to_model(
@@ -165,15 +173,16 @@ class Builder:
         )
         if predictor.unlearnable and spec.role == "analysis" and spec.response:
             raise InputError(
-                f"No observed value of {quote(spec.response)} tells of {listing(predictor.unlearnable)}, so its gaps "
-                "there cannot be imputed. Remove that term, or merge its categories."
+                f"No observed value of {quote(spec.response)} tells of {listing(predictor.unlearnable)}, so its "
+                "missing values there cannot be imputed. Remove that term, or merge its categories."
             )
         self._check_size(spec, density.predictors * predictor.x.shape[1], int(used.sum()), len(places))
         _refuse_gaps_outside_the_design(formula, changing)
         offset = numbers(formula.offset, data)[0] / scale.multiplier if formula.offset else np.zeros(1)
         intercept, phi = density.start(y[0, used], extra[used])
         coefficients = np.zeros((self.chains, density.predictors, predictor.x.shape[1]))
-        offset = offset if predictor.has_intercept else offset - scale.shift / scale.multiplier
+        if not predictor.has_intercept:
+            offset = offset - scale.shift / scale.multiplier
         if spec.family != "ordinal":
             coefficients[:] = np.linalg.lstsq(
                 predictor.x[0][:, used].T, (intercept - offset * np.ones(len(used)))[used]
@@ -199,7 +208,8 @@ class Builder:
     def _effects(self, spec: Spec, data: dict[str, Variable], places: Integers, predictors: int) -> Effects | None:
         if spec.formula.random is None:
             return None
-        design, groups = design_matrix(spec.formula.random.terms, data, len(places)), self._groups(spec, places)
+        design = design_matrix(spec.formula.random.terms, data, len(places))
+        groups = self._groups(spec, places)
         if len(design.names) * predictors > _MOST_EFFECTS or not 1 < groups.max() + 1 < len(places):
             raise InputError(
                 f"The model of {quote(spec.formula.response)} needs several groups with several rows, and at most "
@@ -219,4 +229,6 @@ def _refuse_gaps_outside_the_design(formula: Formula, changing: set[str]) -> Non
     slopes = [node for term in formula.random.terms for node in term] if formula.random else []
     for node in filter(None, (formula.offset, *slopes)):
         if changing & set(node.columns):
-            raise InputError(f"An offset or a random slope cannot have gaps, but {quote(node)} has. Remove it.")
+            raise InputError(
+                f"An offset or a random slope cannot have missing values, but {quote(node)} has. Remove it."
+            )

@@ -111,7 +111,8 @@ class Gamma(Density):
 
     def evaluate(self, y: Floats, eta: Floats, phi: Floats, extra: Floats) -> Evaluated:
         mean, slope = self._mean(eta)
-        shape, ratio = np.exp(phi) * mean**self.power, y / mean
+        shape = np.exp(phi) * mean**self.power
+        ratio = y / mean
         fit = shape * (np.log(shape * ratio) - ratio)
         by_shape = fit + shape * (1 - digamma(shape))
         return fit - np.log(y) - gammaln(shape), [
@@ -144,9 +145,14 @@ class Beta(Density):
     is_continuous = True
 
     def evaluate(self, y: Floats, eta: Floats, phi: Floats, extra: Floats) -> Evaluated:
-        (mean, slope), precision = self._mean(eta), np.exp(phi)
-        a, b, log_y, log_rest = mean * precision, (1 - mean) * precision, np.log(y), np.log1p(-y)
-        by_a, by_b = log_y - digamma(a), log_rest - digamma(b)
+        mean, slope = self._mean(eta)
+        precision = np.exp(phi)
+        a = mean * precision
+        b = (1 - mean) * precision
+        log_y = np.log(y)
+        log_rest = np.log1p(-y)
+        by_a = log_y - digamma(a)
+        by_b = log_rest - digamma(b)
         logs = gammaln(precision) - gammaln(a) - gammaln(b) + (a - 1) * log_y + (b - 1) * log_rest
         return logs, [precision * slope * (by_a - by_b), precision * digamma(precision) + a * by_a + b * by_b]
 
@@ -173,7 +179,8 @@ class Ordinal(Density):
         place = y.astype(np.intp) + ends.shape[1] * np.arange(len(phi))[:, None]
         upper, lower = expit(ends.take(place + 1) - eta[..., 0, :]), expit(ends.take(place) - eta[..., 0, :])
         chance = np.maximum(upper - lower, 1e-300)
-        by_upper, by_shift = upper * (1 - upper) / np.maximum(chance, _NEARLY), 1 - upper - lower
+        by_upper = upper * (1 - upper) / np.maximum(chance, _NEARLY)
+        by_shift = 1 - upper - lower
         steps = [np.exp(phi[:, [k]]) * np.where(y > k, by_shift, by_upper * (y == k)) for k in range(1, phi.shape[1])]
         return np.log(chance), [-by_shift, by_shift, *steps]
 
@@ -201,7 +208,8 @@ class Multinomial(Density):
         return log_softmax(np.concatenate([np.zeros(eta[..., :1, :].shape), eta], axis=-2))
 
     def evaluate(self, y: Floats, eta: Floats, phi: Floats, extra: Floats) -> Evaluated:
-        logs, chosen = self._logs(eta), y[..., None, :] == np.arange(self.categories)[:, None]
+        logs = self._logs(eta)
+        chosen = y[..., None, :] == np.arange(self.categories)[:, None]
         residuals = chosen - np.exp(logs)
         return np.sum(logs * chosen, axis=-2), [residuals[..., k, :] for k in range(1, self.categories)]
 

@@ -22,7 +22,8 @@ class Effects:
         """`z` is terms x rows, and `groups` is sorted and skips no number."""
         self.names, self.groups, self.priors, self.predictors = names, groups, priors, predictors
         varies = np.ptp(z, axis=1) > 0
-        centres, spreads = z.mean(axis=1) * varies * (not varies.all()), np.where(varies, z.std(axis=1), 1.0)
+        centres = z.mean(axis=1) * varies * (not varies.all())
+        spreads = np.where(varies, z.std(axis=1), 1.0)
         self.z = (z - centres[:, None]) / spreads[:, None]
         to_raw = np.diag(1 / spreads)
         to_raw[0] -= centres / spreads

@@ -66,7 +66,8 @@ class GapSampler:
 
     def _choose(self, rng: np.random.Generator, candidates: Floats, weigh_own: bool) -> Integers:
         """`candidates` is candidates x chains x gaps, on the own model's scale."""
-        own, values = self.own, self.own.scale.from_model(candidates)
+        own = self.own
+        values = self.own.scale.from_model(candidates)
         weights = rng.gumbel(size=candidates.shape)
         if weigh_own:
             weights += own.evaluate(own.eta[..., self.gaps], rows=self.gaps, y=candidates)[0]
@@ -112,7 +113,8 @@ def _absorbed(reach: _Reach, change: Floats) -> Floats:
 
 
 def _reach(model: Submodel, keys: Integers, by_subject: bool) -> _Reach:
-    theirs, order = model.subjects if by_subject else model.rows, np.argsort(keys)
+    theirs = model.subjects if by_subject else model.rows
+    order = np.argsort(keys)
     rows = np.flatnonzero(np.isin(theirs, keys))
     gap_of_row = order[np.searchsorted(keys, theirs[rows], sorter=order)]
     by_gap = np.argsort(gap_of_row, kind="stable")

@@ -85,9 +85,9 @@ class Joint(Method):
         )
 
     def describe(self) -> str:
-        chosen = (
-            ", but for " + listing(f"{name} ({family})" for name, family in self.models.items()) if self.models else ""
-        )
+        chosen = ""
+        if self.models:
+            chosen = ", but for " + listing(f"{name} ({family})" for name, family in self.models.items())
         priors = listing(
             f"{name.replace('_', ' ')} {value:g}" for name, value in self.hyperparameters.to_json().items()
         )
@@ -96,29 +96,32 @@ class Joint(Method):
             f"et al. 2016), assuming missing at random. The covariates' models followed their types{chosen}. "
             f"Auxiliary variables beyond the covariates: {listing(self.auxiliary, most=100) or 'none'}. On "
             f"standardised variables, the hyperparameters were {priors}. {self.chains} chains ran until R-hat was "
-            f"under {self.rhat:g} and the ESS over {self.ess:,}, for at most {self.sweeps:,} sweeps."
+            f"under {self.rhat:g} and the ESS over {self.ess:,}, for at most {self.sweeps:,} iterations."
         )
 
     def run(self, study: Study, job: Job) -> Steps[Imputations]:
         yield Progress(0.0, "Setting up the models")
         analysis, sequence = self.sequence(study)
         study = sequence.study
-        densities = DENSITIES | ({"gamma": GammaOfConstantShape} if self.gamma == "constant_shape" else {})
+        densities = dict(DENSITIES)
+        if self.gamma == "constant_shape":
+            densities["gamma"] = GammaOfConstantShape
         network = Builder(sequence, densities, self.chains, self.hyperparameters, job.stream(0)).network()
         job.require_room(4 * sum(len(rows_to_fill(study, model)) for model in network.models))
         sampled = yield from sample(study, network, Goal(self.rhat, self.ess, self.sweeps), job)
         cells = _cells(sequence, network, sampled, job.m)
-        told = [*_about_models(sequence, network, analysis, cells), *self._about_convergence(sampled, job.m)]
+        notices = [*_about_models(sequence, network, analysis, cells), *self._about_convergence(sampled, job.m)]
         if self.gamma == "constant_sd" and any(spec.family == "gamma" for spec in sequence.specs):
-            told.append(
+            notices.append(
                 "The gamma model has a constant SD, as in JointAI. If the spread grows with the mean, as a gamma GLM "
                 "assumes, set 'gamma' to 'constant_shape'."
             )
         if (outcome := study.roles.outcome) in cells and study.outcome_type == "numeric":
             values, held = hold_within_bounds(study, cells[outcome].values)
             cells[outcome] = Cells(cells[outcome].rows, values)
-            told += held
-        formula, visits = sequence.specs[0].formula, analysis.visits(study)
+            notices += held
+        formula = sequence.specs[0].formula
+        visits = analysis.visits(study)
         terms = [
             *([term_name((node,)) for node in term] for term in formula.terms),
             *([name] for name in formula.columns),
@@ -127,7 +130,7 @@ class Joint(Method):
             study,
             job.m,
             cells,
-            tuple(told),
+            tuple(notices),
             modelled=frozenset(map(frozenset, terms)),
             visits=visits if len(visits) < len(study.visits) else None,
             fit=JointFit(sequence, sampled.coefficients, sampled.others),
@@ -136,26 +139,28 @@ class Joint(Method):
 
     def _about_convergence(self, sampled: Sampled, m: int) -> list[str]:
         reached = f"the coefficients' R-hat is at most {sampled.rhat:.3f} and their ESS at least {sampled.ess:,.0f}"
-        ran = f"{count(self.chains, 'chain')} of {count(sampled.sweeps, 'sweep')}"
+        ran = f"{count(self.chains, 'chain')} of {count(sampled.sweeps, 'iteration')}"
         if not (sampled.rhat < self.rhat and sampled.ess > self.ess):
             caution = Caution(
                 f"The sampler did not converge: after {ran}, the limit, {reached}, against goals of {self.rhat:g} and "
-                f"{self.ess:,}. Do not report this result. Raise 'sweeps', or simplify the model."
+                f"{self.ess:,}. Do not report this result. Allow more iterations ('sweeps'), or simplify the model."
             )
             return [caution]
-        close = (
-            [] if sampled.spaced else [f"That ESS is below the {m:,} imputations, so they are not quite independent."]
-        )
+        notices = [f"Converged: after {ran}, {reached}."]
+        if not sampled.spaced:
+            notices.append(f"That ESS is below the {m:,} imputations, so they are not quite independent.")
         if slow := [name for name, draws in sampled.others.items() if ess_and_rhat(draws)[1] > _ROUGH]:
-            close.append(f"The chains still disagree on {listing(slow)}. Raise 'ess' before you report those.")
-        return [f"Converged: after {ran}, {reached}.", *close]
+            notices.append(f"The chains still disagree on {listing(slow)}. Raise 'ess' before you report those.")
+        return notices
 
 
 def _cells(sequence: Sequence, network: Network, sampled: Sampled, m: int) -> dict[str, Cells]:
     """A subject-level value goes into each of the subject's rows, and a constant into its own gaps."""
-    study, cells = sequence.study, {}
+    study = sequence.study
+    cells = {}
     for model, values in zip(network.models, sampled.values, strict=True):
-        name, rows = model.spec.response, model.rows[rows_to_fill(study, model)]
+        name = model.spec.response
+        rows = model.rows[rows_to_fill(study, model)]
         if not len(rows):
             continue
         if name in study.baseline_covariates:
@@ -175,22 +180,22 @@ def _about_models(sequence: Sequence, network: Network, analysis: Analysis, cell
     study, model = sequence.study, network.models[0]
     families = {spec.response: spec.family for spec in sequence.specs}
     imputed = listing((f"{name} ({families.get(name, 'constant')})" for name in cells), most=20)
-    told = [f"Imputed, as missing at random: {imputed}." if cells else "Nothing needed imputing.", *sequence.notices]
+    notices = [f"Imputed, as missing at random: {imputed}." if cells else "Nothing needed imputing.", *sequence.notices]
     if not model.spec.response and not model.used.all():
         subjects = study.subjects[np.unique(study.subject_of_row[model.rows[~model.used]])]
-        told.append(
-            f"{model.spec.formula.response} is not a plain column, so its gaps are not imputed, and the "
+        notices.append(
+            f"{model.spec.formula.response} is not a plain column, so its missing values are not imputed, and the "
             f"model leaves out those rows of {listing(subjects)}."
         )
     if len(analysis.visits(study)) == 1 < len(study.visits) and study.roles.outcome in cells:
-        told.append(
+        notices.append(
             "The model is of one visit, so it knows nothing of a subject's earlier values, and is biased if dropout "
             "depends on them. Analyse all visits with a random term, or use the normal method."
         )
-    for one in network.models:
-        if one.predictor.dropped:
-            told.append(
-                f"Left out of the model of {one.spec.formula.response}, being constant or a combination of "
-                f"earlier terms: {listing(one.predictor.dropped)}."
+    for submodel in network.models:
+        if submodel.predictor.dropped:
+            notices.append(
+                f"Left out of the model of {submodel.spec.formula.response}, being constant or a combination of "
+                f"earlier terms: {listing(submodel.predictor.dropped)}."
             )
-    return told
+    return notices

@@ -30,7 +30,8 @@ class Predictor:
         basis: Floats | None = None,
     ) -> None:
         _refuse_changing_factors(terms, changing)
-        terms = terms if keep_intercept else tuple(dict.fromkeys(((), *terms)))
+        if not keep_intercept:
+            terms = tuple(dict.fromkeys(((), *terms)))
         design = design_matrix(terms, data, len(used))
         independent = estimable(design.matrix[0, used])
         self.dropped = [name for name, keep in zip(design.names, independent, strict=True) if not keep]
@@ -101,4 +102,4 @@ def _coded(variable: Variable, level: int | None) -> Floats:
 def _refuse_changing_factors(terms: tuple[Term, ...], changing: Collection[str]) -> None:
     for node in (node for term in terms for node in term):
         if "factor(" in str(node) and any(name in changing for name in node.columns):
-            raise InputError(f"{quote(node)} has gaps. Mark that column as categorical, and remove factor().")
+            raise InputError(f"{quote(node)} has missing values. Mark that column as categorical, and remove factor().")

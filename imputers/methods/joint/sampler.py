@@ -73,11 +73,15 @@ class _Snapshots:
 
 
 def sample(study: Study, network: Network, goal: Goal, job: Job) -> Steps[Sampled]:
-    rng, chains = job.stream(1), len(network.models[0].phi)
+    rng = job.stream(1)
+    chains = len(network.models[0].phi)
     reported = [model for model in network.models if not model.spec.is_covariate]
     with np.errstate(all="ignore"):
         updaters = [Updater(model) for model in reversed(network.models)]
-    needed, done, warm_up, fraction = ceil(job.m / chains), 0, _WARM_UP, 0.0
+    needed = ceil(job.m / chains)
+    done = 0
+    warm_up = _WARM_UP
+    fraction = 0.0
     while True:
         for sweep in range(warm_up):
             yield Progress(fraction, "Warming up")
@@ -89,7 +93,7 @@ def sample(study: Study, network: Network, goal: Goal, job: Job) -> Steps[Sample
         while True:
             while len(history) < length:
                 fraction = max(fraction, 0.95 * len(history) / (len(history) + 0.5 * length))
-                yield Progress(fraction, f"Sampling: sweep {done + len(history):,}")
+                yield Progress(fraction, f"Sampling: iteration {done + len(history):,}")
                 _sweep(rng, network, updaters, False, False, False)
                 history.append([state_of(model) for model in reported])
                 snapshots.offer(len(history))

@@ -33,7 +33,8 @@ class Scale:
         if family not in ("linear", "lognormal", "weibull"):
             return cls()
         values = observed if family == "linear" else np.log(observed)
-        centre, unit = float(values.mean()), 1.0 if family == "weibull" else float(values.std())
+        centre = float(values.mean())
+        unit = 1.0 if family == "weibull" else float(values.std())
         return cls(centre, unit, family != "linear", None, centre, unit)
 
     def to_model(self, values: Floats) -> Floats:

@@ -55,7 +55,8 @@ def plan_sequence(study: Study, analysis: Analysis, families: Mapping[str, str])
             "The quasipoisson family has no distribution for the joint model to draw from. Use the chained method, "
             "whose matching keeps the spread of the counts."
         )
-    formula, rows = analysis.parsed(study), analysis.rows(study)
+    formula = analysis.parsed(study)
+    rows = analysis.rows(study)
     names = [name for name in (study.roles.arm, study.roles.outcome, *study.roles.covariates) if name]
     repeated = len(rows) > len(study.subjects)
     varying = frozenset(
@@ -77,7 +78,9 @@ def plan_sequence(study: Study, analysis: Analysis, families: Mapping[str, str])
     modelled = [Spec("analysis", analysis.family or "linear", analysis.link or "identity", formula), *markers]
     both = [name for name in formula.response.columns if name in formula.predictors and sequence.has_gaps(name)]
     if both:
-        raise InputError(f"{quote(both[0])} has gaps and is on both sides of the formula. Take it off the left side.")
+        raise InputError(
+            f"{quote(both[0])} has missing values and is on both sides of the formula. Take it off the left side."
+        )
     responses = {
         name for spec in modelled for name in spec.formula.response.columns if name not in spec.formula.predictors
     }
@@ -90,7 +93,7 @@ def plan_sequence(study: Study, analysis: Analysis, families: Mapping[str, str])
     if auxiliary and modelled[0].response and sequence.has_gaps(modelled[0].response):
         sequence.notices.append(
             f"Not being in the formula, {listing(auxiliary)} can help to impute covariates but not {formula.response} "
-            "itself. If its gaps depend on them, add them to the formula."
+            "itself. If its missingness depends on them, add them to the formula."
         )
     for name in families.keys() - {spec.response for spec in covariates}:
         known = [spec.response for spec in covariates]
@@ -129,7 +132,8 @@ def _covariate_specs(
 
     names = sorted((name for name in names if not is_constant(sequence, name)), key=gaps, reverse=True)
     varying, baseline = ([name for name in names if (name in sequence.varying) == level] for level in (True, False))
-    formulas, specs = [spec.formula for spec in modelled], []
+    formulas = [spec.formula for spec in modelled]
+    specs = []
     for at, name in enumerate([*varying, *baseline]):
         if not gaps(name) and not (name in varying and any(map(gaps, baseline))):
             continue
@@ -138,9 +142,14 @@ def _covariate_specs(
         terms = ((), *((Node("name", other),) for other in predictors))
         if centre and study.rows.groupby(centre, observed=True)[name].nunique().max() == 1:
             raise InputError(
-                f"{quote(name)} has one value for each {centre}, and gaps. Fill those in the file, or remove it."
+                f"{quote(name)} has one value for each {centre}, and missing values. Fill those in the file, or remove "
+                "it."
             )
-        random = _by_subject(study) if name in varying else Random(((),), centre) if centre else None
+        random: Random | None = None
+        if name in varying:
+            random = _by_subject(study)
+        elif centre:
+            random = Random(((),), centre)
         formula = Formula(Node("name", name), terms, random)
         specs.append(
             Spec("time-varying" if name in varying else "baseline", family, FAMILIES[family].links[0], formula)
@@ -155,7 +164,8 @@ def is_constant(sequence: Sequence, name: str) -> bool:
 
 def _markers(sequence: Sequence, analysis: Analysis, formula: Formula) -> list[Spec]:
     """A sub-model for each time-varying predictor of the hazard: as listed, or else a line for each subject."""
-    study, clock = sequence.study, as_written(sequence.study.clock)
+    study = sequence.study
+    clock = as_written(sequence.study.clock)
     listed = {parse_formula(marker.formula, list(study.rows)).response: marker for marker in analysis.longitudinal}
     needed = [name for name in formula.predictors if name in sequence.varying and name != study.clock]
     if len(listed) < len(analysis.longitudinal) or not set(listed) <= {Node("name", name) for name in needed}:
@@ -167,19 +177,18 @@ def _markers(sequence: Sequence, analysis: Analysis, formula: Formula) -> list[S
         raise InputError(
             "Time-varying predictors of survival need the cox family, and visits or times that are numbers."
         )
-    specs, baseline = [], [name for name in formula.predictors if name not in sequence.varying]
+    specs = []
+    baseline = [name for name in formula.predictors if name not in sequence.varying]
     for name in needed:
         subject = as_written(study.roles.subject or "")
         line = " + ".join([clock, *map(as_written, baseline), f"({clock} | {subject})"])
         marker = listed.get(Node("name", name)) or Marker(formula=f"{as_written(name)} ~ {line}")
-        own, family = (
-            parse_formula(marker.formula, list(study.rows)),
-            marker.family or default_family(study, name, [formula]),
-        )
+        marker_formula = parse_formula(marker.formula, list(study.rows))
+        family = marker.family or default_family(study, name, [formula])
         if (
-            own.random is None
-            or own.random.group != study.roles.subject
-            or (sequence.varying - {study.clock}) & set(own.predictors)
+            marker_formula.random is None
+            or marker_formula.random.group != study.roles.subject
+            or (sequence.varying - {study.clock}) & set(marker_formula.predictors)
         ):
             raise InputError(
                 f"The sub-model of {quote(name)} needs a random term for the subject, "
@@ -190,12 +199,14 @@ def _markers(sequence: Sequence, analysis: Analysis, formula: Formula) -> list[S
             raise InputError(
                 f"The marker {quote(name)} cannot have a {family} model with a {link} link. Choose another."
             )
-        if lacking := [other for other in baseline if other not in own.predictors and sequence.has_gaps(other)]:
+        if lacking := [
+            other for other in baseline if other not in marker_formula.predictors and sequence.has_gaps(other)
+        ]:
             sequence.notices.append(
                 f"The sub-model of {name} lacks {listing(lacking)}, which is therefore imputed as if unrelated to it. "
                 "If they are related, add it there, or both hazard ratios are biased."
             )
-        specs.append(Spec("marker", family, link, own))
+        specs.append(Spec("marker", family, link, marker_formula))
     return specs
 
 

@@ -59,7 +59,8 @@ class Submodel:
     def evaluate(
         self, eta: Floats, phi: Floats | None = None, rows: Rows = slice(None), y: Floats | None = None
     ) -> Evaluated:
-        y = self.y[:, rows] if y is None else y
+        if y is None:
+            y = self.y[:, rows]
         logs, scores = self.density.evaluate(y, eta, self.phi if phi is None else phi, self.extra[rows])
         if self._all_used:
             return logs, scores

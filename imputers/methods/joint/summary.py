@@ -56,10 +56,19 @@ def all_draws(
     coefficients: dict[str, Floats] = {}
     others: dict[str, Floats] = {}
     for at, model in enumerate(models):
-        marker = "longitudinal|" if len(models) == 2 else f"longitudinal[{model.spec.response}]|"
-        prefix = "" if len(models) == 1 else marker if at else "survival|"
-        for every, own in zip(
-            (coefficients, others), named_draws(study, model, [sweep[at] for sweep in history]), strict=True
-        ):
-            every |= {prefix + name: draws for name, draws in own.items()}
+        prefix = _prefix(models, at)
+        model_coefficients, model_others = named_draws(study, model, [sweep[at] for sweep in history])
+        coefficients |= {prefix + name: draws for name, draws in model_coefficients.items()}
+        others |= {prefix + name: draws for name, draws in model_others.items()}
     return coefficients, others
+
+
+def _prefix(models: Sequence[Submodel], at: int) -> str:
+    """The analysis model comes first, and any others are its markers' sub-models."""
+    if len(models) == 1:
+        return ""
+    if at == 0:
+        return "survival|"
+    if len(models) == 2:
+        return "longitudinal|"
+    return f"longitudinal[{models[at].spec.response}]|"

@@ -98,10 +98,13 @@ class Updater:
 
     def _evaluate(self, theta: Floats) -> tuple[Floats, Floats]:
         """The log density and its gradient. The gradient leaves out survival, which costs only some refusals."""
-        model, (coefficients, phi, b) = self.model, self._parts(theta)
-        eta, size = model.linear(coefficients, b), model.density.predictors
+        model = self.model
+        coefficients, phi, b = self._parts(theta)
+        eta = model.linear(coefficients, b)
+        size = model.density.predictors
         logs, scores = model.evaluate(eta, phi)
-        flat, (value, by_phi) = coefficients.reshape(len(theta), -1), model.density.prior(phi)
+        flat = coefficients.reshape(len(theta), -1)
+        value, by_phi = model.density.prior(phi)
         value = value + logs.sum(axis=1) - 0.5 * np.sum(flat**2, axis=1) / model.prior_sd**2
         slope = (np.stack(scores[:size], axis=1) @ model.predictor.x.swapaxes(1, 2)).reshape(flat.shape)
         slope -= flat / model.prior_sd**2
@@ -150,7 +153,8 @@ class Updater:
     def _climb(self) -> None:
         """Newton's steps, halved where they do not gain."""
         for _ in range(20):
-            inverse, theta = np.linalg.inv(self._curvature()), self._theta()
+            inverse = np.linalg.inv(self._curvature())
+            theta = self._theta()
             value, gradient = self._evaluate(theta)
             step = np.nan_to_num(gradient) @ inverse
             gain = np.sum(step * gradient, axis=1).max()
@@ -166,7 +170,8 @@ class Updater:
     def _draw_normal(self, rng: np.random.Generator) -> None:
         """β | σ, D is normal, with precision X'X/σ² − T'·P⁻¹·T + the prior's, for T = Z'X/σ². Then 1/σ² is gamma."""
         model, priors = self.model, self.model.density.priors
-        x, precision = model.predictor.x, np.exp(model.phi)
+        x = model.predictor.x
+        precision = np.exp(model.phi)
         weighted = x if model.used.all() else x * model.used
         information = precision[..., None] * (weighted @ x.swapaxes(1, 2)) + np.eye(x.shape[1]) / model.prior_sd**2
         response = model.y - model.offset
@@ -201,17 +206,17 @@ class Updater:
 
         shape = effects.b.shape
         h = np.ones(1) if self.is_normal else np.minimum(1, 0.05 + 1.5 * rng.random(shape[1:]))
-        spread, noise, (before, gradient) = np.sqrt(h * (2 - h)), rng.standard_normal(shape), at(effects.b, model.eta)
+        spread = np.sqrt(h * (2 - h))
+        noise = rng.standard_normal(shape)
+        before, gradient = at(effects.b, model.eta)
         step = h * gradient + spread * noise
         moved = np.array(effects.root.solve_transposed(step))
         if not self.is_normal or model.hazard:
             after, gradient = at(effects.b + moved, model.add_effects(model.eta.copy(), moved))
             back = (step + h * gradient) / spread
-            moved = np.where(
-                before - rng.standard_exponential(shape[1:]) < after + 0.5 * np.sum(noise**2 - back**2, axis=0),
-                moved,
-                0,
-            )
+            proposal_ratio = 0.5 * np.sum(noise**2 - back**2, axis=0)  # log q(b | b') − log q(b' | b)
+            accepted = before - rng.standard_exponential(shape[1:]) < after + proposal_ratio
+            moved = np.where(accepted, moved, 0)
         effects.b = effects.b + moved
         model.refresh()
 
@@ -221,7 +226,8 @@ class Updater:
         assert effects
         # Some steps are long, since the prior leaves a wide plateau where the SD is next to 0.
         steps = np.where(rng.random(len(model.phi)) < 0.25, 1.5, self.stretch)
-        effect, logs = int(rng.integers(effects.size)), steps * rng.standard_normal(len(steps))
+        effect = int(rng.integers(effects.size))
+        logs = steps * rng.standard_normal(len(steps))
         change = effects.b * np.outer(np.arange(effects.size) == effect, np.expm1(logs))[..., None]
         eta = model.add_effects(model.eta.copy(), change)
         gain = model.log_likelihood(eta) - model.log_likelihood(model.eta) + effects.log_prior_of_stretch(effect, logs)

@@ -56,7 +56,7 @@ def run_chains(
     total = schedule.burn_in + schedule.kept
     snapshot_at = set((np.arange(1, schedule.snapshots + 1) * schedule.kept // schedule.snapshots - 1).tolist())
     sweeps_a_report = int(np.clip(200_000 // (lanes * len(data.z)), 1, 25))
-    carry_out = np.zeros((lanes, count, len(data.groups.sizes)))
+    probability_sums = np.zeros((lanes, count, len(data.groups.sizes)))
     draws, shares, snapshots = [], [], []
     for done in range(total):
         if done % sweeps_a_report == 0:
@@ -69,10 +69,11 @@ def run_chains(
             probabilities = (state.classes[:, None] == np.arange(count)[:, None]).astype(float)
         elif done > schedule.burn_in:
             # Labels are matched to the lane's own past; the running state keeps its labels.
-            orders = np.array([best_order(*pair) for pair in zip(carry_out, probabilities, strict=True)])
+            orders = np.array([best_order(*pair) for pair in zip(probability_sums, probabilities, strict=True)])
             if (orders != np.arange(count)).any():
-                kept, probabilities = _relabelled(state, orders), probabilities[np.arange(lanes)[:, None], orders]
-        carry_out += probabilities
+                kept = _relabelled(state, orders)
+                probabilities = probabilities[np.arange(lanes)[:, None], orders]
+        probability_sums += probabilities
         shares.append(probabilities.mean(axis=-1))
         draws.append(parameters_only(kept))
         if done - schedule.burn_in in snapshot_at:
@@ -83,7 +84,7 @@ def run_chains(
             all_draws.lanes(range(lane, len(all_draws.level), lanes)),
             np.array(shares)[:, lane],
             all_snapshots.lanes(range(lane, len(all_snapshots.level), lanes)),
-            carry_out[lane] / schedule.kept,
+            probability_sums[lane] / schedule.kept,
         )
         for lane in range(lanes)
     ]

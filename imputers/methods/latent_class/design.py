@@ -59,7 +59,8 @@ def subject_covariates(study: Study) -> list[str]:
 
 
 def build_design(study: Study, trend: Trend, membership: Sequence[str]) -> Design:
-    time, constant = study.times(), _constant_visits(study)
+    time = study.times()
+    constant = _constant_visits(study)
     used = ~np.isnan(study.values(study.outcome)) & np.isnan(constant)
     held = _within_observed_times(study, time, used)
     structure = _time_and_arm(study, time, held, used, trend)
@@ -105,7 +106,8 @@ def _constant_visits(study: Study) -> Floats:
 
 def _within_observed_times(study: Study, time: Floats, used: Flags) -> Floats:
     """Each row's time, held within the range at which its arm was seen, so that no curve is extrapolated."""
-    arm, held = study.arm_of_row, time.copy()
+    arm = study.arm_of_row
+    held = time.copy()
     for position in np.unique(arm[used]):
         seen = time[used & (arm == position)]
         held[arm == position] = time[arm == position].clip(seen.min(), seen.max())
@@ -113,7 +115,8 @@ def _within_observed_times(study: Study, time: Floats, used: Flags) -> Floats:
 
 
 def _time_and_arm(study: Study, time: Floats, held: Floats, used: Flags, trend: Trend) -> list[_Column]:
-    ones, middle = np.ones(len(time)), time[used].mean()
+    ones = np.ones(len(time))
+    middle = time[used].mean()
     clock = _Column(study.clock, "time", time, time - middle)
     columns = [_Column("(Intercept)", "intercept", ones, ones), clock]
     if trend != "linear":
@@ -147,7 +150,8 @@ def _covariates(
 
 def _coded(study: Study, name: str, kind: Kind) -> list[_Column]:
     """A number as it is; a category as an indicator for each level but the first. Gaps stay NaN."""
-    values, levels = study.values(name), study.levels(name)
+    values = study.values(name)
+    levels = study.levels(name)
     _require_few(len(levels), quote(name))
     if not levels:
         return [_Column(name, kind, values, values)]

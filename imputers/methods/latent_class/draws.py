@@ -84,7 +84,8 @@ def _extra_loadings(problem: Problem, effects: Floats, residuals: Floats, weight
 
     It is 0 if the model holds. Where subjects fan out over time, it keeps their effect from counting twice.
     """
-    periods, size = problem.period_of_row[problem.rows], int(problem.period_of_row.max()) + 1
+    periods = problem.period_of_row[problem.rows]
+    size = int(problem.period_of_row.max()) + 1
 
     def totals(values: Floats | float) -> Floats:
         return np.bincount(periods, weights * values, size).astype(float)
@@ -105,12 +106,14 @@ def _resample(
     """
     rows = np.concatenate([problem.rows, gaps])
     arm, period = problem.arm_of_row[rows], problem.period_of_row[rows]
-    drawn, waiting = np.empty(len(gaps)), np.arange(len(gaps))
+    drawn = np.empty(len(gaps))
+    waiting = np.arange(len(gaps))
     for likeness in ((group, arm, period), (arm, period), (group, arm), (group,), (0 * group,)):
         if not len(waiting):
             break
         pools = np.ravel_multi_index(likeness, [key.max() + 1 for key in likeness])
-        of_donor, wanted = pools[: len(weights)], pools[len(weights) :][waiting]
+        of_donor = pools[: len(weights)]
+        wanted = pools[len(weights) :][waiting]
         order = np.argsort(of_donor, kind="stable")
         first, last = (np.searchsorted(of_donor[order], wanted, side) for side in ("left", "right"))
         enough = last - first >= min(_FEWEST_DONORS, len(weights))
@@ -131,8 +134,10 @@ def _spread_slopes(x: Floats, sizes: Floats, weights: Floats) -> Floats:
     # Capped, so that one outlier cannot set the spread of its whole neighbourhood.
     sizes = np.minimum(sizes, np.quantile(sizes, 0.99))
     sizes = sizes / (sizes.mean() or 1)
-    weighted, ridge = x * weights, np.eye(len(x)) / _SPREAD_PRIOR_SD**2
-    inverse, slopes = np.linalg.inv(weighted @ x.T + ridge), np.zeros(len(x))
+    weighted = x * weights
+    ridge = np.eye(len(x)) / _SPREAD_PRIOR_SD**2
+    inverse = np.linalg.inv(weighted @ x.T + ridge)
+    slopes = np.zeros(len(x))
     for _ in range(5):
         slopes += inverse @ (weighted @ (np.minimum(sizes * np.exp(-slopes @ x), 20) - 1) - ridge @ slopes)
     return slopes

@@ -51,12 +51,15 @@ def choose_classes(
             trying = _fit_median(job, _SCREEN, problem, firsts[classes].lanes(range(min(chains, 2))), short)
             criteria_of[classes] = (yield from within((start + end) / 2, end, trying)).criteria
     fits: dict[int, MedianFit] = {}
-    start, waiting = screened, _contenders(criteria_of) if criteria_of else candidates
+    start = screened
+    waiting = _contenders(criteria_of) if criteria_of else candidates
     while waiting:
-        classes, end = waiting[0], start + (1 - start) / len(waiting)
+        classes = waiting[0]
+        end = start + (1 - start) / len(waiting)
         fits[classes] = yield from within(start, end, _fit_median(job, _MEDIAN, problem, firsts[classes], schedule))
         criteria_of[classes] = fits[classes].criteria
-        start, waiting = end, [k for k in _contenders(criteria_of) if k not in fits]
+        start = end
+        waiting = [k for k in _contenders(criteria_of) if k not in fits]
     return min(fits.values(), key=lambda fit: fit.criteria.icl), list(criteria_of.values())
 
 
@@ -80,7 +83,8 @@ def _fitting(classes: int) -> str:
 
 def _fit_median(job: Job, key: int, problem: Problem, first: State, schedule: Schedule) -> Steps[MedianFit]:
     data, classes = problem.data, first.scale.shape[1]
-    activity, deviance_draws = _fitting(classes), _DEVIANCE_DRAWS[key]
+    activity = _fitting(classes)
+    deviance_draws = _DEVIANCE_DRAWS[key]
     finished = yield from within(0, 0.9, _run(job, (key, classes), problem, first, schedule, activity))
     finished = line_up(finished, data.groups.sum(data.z) / data.groups.sizes)
     draws = State.join([chain.draws for chain in finished])

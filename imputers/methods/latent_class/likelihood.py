@@ -33,7 +33,8 @@ class Criteria:
 def log_joint(data: Observations, state: State, lane: int) -> Floats:
     """log P(C_i = k, z_i): K x n."""
     residuals = data.z - state.own[lane] @ data.x - state.shared[lane] @ data.b
-    scale, effects = state.scale[lane][:, None], len(data.v)
+    scale = state.scale[lane][:, None]
+    effects = len(data.v)
     variances = np.broadcast_to(state.effect_variance[lane], (len(scale), effects)).T[..., None]
     integrate = _integrate_by_slope if effects == 2 and len(data.censored) else _integrate
     return integrate(data, residuals, scale, variances) + log_softmax(state.membership[lane] @ data.w)
@@ -64,7 +65,9 @@ def _integrate(data: Observations, residuals: Floats, scale: Floats, variances: 
 def _integrate_by_slope(data: Observations, residuals: Floats, scale: Floats, variances: Floats) -> Floats:
     """The same, with the intercept's nodes placed anew at each slope, since a bound cuts a fixed grid at a slant."""
     mode, factor, reach = _approximate_posterior(data, residuals, scale, variances)
-    sd, axis, level = _last_sd(factor, 2), np.linspace(-1, 1, _SLOPE_NODES), replace(data, v=data.v[:1])
+    sd = _last_sd(factor, 2)
+    axis = np.linspace(-1, 1, _SLOPE_NODES)
+    level = replace(data, v=data.v[:1])
     total = np.full(sd.shape, -np.inf)
     for node in axis:
         slope = mode[1] + sd * np.sinh(node * reach)

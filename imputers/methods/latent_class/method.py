@@ -75,7 +75,8 @@ class LatentClass(Method):
             raise InputError("levels: give an odd number, so that the median is among them.")
         if self.sweeps < self.burn_in + _LEAST_KEPT:
             raise InputError(
-                f"sweeps: they include the burn-in of {self.burn_in}, so give at least {self.burn_in + _LEAST_KEPT}."
+                f"sweeps: the iterations include the burn-in of {self.burn_in}, so give at least "
+                f"{self.burn_in + _LEAST_KEPT}."
             )
 
     def check(self, study: Study) -> None:
@@ -121,18 +122,21 @@ class LatentClass(Method):
             "its number of classes chosen by ICL" if self.classes == "auto" else count(self.classes, "class", "classes")
         )
         draw = "the median fit plus a resampled residual" if self.draw == "residual" else "in that paper"
+        effects = "intercept and slope" if self.random_slope else "intercept"
         return (
             "Missing outcomes were drawn from a mixture of quantile regressions (Lee et al. 2020), assuming missing "
             f"at random. It had {classes}, a {self.trend} trend, and a random "
-            f"intercept{' and slope' * self.random_slope} for each subject, on the {self.scale} scale under the "
-            f"{self.prior} priors. A value was drawn as {draw}, from {self.chains} chains of {self.sweeps:,} sweeps, "
-            f"{self.burn_in:,} of them burn-in."
+            f"{effects} for each subject, on the {self.scale} scale under the "
+            f"{self.prior} priors. A value was drawn as {draw}, from {self.chains} chains of {self.sweeps:,} "
+            f"iterations, {self.burn_in:,} of them burn-in."
         )
 
     def run(self, study: Study, job: Job) -> Steps[Imputations]:
         before_first, after_last = _outside_follow_up(study)
         missing = np.isnan(study.values(study.outcome))
-        gaps = np.flatnonzero(missing & ~(before_first | after_last) if self.fill == "between" else missing)
+        if self.fill == "between":
+            missing &= ~(before_first | after_last)
+        gaps = np.flatnonzero(missing)
         job.require_room(len(gaps) + 3 * len(study.subjects))
         design = build_design(study, self.trend, self._membership(study))
         problem = Problem.of(study, design, self.scale == "logit", self.random_slope, self.prior == "paper")
@@ -146,18 +150,18 @@ class LatentClass(Method):
         values = yield from within(
             0.95, 0.97, self._draw(problem, gaps, [fit.median.chains, *([chain] for chain in for_draws)], job)
         )
-        told = [
+        messages = [
             *notices.about_gaps(study, gaps, after_last),
             *notices.about_classes(fit),
             *notices.about_design(study, design, gaps),
         ]
-        told += notices.about_bounds(study, values)
+        messages += notices.about_bounds(study, values)
         if self.draw == "paper":
-            told += notices.about_paper_draw(for_draws)
+            messages += notices.about_paper_draw(for_draws)
         if self.prior == "paper":
-            told.append("The paper's priors suit an outcome of size 1. In other units they can overwhelm the data.")
+            messages.append("The paper's priors suit an outcome of size 1. In other units they can overwhelm the data.")
         filled = Imputations(
-            study, job.m, {study.outcome: Cells(gaps, values)}, tuple(told), modelled=self._modelled(study), fit=fit
+            study, job.m, {study.outcome: Cells(gaps, values)}, tuple(messages), modelled=self._modelled(study), fit=fit
         )
         return (yield from within(0.97, 1, with_baseline_filled(filled, job)))
 
@@ -200,9 +204,14 @@ class LatentClass(Method):
         clock, arm = study.clock, study.roles.arm
         shapes = [] if study.levels(clock) and self.trend == "linear" and len(study.visits) > 2 else [clock]
         if self.trend != "linear":
-            shapes += [f"I({clock}^2)", *([f"factor({clock})"] if study.visits else [])]
+            shapes.append(f"I({clock}^2)")
+            if study.visits:
+                shapes.append(f"factor({clock})")
         terms = [[name] for name in (*shapes, *study.roles.covariates)]
-        return frozenset(map(frozenset, terms + ([[arm], *([arm, shape] for shape in shapes)] if arm else [])))
+        if arm:
+            terms.append([arm])
+            terms += [[arm, shape] for shape in shapes]
+        return frozenset(map(frozenset, terms))
 
 
 def _snapshot(chains: list[Chain], number: int) -> State:

@@ -22,15 +22,16 @@ _POOR_SEPARATION = 0.6
 def about_gaps(study: Study, gaps: Integers, after_last: np.ndarray) -> list[str]:
     """`after_last` marks the study's rows that follow their subject's last value."""
     missing = np.isnan(study.values(study.outcome))
-    notices = [f"Gaps imputed in {study.outcome}: {len(gaps):,} of {missing.sum():,}."]
+    notices = [f"Missing values imputed in {study.outcome}: {len(gaps):,} of {missing.sum():,}."]
     if len(gaps) < missing.sum():
         notices[0] += " The others lie before a subject's first value or after their last, and stay empty."
     if not missing.any():
-        return [f"{study.outcome} has no gaps, so nothing was imputed."]
+        return [f"{study.outcome} has no missing values, so nothing was imputed."]
     if (dropout := after_last[gaps].sum()) > len(gaps) / 2:
         notices.append(
-            f"Most of those gaps ({dropout / len(gaps):.0%}) are dropout, but this method is meant for intermittent "
-            "gaps. Its random effects miss serial correlation, which biases the result if leaving depends on "
+            f"Most of those values ({dropout / len(gaps):.0%}) follow dropout, but this method is meant for "
+            "intermittent "
+            "missing values. Its random effects miss serial correlation, which biases the result if leaving depends on "
             "recent values."
         )
     unseen = np.bincount(study.subject_of_row, ~missing) == 0
@@ -59,8 +60,8 @@ def about_design(study: Study, design: Design, gaps: Integers) -> list[str]:
     notices = []
     if study.shape == "irregular" and (beyond := int(design.beyond[gaps].sum())):
         notices.append(
-            f"{count(beyond, 'gap lies', 'gaps lie')} well outside the times at which the subject's arm was observed. "
-            "Values there rest on the fitted trend alone."
+            f"{count(beyond, 'missing value lies', 'missing values lie')} well outside the times at which the "
+            "subject's arm was observed. Values there rest on the fitted trend alone."
         )
     if len(times := np.unique(design.time[~np.isnan(design.constant)])):
         names = [
@@ -69,7 +70,7 @@ def about_design(study: Study, design: Design, gaps: Integers) -> list[str]:
         ]
         notices.append(
             f"Everyone has the same value at {listing(map(visit_name, names))}. The model was fitted without it, "
-            "and a gap there gets that value."
+            "and a missing value there gets that value."
         )
     if design.dropped:
         notices.append(
@@ -105,7 +106,8 @@ def about_classes(fit: ClassesFit) -> list[str]:
         worst = unsettled.loc[unsettled["rhat"].idxmax()]
         caution = Caution(
             f"The chains have not converged: R-hat is over {MOST_RHAT} for {count(len(unsettled), 'parameter')}, and "
-            f"{worst['rhat']:.2f} for '{worst['term']}'. Raise the sweeps and the burn-in, or use fewer classes."
+            f"{worst['rhat']:.2f} for '{worst['term']}'. Raise the iterations ('sweeps') and the burn-in, or use fewer "
+            "classes."
         )
         notices.append(caution)
     return notices
@@ -135,6 +137,9 @@ def about_paper_draw(other_levels: Sequence[Chain]) -> list[str]:
     ]
     if unsettled:
         notices.append(
-            Caution(f"The chain has not converged at the quantile level {listing(unsettled)}. Raise the sweeps.")
+            Caution(
+                f"The chain has not converged at the quantile level {listing(unsettled)}. Raise the iterations "
+                "('sweeps')."
+            )
         )
     return notices

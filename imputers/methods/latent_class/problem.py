@@ -32,7 +32,8 @@ class Problem:
 
     @classmethod
     def of(cls, study: Study, design: Design, is_logit: bool, slope: bool, paper_priors: bool) -> "Problem":
-        outcome, (low, high) = study.values(study.outcome), study.roles.limits
+        outcome = study.values(study.outcome)
+        low, high = study.roles.limits
         observed = np.flatnonzero(design.used)
         scale = OutcomeScale.of(outcome[observed], (low, high), is_logit, standardise=not paper_priors)
         groups = Groups(study.subject_of_row[observed])
@@ -51,7 +52,8 @@ class Problem:
             w=design.membership.values.take(groups.members, axis=1),
         )
         edges = study.visit_times[1:] if study.visits else np.quantile(design.time[rows], [0.25, 0.5, 0.75])
-        subjects, periods = study.subject_of_row, np.searchsorted(edges, design.time, side="right")
+        subjects = study.subject_of_row
+        periods = np.searchsorted(edges, design.time, side="right")
         return cls(design, scale, paper_priors, data, rows, subjects, study.arm_of_row, periods, v, unit)
 
     def to_outcome(self, z: Floats, rows: Integers | slice) -> Floats:

@@ -42,7 +42,8 @@ class OutcomeScale:
         values = scale._transformed(observed)
         # The priors scale with the spread, so a stray value must not set it.
         tamed = values.clip(np.quantile(values, 0.005, method="higher"), np.quantile(values, 0.995, method="lower"))
-        values = tamed if np.ptp(tamed) else values
+        if np.ptp(tamed):
+            values = tamed
         return replace(scale, center=values.mean(), spread=values.std()) if standardise else scale
 
     def _transformed(self, values: Floats) -> Floats:

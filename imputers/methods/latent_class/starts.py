@@ -17,7 +17,8 @@ def starting_states(
     rng: np.random.Generator, problem: Problem, classes: int, starts: int, chains: int, activity: str
 ) -> Steps[State]:
     """Short runs from different clusterings. The chains go on from those that fit about as well as the best."""
-    data, priors = problem.data, problem.priors(classes, tie_arms=True)
+    data = problem.data
+    priors = problem.priors(classes, tie_arms=True)
     coefficients = np.linalg.lstsq(data.x.T, data.z)[0]
     residuals = data.z - coefficients @ data.x
     spread = residuals.std() or 1.0
@@ -36,7 +37,8 @@ def starting_states(
     )
     if classes == 1:
         return first
-    parts, deviances = batches(data, first), []
+    parts = batches(data, first)
+    deviances = []
     for position, state in enumerate(parts):
         for done in range(_SWEEPS):
             yield Progress((position + done / _SWEEPS) / len(parts), activity)
@@ -54,7 +56,8 @@ def _features(data: Observations, residuals: Floats, time: Floats) -> Floats:
     residuals = np.clip(residuals, *np.quantile(residuals, [0.01, 0.99]))
     time = (time - time.mean()) / (time.std() or 1)
     level = groups.sum(residuals) / groups.sizes
-    within, lag = residuals - groups.expand(level), time - groups.expand(groups.sum(time) / groups.sizes)
+    within = residuals - groups.expand(level)
+    lag = time - groups.expand(groups.sum(time) / groups.sizes)
     trend = groups.sum(within * lag) / (groups.sum(lag**2) + 1)
     return np.column_stack([level, trend, groups.sum(np.abs(within)) / groups.sizes])
 

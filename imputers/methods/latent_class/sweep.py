@@ -59,7 +59,8 @@ def sweep(rng: Generator, data: Observations, priors: Priors, state: State, hold
     z = state.completed(data)
     u = laplace.draw_mixing(rng, (z - fitted) / scale, state.level)
     weights = 1 / u
-    variance, shift = laplace.dispersion(state.level) * state.scale**2, laplace.skew(state.level) * state.scale
+    variance = laplace.dispersion(state.level) * state.scale**2
+    shift = laplace.skew(state.level) * state.scale
     normal = Normal(u, weights, variance, shift, data.effect_products(weights))
 
     unshared = z - state.shared @ data.b
@@ -193,7 +194,8 @@ def draw_effects(
 ) -> list[Floats]:
     """γ_i ~ N(M_i⁻¹g_i, c·M_i⁻¹), where `sums` is g_i = Σ_j v·r/u."""
     ratios = [members.of(ratio) for ratio in _ratios(normal.variance, effect_variance, len(sums))]
-    factor, spread = effect_factor(normal.products, ratios), members.of(np.sqrt(normal.variance))
+    factor = effect_factor(normal.products, ratios)
+    spread = members.of(np.sqrt(normal.variance))
     return factor.solve_transposed([part + spread * rng.standard_normal(part.shape) for part in factor.solve(sums)])
 
 

@@ -92,7 +92,7 @@ class LinearRegression(Method):
             f"The final visit ({study.visits[-1]}) was imputed for {gaps:,} of "
             f"{count(len(study.subjects), 'subject')}, with "
             f"{'a weak prior scaled to the data' if self.prior == 'weak' else 'the priors that were given'}. "
-            "The model uses each subject's latest visit alone and no covariates; earlier gaps stay empty."
+            "The model uses each subject's latest visit alone and no covariates; earlier missing values stay empty."
         ]
         for shared in dict.fromkeys(line.instance for line in fit.lines if len(line.instance.arms) > 1):
             notices.append(

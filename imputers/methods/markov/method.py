@@ -72,12 +72,13 @@ class Markov(Method):
         )
 
     def run(self, study: Study, job: Job) -> Steps[Imputations]:
-        states, allowed = np.nan_to_num(study.outcome_grid(), nan=-1).astype(np.intp), self._allowed(study)
+        states = np.nan_to_num(study.outcome_grid(), nan=-1).astype(np.intp)
+        allowed = self._allowed(study)
         job.require_room(int(np.sum(states < 0)))
-        names, steady = study.roles.covariates, study.baseline_covariates
+        names, baseline = study.roles.covariates, study.baseline_covariates
         covariates = yield from within(0, 0.3, fill_covariates(Imputations(study, job.m, {}), names, job))
         chain = Chain(
-            states, allowed, Predictors.of(covariates, steady), tuple(name for name in names if name not in steady)
+            states, allowed, Predictors.of(covariates, baseline), tuple(name for name in names if name not in baseline)
         )
         width = chain.covariates(slice(1)).shape[-1] + len(allowed)
         if width * (len(allowed) - 1) > _MOST_COEFFICIENTS:
@@ -106,15 +107,17 @@ def _gaps_of(chain: Chain, iterations: int, rng: np.random.Generator, sets: slic
 def _notices(fit: MarkovFit) -> list[str]:
     sizes = np.bincount(gap_kinds(fit.states)[fit.states < 0], minlength=len(GAP_KINDS))
     kinds = listing(f"{size:,} {kind}" for kind, size in zip(GAP_KINDS, sizes, strict=True) if size)
-    told = [
-        f"Imputed, as missing at random: {count(int(sizes.sum()), 'gap')} in {fit.study.outcome} ({kinds})."
-        if kinds
-        else f"{fit.study.outcome} has no gaps, so none was imputed."
-    ]
-    odd = fit.study.subjects[contradicting(fit.states, fit.allowed)]
-    if len(odd):
-        told.append(
-            f"The records of {count(len(odd), 'subject')} hold a forbidden transition: {listing(odd, most=50)}. "
+    if kinds:
+        notices = [
+            f"Imputed, as missing at random: {count(int(sizes.sum()), 'value')} of {fit.study.outcome} ({kinds})."
+        ]
+    else:
+        notices = [f"{fit.study.outcome} has no missing values, so none was imputed."]
+    contradictory = fit.study.subjects[contradicting(fit.states, fit.allowed)]
+    if len(contradictory):
+        notices.append(
+            f"The records of {count(len(contradictory), 'subject')} hold a forbidden transition: "
+            f"{listing(contradictory, most=50)}. "
             "Check them. Their records are kept, that step is left out of the fit, and no imputation adds another."
         )
-    return told
+    return notices

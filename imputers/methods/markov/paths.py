@@ -11,7 +11,8 @@ GAP_KINDS = ("forward", "backward", "intermittent", "initial")
 def gap_kinds(states: Integers) -> Integers:
     """For each gap its position in GAP_KINDS; −1 where the state is known."""
     seen = states >= 0
-    before, after = np.logical_or.accumulate(seen, axis=1), np.logical_or.accumulate(seen[:, ::-1], axis=1)[:, ::-1]
+    before = np.logical_or.accumulate(seen, axis=1)
+    after = np.logical_or.accumulate(seen[:, ::-1], axis=1)[:, ::-1]
     return np.select([seen, before & after, before, after], [-1, 2, 0, 1], 3)
 
 

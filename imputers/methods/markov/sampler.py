@@ -35,7 +35,8 @@ class Chain:
         If it is the analysis's response, its other values tell of the present state too.
         """
         filled, (subjects, visits) = self.baseline.covariates, self.states.shape
-        study, steady = filled.study, self.baseline.matrix(sets)
+        study = filled.study
+        steady = self.baseline.matrix(sets)
         shares = steady[0, :, : len(study.arms)].mean(axis=0)
         columns = [
             np.ones((1, subjects, 1)),
@@ -48,7 +49,8 @@ class Chain:
             far / np.maximum(far.sum(axis=1, keepdims=True), 1) for far in (later, later.T)
         ]
         for name in self.varying:
-            values, known = filled.stacked(name, np.arange(len(study.rows)), sets), study.rows[name].nunique()
+            values = filled.stacked(name, np.arange(len(study.rows)), sets)
+            known = study.rows[name].nunique()
             values = values.reshape(-1, subjects, visits).swapaxes(1, 2)
             if study.levels(name) or known == 2:
                 coded = [
@@ -77,7 +79,9 @@ class Chain:
 
     def run(self, iterations: int, rng: np.random.Generator, sets: slice) -> Steps[tuple[Integers, Floats]]:
         """The paths, and lanes x from x to: the transitions' probabilities, averaged over subjects and visits."""
-        lanes, size, (subjects, visits) = sets.stop - sets.start, len(self.allowed), self.states.shape
+        lanes = sets.stop - sets.start
+        size = len(self.allowed)
+        subjects, visits = self.states.shape
         x = self.covariates(sets)
         shared = np.zeros((lanes, (size - 1) * (x.shape[-1] + size)))
         drawn: Drawn | None = None
@@ -105,7 +109,8 @@ class Chain:
     ) -> Drawn:
         """All lanes and visits as one batch of multinomial logits."""
         lanes, subjects, visits = paths.shape
-        size, now = len(self.allowed), paths.swapaxes(1, 2)
+        size = len(self.allowed)
+        now = paths.swapaxes(1, 2)
         previous = np.concatenate([np.full((lanes, 1, subjects), size), now[:, :-1]], axis=1)
         offsets = self._offsets[previous]
         chosen = (now[..., None] == np.arange(size)) & (offsets == 0) & ((previous >= 0) & self._followed.T)[..., None]

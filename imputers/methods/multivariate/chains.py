@@ -61,7 +61,7 @@ def sample(
             "Remove such a visit, or use fewer covariates."
         ) from None
     slow = Caution(
-        f"The sampler mixed slowly (effective sample size {least_ess:.0f} after {sweeps:,} sweeps), so the "
+        f"The sampler mixed slowly (effective sample size {least_ess:.0f} after {sweeps:,} iterations), so the "
         "result may be unreliable. That happens when few subjects were seen at the same visits: "
         "use fewer visits, or the copula method with a structured correlation."
     )
@@ -77,7 +77,8 @@ def _pilot(
     terms: Callable[[Mapping[str, Floats]], Mapping[str, Floats]],
 ) -> Steps[tuple[State, dict[str, Floats], pd.DataFrame]]:
     """Doubles in length until it has mixed. The first quarter is burn-in."""
-    state, length = model.start(_CHAINS, x), _FIRST_LENGTH
+    state = model.start(_CHAINS, x)
+    length = _FIRST_LENGTH
     history: list[Mapping[str, Floats]] = []
     while True:
         for sweep in range(len(history), length):
@@ -100,7 +101,8 @@ def _impute(
     rng: np.random.Generator,
     sets: slice,
 ) -> Steps[Floats]:
-    x, state = table.predictors.matrix(sets), pilot.lanes(np.arange(sets.start, sets.stop) % _CHAINS)
+    x = table.predictors.matrix(sets)
+    state = pilot.lanes(np.arange(sets.start, sets.stop) % _CHAINS)
     for sweep in range(spacing):
         yield Progress(sweep / spacing, "Imputing")
         state = model.sweep(rng, state, x)

@@ -36,7 +36,8 @@ class Unstructured:
         With the products up to t factored as U·U', row t of W is U'⁻¹·(N(0, 1), ..., N(0, 1), √χ²(df)).
         """
         lanes, arms, visits = products.shape[:3]
-        products = products if len(self.df) > 1 else products.sum(axis=1, keepdims=True)
+        if len(self.df) == 1:  # one covariance for all arms
+            products = products.sum(axis=1, keepdims=True)
         up_to = np.tri(visits)
         padded = products * (up_to[:, :, None] * up_to[:, None, :]) + RIDGE * np.eye(visits)
         noise = np.tril(rng.standard_normal((lanes, *self.df.shape, visits)), -1)
@@ -66,7 +67,8 @@ class Structured:
         ρ is chosen from an even comb of candidates, among which the current value has a random place.
         """
         lanes, arms = products.shape[:2]
-        total, every = self.still_in.sum(), np.arange(lanes)
+        total = self.still_in.sum()
+        every = np.arange(lanes)
         spacing = rng.uniform(0.5, 3, (lanes, 1)) / np.sqrt(self.still_in[0])
         comb = current.position[:, None] + spacing * (
             np.arange(_CANDIDATES) - rng.integers(_CANDIDATES, size=(lanes, 1))

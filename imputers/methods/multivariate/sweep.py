@@ -61,7 +61,8 @@ class Model:
         return [(kind // visits, kind % visits, followed[kinds == kind]) for kind in np.unique(kinds).tolist()]
 
     def start(self, lanes: int, x: Floats) -> State:
-        arms, visits = self.arm.max() + 1, self.w.shape[1]
+        arms = self.arm.max() + 1
+        visits = self.w.shape[1]
         slope = np.ones(visits) if self.slope_rates is None else np.sqrt(self.slope_rates.min() / self.slope_rates)
         return State(
             np.tile(np.nan_to_num(self.w), (lanes, 1, 1)),

@@ -84,7 +84,8 @@ class VisitTable:
     @classmethod
     def of(cls, predictors: Predictors) -> "VisitTable":
         study = predictors.covariates.study
-        grid, x = study.outcome_grid(), predictors.matrix(slice(1))[0]
+        grid = study.outcome_grid()
+        x = predictors.matrix(slice(1))[0]
         size = grid.shape[1]
         if size > limits.JOINT_VISITS or size * (x.shape[1] + len(study.arms)) > limits.JOINT_COEFFICIENTS:
             raise InputError(
@@ -93,9 +94,12 @@ class VisitTable:
             )
         plain = predictors.unranked.matrix(slice(1))[0]
         exact = {
-            visit: found for visit in range(size) if (found := _ExactVisit.find(grid[:, visit], plain, visit == 0))
+            visit: exact_visit
+            for visit in range(size)
+            if (exact_visit := _ExactVisit.find(grid[:, visit], plain, visit == 0))
         }
-        exact = exact if len(exact) < size else {}
+        if len(exact) == size:  # no visit would be left to model
+            exact = {}
         visits = np.setdiff1d(np.arange(size), list(exact))
         return cls(study, predictors, x, visits, grid[:, visits], exact)
 
@@ -125,17 +129,17 @@ class VisitTable:
         study = self.study
         gaps = np.isnan(study.outcome_grid())
         unseen = study.subjects[self.reach == 0]
-        notices = [
-            f"{count(int(gaps.sum()), 'missing value')} of {count(int(gaps.any(axis=1).sum()), 'subject')} "
-            f"{'was' if gaps.sum() == 1 else 'were'} imputed."
-            if gaps.any()
-            else "The outcome has no gaps, so none was imputed."
-        ]
+        if gaps.any():
+            values = count(int(gaps.sum()), "missing value")
+            subjects = count(int(gaps.any(axis=1).sum()), "subject")
+            notices = [f"{values} of {subjects} {'was' if gaps.sum() == 1 else 'were'} imputed."]
+        else:
+            notices = ["The outcome has no missing values, so none was imputed."]
         for visit, exact in self.exact.items():
             odd = f" That does not hold for {listing(study.subjects[exact.odd])}: check them." if len(exact.odd) else ""
             notices.append(
                 f"At {visit_name(study.visits[visit])} the outcome is constant or follows from the covariates, so that "
-                f"visit is not modelled, and a gap there gets the value that follows.{odd}"
+                f"visit is not modelled, and a missing value there gets the value that follows.{odd}"
             )
         if len(unseen):
             notices.append(

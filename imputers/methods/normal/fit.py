@@ -44,8 +44,11 @@ class NormalFit:
         return np.flatnonzero((self.table.reach < len(self.table.visits)) & (self.table.study.arm_of_subject > 0))
 
     def assumptions(self, subject: int) -> Assumptions:
-        table, copies = self.table, np.full(len(STRATEGIES), subject)
-        arm, reach, strategy = table.study.arm_of_subject[copies], table.reach[copies], np.arange(len(STRATEGIES))
+        table = self.table
+        copies = np.full(len(STRATEGIES), subject)
+        arm = table.study.arm_of_subject[copies]
+        reach = table.reach[copies]
+        strategy = np.arange(len(STRATEGIES))
         own, control = arm_means(table.x[None, copies], self.coefficients[None], arm)
         precisions = np.linalg.inv(self.covariances)[None]
         values = own + Gaps(table.missing[copies], arm).fill(table.values[copies] - own, precisions)

@@ -67,14 +67,14 @@ class Normal(Method):
         assumed = strategies.TITLES[self.strategy].lower()
         if self.strategy_column:
             listed = "".join(
-                f"{strategies.TITLES[one].lower()} for {value}, " for value, one in self.strategies.items()
+                f"{strategies.TITLES[strategy].lower()} for {value}, " for value, strategy in self.strategies.items()
             )
             assumed = f"set by {self.strategy_column}: {listed}the strategy that a value names, and otherwise {assumed}"
         return (
             "Missing outcomes were drawn from a multivariate normal model with a mean for each arm and visit, "
             f"covariate effects by visit, and an unstructured covariance {shared}, fitted under missing at random "
             "(Carpenter, Roger and Kenward 2013). After dropout from an arm other than control, the assumption was "
-            f"{assumed}. Other gaps were taken to be missing at random."
+            f"{assumed}. Other missing values were taken to be missing at random."
         )
 
     def at_random(self) -> "Normal":
@@ -86,7 +86,8 @@ class Normal(Method):
             0, 0.2, fill_covariates(Imputations(study, job.m, {}), study.baseline_covariates, job)
         )
         table = VisitTable.of(Predictors.of(covariates, study.baseline_covariates))
-        fits, strategy = VisitFits.of(table.values, table.x), self._strategy_of_subject(study)
+        fits = VisitFits.of(table.values, table.x)
+        strategy = self._strategy_of_subject(study)
         units = _Units(np.nanmean(table.values, axis=0), fits.spread(table.values), len(study.arms))
         w = (table.values - units.centre) / units.spread
         model = Model(
@@ -103,30 +104,32 @@ class Normal(Method):
         )
         values, held = hold_within_bounds(study, sampled.values)
         means = {name: draws.mean(axis=(0, 1)) for name, draws in sampled.draws.items()}
-        told = [*table.notices, *self._notices(table, strategy)]
+        notices = [*table.notices, *self._notices(table, strategy)]
         return Imputations(
             study,
             job.m,
             {**covariates.cells, **outcome_cells(study, values)},
-            (*told, *table.predictors.notices, *covariates.notices, *sampled.notices, *held),
+            (*notices, *table.predictors.notices, *covariates.notices, *sampled.notices, *held),
             modelled=table.predictors.modelled,
             fit=NormalFit(table, strategy, means["coefficients"], means["covariances"], sampled.posterior),
         )
 
     def _covariance(self, table: VisitTable, fits: VisitFits) -> Unstructured:
         """Flat priors on each visit's regression on the earlier ones, so its df are those of least squares."""
-        study, earlier = table.study, np.arange(len(table.visits))
+        study = table.study
+        earlier = np.arange(len(table.visits))
         arm = study.arm_of_subject if self.covariance == "per_arm" else np.zeros(len(table.x), dtype=int)
         members = (arm == np.arange(arm.max() + 1)[:, None]) * 1.0
         seen = members @ ~table.missing
-        spare = seen - earlier - (seen.sum(axis=0) - fits.df) / len(members)
-        if (spare < _LEAST_DF).any():
-            group, visit = np.argwhere(spare < _LEAST_DF)[0]
-            where, common = (f" in {quote(study.arms[group])}", "a common covariance, ") if arm.any() else ("", "")
+        residual_df = seen - earlier - (seen.sum(axis=0) - fits.df) / len(members)
+        if (residual_df < _LEAST_DF).any():
+            group, visit = np.argwhere(residual_df < _LEAST_DF)[0]
+            where = f" in {quote(study.arms[group])}" if arm.any() else ""
+            common = "a common covariance, " if arm.any() else ""
             raise InputError(
                 f"Visit {quote(table.labels[visit])} has {count(int(seen[group, visit]), 'observed value')}{where}, "
-                f"and an unstructured covariance needs {np.ceil(seen - spare + _LEAST_DF)[group, visit]:.0f} there. "
-                f"Use {common}fewer covariates, or the copula method with a structured correlation."
+                f"and an unstructured covariance needs {np.ceil(seen - residual_df + _LEAST_DF)[group, visit]:.0f} "
+                f"there. Use {common}fewer covariates, or the copula method with a structured correlation."
             )
         return Unstructured(members @ (earlier < table.reach[:, None]) - earlier)
 
@@ -147,21 +150,23 @@ class Normal(Method):
 
     def _notices(self, table: VisitTable, strategy: Integers) -> list[str]:
         study = table.study
-        left = (table.reach < len(table.visits)) & (study.arm_of_subject > 0)
-        sizes = dict(zip(strategies.STRATEGIES, np.bincount(strategy[left], minlength=4).tolist(), strict=True))
+        active_dropouts = (table.reach < len(table.visits)) & (study.arm_of_subject > 0)
+        sizes = dict(
+            zip(strategies.STRATEGIES, np.bincount(strategy[active_dropouts], minlength=4).tolist(), strict=True)
+        )
         notices = []
-        if sizes["mar"] == left.sum():
-            notices.append("Every gap is taken to be missing at random.")
+        if sizes["mar"] == active_dropouts.sum():
+            notices.append("Every missing value is taken to be missing at random.")
         else:
             used = listing(f"{size:,} as {strategies.TITLES[name].lower()}" for name, size in sizes.items() if size)
             notices.append(
                 f"With {quote(study.arms[0])} as the reference, the other dropouts are imputed: {used}. Intermittent "
-                "gaps and the control arm are missing at random. Rubin's SE is conservative here."
+                "missing values and those of the control arm are missing at random. Rubin's SE is conservative here."
             )
         if self.strategy_column:
             unmatched = [
                 reason
-                for reason in strategies.reasons(study, self.strategy_column)[left]
+                for reason in strategies.reasons(study, self.strategy_column)[active_dropouts]
                 if matching(reason or "", self.strategies) not in self.strategies
                 and not strategies.named_strategy(reason)
             ]

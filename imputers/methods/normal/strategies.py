@@ -62,7 +62,7 @@ def reasons(study: Study, column: str) -> np.ndarray:
     if mixed.any():
         raise InputError(
             f"The column {quote(column)} chooses one strategy for each subject, but has several values for "
-            f"{listing(study.subjects[np.unique(study.subject_of_row[mixed])])}. Keep one value a subject; "
+            f"{listing(study.subjects[np.unique(study.subject_of_row[mixed])])}. Keep one value per subject; "
             "their other rows can be empty."
         )
     found = np.full(len(study.subjects), None, dtype=object)

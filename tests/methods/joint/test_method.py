@@ -216,7 +216,7 @@ def test_a_marker_drives_survival_and_the_posterior_is_the_result():
             },
             "needs a random term",
         ),
-        ({"analysis": "biomarker ~ year + (albumin | patient)"}, "random slope cannot have gaps"),
+        ({"analysis": "biomarker ~ year + (albumin | patient)"}, "random slope cannot have missing values"),
         ({"analysis": "biomarker ~ factor(albumin)"}, "remove factor"),
         ({"analysis": "biomarker ~ albumin", "models": {"albumen": "linear"}}, "Did you mean 'albumin'"),
         ({"analysis": "biomarker ~ albumin", "models": {"albumin": "beta"}}, "between 0 and 1"),

@@ -168,7 +168,7 @@ def test_gaps_beyond_visit_windows_follow_the_trend_and_get_a_notice():
     filled = impute(mixture_study(table, visit=None, time="visit", covariates=[]), replace(SHORT, classes=1), m=20)
     assert interval_coverage(*hidden_and_imputed(filled)) == pytest.approx(0.8, abs=0.16)
     assert filled.cells["z"].values.std() < 1.5
-    assert "100 gaps lie well outside" in notices(filled)
+    assert "100 missing values lie well outside" in notices(filled)
 
 
 @pytest.mark.slow
@@ -230,7 +230,7 @@ def test_notices_for_a_doubtful_fit():
 
 def test_dropout_in_a_real_trial_gets_a_notice():
     filled = impute(study_of(read_table(real_file("antidepressant.csv")), **ANTIDEPRESSANT), replace(SHORT, classes=1))
-    assert "are dropout" in notices(filled)
+    assert "follow dropout" in notices(filled)
 
 
 def test_the_command_writes_each_subjects_class(tmp_path, trial_file):
