@@ -93,7 +93,7 @@ def test_a_port_in_use_is_explained(capsys):
 
 
 def test_help_loads_nothing_heavy():
-    code = "import sys, imputers.cli; imputers.cli._parser().format_help(); print(*sys.modules)"
+    code = "import sys; from imputers.cli.commands import _parser; _parser().format_help(); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, check=True)
     assert not {"numpy", "pandas", "pydantic", "shiny", "plotly"} & set(loaded.stdout.split())
 

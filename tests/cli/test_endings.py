@@ -78,7 +78,7 @@ def test_a_disk_that_takes_no_more_keeps_the_old_results(tmp_path):
 
 
 def test_running_out_of_memory_is_explained(tmp_path):
-    greedy = "from imputers import outputs; outputs.imputed_csv = lambda filled: bytearray(2**60)"
+    greedy = "from imputers.report import files; files.imputed_csv = lambda filled: bytearray(2**60)"
     with command(run_arguments(tmp_path), greedy) as process:
         status, errors = ending(process)
     assert (status, errors.count("\n")) == (1, 1) and "fewer imputations" in errors
