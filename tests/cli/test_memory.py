@@ -45,10 +45,8 @@ resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
     table.loc[(table["week"] == 10) & (table.index < 1500), "y"] = None
     with command(run_arguments(tmp_path, table, imputations=100_000), room_for_500_mb) as process:
         status, errors = ending(process)
-    assert (status, errors.count("\n")) == (
-        2,
-        1,
-    ) and "100,000 imputations of 500 missing values need about 800 MB" in errors
+    assert (status, errors.count("\n")) == (2, 1)
+    assert "100,000 imputations of 500 missing values need about 800 MB" in errors
 
 
 def test_a_grid_that_cannot_fit_is_refused_before_it_is_built(tmp_path):
