@@ -1,6 +1,6 @@
 """Every method on the same simulated trials: `python -m benchmarks.calibration [TRIALS [METHOD ...]]`.
 
-Prints the tables of docs/choosing.md, which describes the trials. The slow samplers get a fifth of them.
+Prints the tables of docs/validation.md, which describes the trials. The slow samplers get a fifth of them.
 """
 
 import sys

@@ -1,6 +1,6 @@
 """A workable version of the simulation of Lee et al. (2020): `python -m benchmarks.lee_simulation [DATA SETS]`.
 
-docs/latent-class.md lists what had to change.
+docs/validation.md lists what had to change.
 """
 
 import tempfile

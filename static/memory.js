@@ -19,25 +19,25 @@
     [...document.querySelectorAll(".shiny-input-container :is(select, input)")].filter(
       (control) => (control.id || control.name) && !control.matches("[type=file], .js-range-slider, .shiny-html-output *"),
     );
+  const tabLinks = () => [...document.querySelectorAll(".navbar .nav-link, #method .nav-link")];
   const isTicked = (control) => control.matches("[type=radio], [type=checkbox]");
   const keyOf = (control) => (control.type === "radio" ? `${control.name}=${control.value}` : control.id);
 
   function saveInputs() {
     if (isLeaving) return;
     const values = controls().map((control) => [keyOf(control), isTicked(control) ? control.checked : control.value]);
-    const tab = document.querySelector(".navbar .nav-link.active")?.dataset.value;
-    quietly((storage) => storage.setItem(INPUTS, JSON.stringify({ tab, values: Object.fromEntries(values) })));
+    const tabs = tabLinks().filter((link) => link.matches(".active")).map((link) => link.dataset.value);
+    quietly((storage) => storage.setItem(INPUTS, JSON.stringify({ tabs, values: Object.fromEntries(values) })));
   }
 
   function restoreInputs() {
-    const { tab, values = {} } = quietly((storage) => JSON.parse(storage.getItem(INPUTS))) ?? {};
+    const { tabs = [], values = {} } = quietly((storage) => JSON.parse(storage.getItem(INPUTS))) ?? {};
     for (const control of controls()) {
       const value = values[keyOf(control)];
       if (value === undefined || (control.options && ![...control.options].some((one) => one.value === value))) continue;
       control[isTicked(control) ? "checked" : "value"] = value;
     }
-    const link = [...document.querySelectorAll(".navbar .nav-link")].find((one) => one.dataset.value === tab);
-    if (link) bootstrap.Tab.getOrCreateInstance(link).show();
+    for (const link of tabLinks()) if (tabs.includes(link.dataset.value)) bootstrap.Tab.getOrCreateInstance(link).show();
   }
 
   // Shiny starts just after this event, and so takes the restored values as its first ones.

@@ -16,6 +16,7 @@ ROOT = Path(__file__).resolve().parent.parent
 TRIALFILL = [sys.executable, "-c", "from imputers.cli import main; raise SystemExit(main())"]
 PATIENCE = int(os.environ.get("TRIALFILL_PATIENCE", 300_000))  # ms; only ever waited out by a failing test
 
+TOP_TABS = ("Priors", "Data", "Impute", "Results")
 ANY_DOWNLOAD = re.compile("download")
 
 expect.set_options(timeout=PATIENCE / 2)
@@ -73,10 +74,16 @@ class User:
 
     @property
     def tab(self):
-        return self.page.locator(".tab-pane.active")
+        return self.page.locator(".tf-tab:visible")
 
     def open(self, title):
-        self.page.get_by_role("tab", name=title).click()
+        if title not in TOP_TABS:
+            self.open("Impute")
+        self.page.get_by_role("tab", name=title).first.click()
+
+    def show(self, title):
+        """Open a sub-tab."""
+        self.tab.get_by_role("tab", name=title, exact=True).click()
 
     def cell(self, name):
         return self.page.get_by_label(name, exact=True)
@@ -99,12 +106,18 @@ class User:
     def run(self):
         """Run, and wait for a result that is not stale."""
         self.start()
-        expect(self.tab.get_by_role("region", name="Pooled result")).to_be_visible()
+        self.expect_result()
+
+    def expect_result(self):
+        expect(self.tab.locator(".tf-headline")).to_contain_text("Data:")
         expect(self.tab.get_by_text("Stale.")).to_have_count(0)
         expect(self.tab.get_by_role("button", name="Run")).to_be_enabled()
 
     def download(self, name, folder):
-        link = self.tab.get_by_role("link", name=name)
+        link, menu = self.tab.get_by_role("link", name=name), self.tab.get_by_role("button", name="Download")
+        expect(link.or_(menu).first).to_be_visible()
+        if not link.count():
+            menu.click()
         expect(link).to_have_attribute("href", ANY_DOWNLOAD)
         with self.page.expect_download() as download:
             link.click()

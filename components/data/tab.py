@@ -1,43 +1,30 @@
 """The Data tab: load a trial, say what its columns are, and see what is missing."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-import pandas as pd
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
 from components.data.file_form import file_server, file_ui
 from components.data.roles_form import roles_server, roles_ui
 from components.data.rows_form import rows_server, rows_ui
-from components.runs.downloads import render_download
+from components.data.views import views_server, views_ui
 from components.shell.page import where_data_go
 from components.shell.tab import Tab
 from components.shell.trial import Setup, Trial
 from components.shell.uploads import DATA_FILES, input_upload
-from components.shell.workspace import Workspace, present
+from components.shell.workspace import Workspace
 from components.widgets import fields
 from components.widgets.alerts import alert, hint, notice_list
-from components.widgets.figure import output_figure, render_figure
 from components.widgets.layout import side_by_side, tab_layout
 from components.widgets.tables import html_table
 from imputers.core import limits
 from imputers.core.messages import count, listing, quote
-from imputers.core.settings import label
 from imputers.data.examples import EXAMPLES
 from imputers.data.files.options import FileOptions
 from imputers.data.layout import stacked_parameters
-from imputers.data.missingness import counts_by_kind, counts_by_visit
 from imputers.data.study import Study
-from imputers.data.visits import visit_name
-from imputers.methods.protocol import Method
-from imputers.methods.registry import METHODS
-from imputers.plots.missingness import pattern_figure
-from imputers.plots.theme import Figure
-from imputers.plots.trajectories import can_draw, trajectory_figure
-
-_PREVIEW_ROWS, _PREVIEW_COLUMNS = 8, 40
 
 
 @module.ui
@@ -61,8 +48,7 @@ def data_ui() -> Tag:
         ui.output_ui("messages"),
         rows_ui("rows"),
         ui.output_ui("summary"),
-        ui.output_ui("views"),
-        ui.output_ui("preview"),
+        views_ui("views"),
     )
 
 
@@ -70,6 +56,7 @@ def data_ui() -> Tag:
 def data_server(input: Inputs, output: Outputs, session: Session, workspace: Workspace) -> None:
     roles_server("roles", workspace)
     rows_server("rows", workspace)
+    views_server("views", workspace)
 
     def waiting_options(key: str) -> FileOptions | None:
         return getattr(workspace.waiting_plan() or workspace.earlier(), key, None)
@@ -92,7 +79,6 @@ def data_server(input: Inputs, output: Outputs, session: Session, workspace: Wor
         Trial.with_subjects,
         workspace.subjects,
     )
-    drawable = reactive.value((False, False))
 
     @reactive.effect
     @reactive.event(input.example)
@@ -118,17 +104,7 @@ def data_server(input: Inputs, output: Outputs, session: Session, workspace: Wor
     @reactive.effect
     @reactive.event(input.onward)
     def go_on() -> None:
-        study = present(workspace.study())
-        needs_joint = "Surv(" in workspace.draft().formula and study.shape != "single"
-        workspace.show_tab(workspace.tab_of(METHODS["joint"] if needs_joint else _first_method(study)))
-
-    @reactive.effect
-    def track_what_can_be_drawn() -> None:
-        study = workspace.study()
-        now = (study is not None and study.shape == "scheduled", study is not None and can_draw(study))
-        with reactive.isolate():
-            if now != drawable():
-                drawable.set(now)
+        workspace.show_tab("guide")
 
     @render.ui
     def example_choice() -> TagChild:
@@ -143,14 +119,6 @@ def data_server(input: Inputs, output: Outputs, session: Session, workspace: Wor
             return hint("One row per subject, such as ADSL. It adds covariates, flags, and subjects with no visit.")
         remove = ui.input_action_link("remove_subjects", "Remove it", data_clears=session.ns("subjects"))
         return hint(f"In use: {subjects.name}, with {count(len(subjects.dataset.whole), 'subject')}. ", remove)
-
-    @render_download(filename="trial.csv")
-    def example_file() -> Iterator[bytes]:
-        yield EXAMPLES[present(present(workspace.source()).example)].content()
-
-    @render_download(filename="subjects.csv")
-    def example_subjects() -> Iterator[bytes]:
-        yield present(EXAMPLES[present(present(workspace.source()).example)].subjects_content())
 
     @render.ui
     def messages() -> TagChild:
@@ -190,78 +158,6 @@ def data_server(input: Inputs, output: Outputs, session: Session, workspace: Wor
             class_="tf-summary",
         )
 
-    @render.ui
-    def views() -> TagChild:
-        scheduled, numeric = drawable()
-        patterns_card = ui.card(
-            ui.card_header("Patterns of missed visits"),
-            output_figure("patterns", "Which visits were observed, for each pattern of missing values"),
-        )
-        return ui.div(
-            side_by_side(
-                ui.card(ui.card_header("Subjects by arm"), ui.output_ui("counts", class_="tf-wrapped-names")),
-                patterns_card,
-            )
-            if scheduled
-            else None,
-            ui.card(
-                ui.card_header("Observed trajectories"),
-                output_figure("trajectories", "Observed outcomes by arm"),
-            )
-            if numeric
-            else None,
-        )
-
-    def scheduled_study() -> Study:
-        study = present(workspace.study())
-        return present(study if study.visits else None)
-
-    @render.ui
-    def counts() -> TagChild:
-        study = scheduled_study()
-        kinds = counts_by_kind(study)
-        by_visit = counts_by_visit(study).rename(columns=lambda visit: f"Observed at {visit_name(visit)}")
-        shown = [kind for kind in kinds if kinds[kind].any() or kind in ("Complete", "Dropout", "Intermittent")]
-        table = pd.concat([kinds.sum(axis=1).rename("In the study"), by_visit, kinds[shown]], axis=1)
-        rows = ([name, *(f"{size:,}" for size in sizes)] for name, sizes in table.items())
-        return ui.TagList(
-            html_table(["Subjects", *study.arms], rows, "Subjects by arm and visit"),
-            hint("A dropout never returns; an intermittent missing value is followed by an observed one."),
-        )
-
-    @render_figure
-    def patterns() -> Figure:
-        return pattern_figure(scheduled_study())
-
-    @render_figure
-    def trajectories() -> Figure:
-        study = present(workspace.study())
-        return trajectory_figure(present(study if can_draw(study) else None))
-
-    @render.ui
-    def preview() -> TagChild:
-        source = present(workspace.source())
-        table = source.dataset.table
-        is_whole = len(table) == len(source.dataset.whole)
-        files = {"example_file": "trial.csv"} if source.example else {}
-        if source.example and EXAMPLES[source.example].simulate_subjects:
-            files["example_subjects"] = "subjects.csv"
-        shown = table.iloc[:_PREVIEW_ROWS, :_PREVIEW_COLUMNS]
-        rows = (
-            [str(row + 2), *("" if pd.isna(value) else label(value) for value in values)]
-            for row, *values in shown.itertuples(name=None)
-        )
-        return ui.card(
-            ui.card_header(
-                f"The start of the {'file' if is_whole else 'kept rows'} ({count(len(table), 'row')}, "
-                f"{count(table.shape[1], 'column')})",
-                ui.div(
-                    *(ui.download_link(key, f"Download {name}") for key, name in files.items()), class_="tf-buttons"
-                ),
-            ),
-            html_table(["Row", *shown.columns], rows, "The first rows of the file"),
-        )
-
 
 def _reloaded(setup: Setup) -> Tag:
     files = listing(quote(name) for name in (setup.name, setup.subjects_name) if name)
@@ -271,12 +167,6 @@ def _reloaded(setup: Setup) -> Tag:
         f"Data are never stored, so choose {files} again to go on. ",
         ui.tags.button("Start afresh", type="button", class_="btn btn-default btn-sm", data_start_afresh=""),
     )
-
-
-def _first_method(study: Study) -> type[Method]:
-    """The first that applies and is a multiple imputation."""
-    suitable = (method for method in METHODS.values() if method.obstacle(study) is None and method().proper)
-    return next(suitable, METHODS["observed_only"])
 
 
 def _described(study: Study) -> str:

@@ -3,9 +3,8 @@
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
-from components.runs.method_tab import method_tab_server, method_tab_ui
+from components.runs.method_tab import FOR_THE_REST, method_tab_server, method_tab_ui
 from components.runs.plain_settings import PlainSettings
-from components.runs.result_view import if_imputed
 from components.shell.tab import Tab
 from components.shell.workspace import Workspace, present
 from components.widgets import fields
@@ -26,34 +25,31 @@ _SETTINGS = PlainSettings(
     {"numeric": ("Numbers are drawn by", {"pmm": "Predictive mean matching", "normal": "Linear regression"})},
     {"iterations": "Iterations"},
 )
+_DIAGNOSTICS = "Diagnostics"
 
 
 @module.ui
 def chained_ui() -> Tag:
+    diagnostics = ui.card(
+        ui.card_header("Each imputed column", fields.form("column", ui.output_ui("column_choice"))),
+        side_by_side(
+            output_figure("distribution", "Observed against imputed values"),
+            output_figure("means", "The mean of the imputed values by iteration"),
+            output_figure("spreads", "The SD of the imputed values by iteration"),
+            least_width=15,
+        ),
+        hint(
+            "Imputed values may differ from observed ones if those with missing values differ, but should be "
+            "plausible. Each thin line is one imputation's chain: they should mingle, with no trend."
+        ),
+        ui.output_ui("equations"),
+    )
     return method_tab_ui(
-        "Chained equations",
+        TAB,
         "Each incomplete column, whether outcome or covariate, is drawn in turn from a regression on all the others, "
         "as mice does. Values must be missing at random, and the regressions have no interactions or curves.",
         [_SETTINGS.select("numeric"), _SETTINGS.number("iterations")],
-        own_parts=[
-            if_imputed(
-                ui.card(
-                    ui.card_header("Each imputed column", fields.form("column", ui.output_ui("column_choice"))),
-                    side_by_side(
-                        output_figure("distribution", "Observed against imputed values"),
-                        output_figure("means", "The mean of the imputed values by iteration"),
-                        output_figure("spreads", "The SD of the imputed values by iteration"),
-                        least_width=15,
-                    ),
-                    hint(
-                        "Imputed values may differ from observed ones if those with missing values differ, but should "
-                        "be "
-                        "plausible. Each thin line is one imputation's chain: they should mingle, with no trend."
-                    ),
-                    ui.output_ui("equations"),
-                )
-            )
-        ],
+        own_parts={_DIAGNOSTICS: diagnostics},
     )
 
 
@@ -63,7 +59,14 @@ def chained_server(input: Inputs, output: Outputs, session: Session, workspace: 
     def restore(loaded: Chained, study: Study) -> None:
         _SETTINGS.restore(loaded)
 
-    tab = method_tab_server(workspace, (Chained,), lambda study: Chained(**_SETTINGS.values(input)), restore, "cohort")
+    tab = method_tab_server(
+        workspace,
+        (Chained,),
+        lambda study: Chained(**_SETTINGS.values(input)),
+        restore,
+        "cohort",
+        idle=lambda run: [] if run.filled.cells else [_DIAGNOSTICS],
+    )
 
     def shown() -> int:
         """At first, the column with most missing values."""
@@ -110,4 +113,12 @@ def chained_server(input: Inputs, output: Outputs, session: Session, workspace: 
         return html_table(["Column, in the order drawn", "Missing", "Drawn by", "Predictors"], rows, "Equations")
 
 
-TAB = Tab("chained", "Chained", chained_ui, chained_server, (Chained,))
+TAB = Tab(
+    "chained",
+    "Chained equations",
+    chained_ui,
+    chained_server,
+    (Chained,),
+    FOR_THE_REST,
+    "When covariates have missing values too, or the columns are of mixed types.",
+)

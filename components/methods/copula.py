@@ -3,7 +3,7 @@
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, render, ui
 
-from components.runs.method_tab import method_tab_server, method_tab_ui
+from components.runs.method_tab import FOR_NUMBERS, method_tab_server, method_tab_ui
 from components.runs.plain_settings import PlainSettings
 from components.shell.tab import Tab
 from components.shell.workspace import Workspace
@@ -35,7 +35,7 @@ _RHO = {"pearson": "Pearson's correlation", "spearman": "Spearman's correlation"
 @module.ui
 def copula_ui() -> Tag:
     return method_tab_ui(
-        "Gaussian copula",
+        TAB,
         "Each arm and visit has its own distribution, normal or as observed, and one correlation matrix ties a "
         "subject's visits together (Käärik 2006). Values must be missing at random; with a structured correlation "
         "the method works even with more visits than subjects.",
@@ -49,20 +49,22 @@ def copula_ui() -> Tag:
                 ),
             ),
         ],
-        own_parts=[
-            ui.card(
-                ui.card_header("Correlations between visits"),
-                ui.output_ui("best"),
-                output_figure("correlations", "Observed correlations beside each fitted structure"),
-            ),
-            ui.card(
-                ui.card_header("Is each visit normal?"),
-                side_by_side(
-                    output_figure("quantiles", "Each visit's residuals against normal quantiles"),
-                    ui.output_ui("normality"),
+        own_parts={
+            "Diagnostics": [
+                ui.card(
+                    ui.card_header("Correlations between visits"),
+                    ui.output_ui("best"),
+                    output_figure("correlations", "Observed correlations beside each fitted structure"),
                 ),
-            ),
-        ],
+                ui.card(
+                    ui.card_header("Is each visit normal?"),
+                    side_by_side(
+                        output_figure("quantiles", "Each visit's residuals against normal quantiles"),
+                        ui.output_ui("normality"),
+                    ),
+                ),
+            ]
+        },
     )
 
 
@@ -124,4 +126,12 @@ def copula_server(input: Inputs, output: Outputs, session: Session, workspace: W
         )
 
 
-TAB = Tab("copula", "Copula", copula_ui, copula_server, (Copula,))
+TAB = Tab(
+    "copula",
+    "Gaussian copula",
+    copula_ui,
+    copula_server,
+    (Copula,),
+    FOR_NUMBERS,
+    "For skewed or bounded outcomes, or many visits and few subjects.",
+)

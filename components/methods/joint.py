@@ -5,8 +5,8 @@ from dataclasses import asdict, replace
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
-from components.methods.joint_view import joint_view_server, joint_view_ui, sequence_table
-from components.runs.method_tab import method_tab_server, method_tab_ui
+from components.methods.joint_view import joint_idle, joint_parts, joint_view_server, sequence_table
+from components.runs.method_tab import FOR_THE_REST, method_tab_server, method_tab_ui
 from components.runs.plain_settings import PlainSettings
 from components.shell.tab import Tab
 from components.shell.workspace import Workspace, present
@@ -48,7 +48,7 @@ _FAMILIES = {name: FAMILIES[name].title for name in COVARIATE_FAMILIES}
 def joint_ui() -> Tag:
     priors = (ui.input_numeric(name, label, getattr(Hyperparameters(), name), min=0) for name, label in _PRIORS.items())
     return method_tab_ui(
-        "Joint model",
+        TAB,
         "The analysis model and a model for each incomplete covariate are sampled together, as in JointAI, so squares, "
         "interactions and survival stay coherent with the imputed values. Values must be missing at random, and "
         "every one of the models must be roughly right.",
@@ -72,7 +72,7 @@ def joint_ui() -> Tag:
         above=ui.tags.details(
             ui.tags.summary("The models that will be sampled"), ui.output_ui("planned"), class_="tf-in-use"
         ),
-        own_parts=[joint_view_ui("view")],
+        own_parts=joint_parts("view"),
     )
 
 
@@ -116,7 +116,7 @@ def joint_server(input: Inputs, output: Outputs, session: Session, workspace: Wo
         models.set(loaded.models)
         auxiliary.set(loaded.auxiliary)
 
-    joint_view_server("view", method_tab_server(workspace, (Joint,), method, restore, "cohort"))
+    joint_view_server("view", method_tab_server(workspace, (Joint,), method, restore, "cohort", idle=joint_idle))
 
     @reactive.effect
     @reactive.event(input.model)
@@ -199,4 +199,12 @@ def joint_server(input: Inputs, output: Outputs, session: Session, workspace: Wo
             return hint(str(error))
 
 
-TAB = Tab("joint", "Joint", joint_ui, joint_server, (Joint,))
+TAB = Tab(
+    "joint",
+    "Joint model",
+    joint_ui,
+    joint_server,
+    (Joint,),
+    FOR_THE_REST,
+    "For missing covariates in interactions, squares, mixed models or survival models.",
+)

@@ -14,12 +14,14 @@ from components.widgets.tables import html_table
 from imputers.formula.families import FAMILIES
 from imputers.methods.joint.fit import JointFit
 from imputers.methods.joint.sequence import Sequence
+from imputers.plans.run import Run
 from imputers.plots.convergence import density_figure, trace_figure
 from imputers.plots.distributions import distribution_figure
 from imputers.plots.forest import forest_figure
 from imputers.plots.theme import Figure
 
 _ROLES = {"analysis": "Analysis", "marker": "Marker", "time-varying": "Time-varying", "baseline": "Baseline"}
+_IMPUTED = "Imputed values"
 
 
 def sequence_table(sequence: Sequence, description: str) -> Tag:
@@ -28,29 +30,29 @@ def sequence_table(sequence: Sequence, description: str) -> Tag:
 
 
 @module.ui
-def joint_view_ui() -> TagChild:
-    return ui.TagList(
-        ui.card(
-            ui.card_header("The sequence of models"),
-            ui.output_ui("sequence"),
-            hint("Their product is the joint distribution. Complete baseline covariates need no model."),
-        ),
-        side_by_side(
-            ui.card(ui.card_header("Coefficients"), output_figure("forest", "Posterior means and 95% intervals")),
-            ui.card(
-                ui.card_header("Imputed values", fields.form("variable", ui.output_ui("variable_choice"))),
-                output_figure("distribution", "Observed against imputed values"),
-            ),
-        ),
-        ui.card(
-            ui.card_header("Chains", fields.form("term", ui.output_ui("term_choice"))),
-            side_by_side(
-                output_figure("trace", "Each chain's draws by iteration"),
-                output_figure("density", "Each chain's density"),
-            ),
-            hint("Each line is a chain. They should overlap, with no trend."),
-        ),
+def joint_parts() -> dict[str, TagChild]:
+    sequence = ui.card(
+        ui.card_header("The sequence of models"),
+        ui.output_ui("sequence"),
+        hint("Their product is the joint distribution. Complete baseline covariates need no model."),
     )
+    coefficients = ui.card(ui.card_header("Coefficients"), output_figure("forest", "Posterior means and 95% intervals"))
+    imputed = ui.card(
+        ui.card_header("Imputed values", fields.form("variable", ui.output_ui("variable_choice"))),
+        output_figure("distribution", "Observed against imputed values"),
+    )
+    chains = ui.card(
+        ui.card_header("Chains", fields.form("term", ui.output_ui("term_choice"))),
+        side_by_side(
+            output_figure("trace", "Each chain's draws by iteration"), output_figure("density", "Each chain's density")
+        ),
+        hint("Each line is a chain. They should overlap, with no trend."),
+    )
+    return {"Models": [sequence, coefficients], _IMPUTED: imputed, "Convergence": chains}
+
+
+def joint_idle(run: Run) -> list[str]:
+    return [] if run.filled.cells else [_IMPUTED]
 
 
 @module.server
@@ -84,8 +86,6 @@ def joint_view_server(input: Inputs, output: Outputs, session: Session, tab: Met
         names = list(tab.result().filled.cells)
         with reactive.isolate():
             shown = variable()
-        if not names:
-            return ui.span("Nothing was imputed.", class_="tf-hint")
         return fields.select("variable", "Variable", {name: name for name in names}, shown)
 
     @render_figure

@@ -1,10 +1,10 @@
-"""The tab for latent-class quantile regression: its settings. `classes_view` shows its results."""
+"""The tab for latent-class quantile regression: its settings. `latent_class_view` shows its results."""
 
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
-from components.methods.latent_class_view import classes_server, classes_ui, draw_by_class
-from components.runs.method_tab import method_tab_server, method_tab_ui
+from components.methods.latent_class_view import classes_idle, classes_parts, classes_server, draw_by_class
+from components.runs.method_tab import FOR_NUMBERS, method_tab_server, method_tab_ui
 from components.runs.plain_settings import PlainSettings
 from components.shell.tab import Tab
 from components.shell.workspace import Workspace
@@ -41,11 +41,10 @@ _SETTINGS = PlainSettings(LatentClass(), _CHOICES, _NUMBERS)
 def latent_class_ui() -> Tag:
     numbers = (_SETTINGS.number(name, int(name != "burn_in"), 2 if name == "levels" else 1) for name in _NUMBERS)
     return method_tab_ui(
-        "Latent classes",
+        TAB,
         "Subjects fall into a few hidden classes, each with its own course over time, and a missing value is imputed "
-        "from the "
-        "subject's class and their own level within it (Lee et al. 2020). The values need not be normal, but they must "
-        "be missing at random, and the method suits missed visits better than dropout.",
+        "from the subject's class and their own level within it (Lee et al. 2020). The values need not be normal, but "
+        "they must be missing at random, and the method suits missed visits better than dropout.",
         [
             _SETTINGS.select("classes"),
             _SETTINGS.select("trend"),
@@ -58,7 +57,7 @@ def latent_class_ui() -> Tag:
                 ui.div(*numbers, class_="tf-pair"),
             ),
         ],
-        own_parts=[classes_ui("classes_view")],
+        own_parts=classes_parts("classes_view"),
     )
 
 
@@ -84,7 +83,7 @@ def latent_class_server(input: Inputs, output: Outputs, session: Session, worksp
         ui.update_switch("random_slope", value=loaded.random_slope)
         membership.set(None if loaded.membership == "all" else loaded.membership)
 
-    tab = method_tab_server(workspace, (LatentClass,), method, restore, "medication", draw_by_class)
+    tab = method_tab_server(workspace, (LatentClass,), method, restore, "medication", draw_by_class, classes_idle)
     classes_server("classes_view", tab)
 
     @reactive.effect
@@ -106,4 +105,12 @@ def latent_class_server(input: Inputs, output: Outputs, session: Session, worksp
         return fields.checklist("membership", "What predicts the class", names, names if chosen is None else chosen)
 
 
-TAB = Tab("latent", "Latent classes", latent_class_ui, latent_class_server, (LatentClass,))
+TAB = Tab(
+    "latent",
+    "Latent classes",
+    latent_class_ui,
+    latent_class_server,
+    (LatentClass,),
+    FOR_NUMBERS,
+    "When subjects follow a few distinct courses, or miss visits and come back.",
+)

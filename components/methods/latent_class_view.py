@@ -16,10 +16,13 @@ from imputers.data.study import Study
 from imputers.methods.imputations import Imputations
 from imputers.methods.latent_class.fit import ClassesFit
 from imputers.methods.latent_class.notices import MOST_RHAT
+from imputers.plans.run import Run
 from imputers.plots import classes as plots
 from imputers.plots.convergence import autocorrelation_figure, trace_figure
 from imputers.plots.theme import Figure
 from imputers.report.display import rounded, significant
+
+_CLASSES = "Classes"
 
 
 def _fit_of(filled: Imputations) -> ClassesFit:
@@ -32,46 +35,44 @@ def draw_by_class(study: Study, filled: Imputations, subject: int | None) -> Fig
 
 
 @module.ui
-def classes_ui() -> TagList:
-    return TagList(
-        ui.card(
-            ui.card_header("Each subject's class"),
-            side_by_side(
-                ui.output_data_frame("members"), output_figure("membership", "Class probabilities by subject")
-            ),
-            hint("Click a heading to sort. Choose a row or a bar to see that subject under Trajectories, above."),
-        ),
+def classes_parts() -> dict[str, TagChild]:
+    sizes = side_by_side(ui.card(ui.card_header("Class sizes"), ui.output_ui("sizes")), ui.output_ui("odds"))
+    members = ui.card(
+        ui.card_header("Each subject's class"),
+        side_by_side(ui.output_data_frame("members"), output_figure("membership", "Class probabilities by subject")),
+        hint("Click a heading to sort. Choose a row or a bar to see that subject's trajectory."),
+    )
+    distributions = ui.card(
+        ui.card_header("Observed and imputed values"),
+        output_figure("distributions", "Observed and imputed values in each class"),
+        hint("They need not match, since missing values can fall at other times and in other subjects."),
+    )
+    means = ui.card(
+        ui.card_header("Class means, with imputed values", fields.form("split", ui.output_ui("split_choice"))),
+        output_figure("split_means", "Class means over time, split by a covariate"),
+    )
+    criteria = ui.card(
+        ui.card_header("Number of classes"),
         side_by_side(
-            ui.card(ui.card_header("Class sizes"), ui.output_ui("sizes")),
-            ui.card(ui.card_header("What predicts the class"), ui.output_ui("odds")),
-        ),
-        ui.card(
-            ui.card_header("Observed and imputed values"),
-            output_figure("distributions", "Observed and imputed values in each class"),
-            hint(
-                "They need not match, since missing values can fall at other times and in other subjects than observed "
-                "values."
-            ),
-        ),
-        ui.card(
-            ui.card_header("Class means, with imputed values", fields.form("split", ui.output_ui("split_choice"))),
-            output_figure("split_means", "Class means over time, split by a covariate"),
-        ),
-        ui.card(
-            ui.card_header("Number of classes"),
-            side_by_side(
-                output_figure("criteria", "ICL, BIC and DIC by number of classes"),
-                ui.div(ui.output_ui("criteria_table")),
-            ),
-        ),
-        ui.card(
-            ui.card_header("Convergence", fields.form("term", ui.output_ui("term_choice"))),
-            side_by_side(
-                output_figure("trace", "Trace of each chain"), output_figure("lags", "Autocorrelation of each chain")
-            ),
-            ui.output_ui("mixing"),
+            output_figure("criteria", "ICL, BIC and DIC by number of classes"), ui.div(ui.output_ui("criteria_table"))
         ),
     )
+    convergence = ui.card(
+        ui.card_header("Convergence", fields.form("term", ui.output_ui("term_choice"))),
+        side_by_side(
+            output_figure("trace", "Trace of each chain"), output_figure("lags", "Autocorrelation of each chain")
+        ),
+        ui.output_ui("mixing"),
+    )
+    return {
+        _CLASSES: [sizes, members],
+        "Imputed values": [distributions, means],
+        "Diagnostics": [criteria, convergence],
+    }
+
+
+def classes_idle(run: Run) -> list[str]:
+    return [_CLASSES] if _fit_of(run.filled).count == 1 else []
 
 
 @module.server
@@ -133,20 +134,22 @@ def classes_server(input: Inputs, output: Outputs, session: Session, tab: Method
         )
         return TagList(
             html_table(["Likeliest class", *names], rows, "Class sizes by arm"),
-            hint(entropy, "Classes are numbered from the lowest mean to the highest.") if fit().count > 1 else None,
+            hint(entropy, "Classes are numbered from the lowest mean to the highest."),
         )
 
     @render.ui
     def odds() -> TagChild:
         ratios = fit().odds_ratios()
         if ratios.empty:
-            reason = "There is one class." if fit().count == 1 else "No covariate was chosen to predict the class."
-            return hint(reason)
+            return None
         rows = (
             [name, f"{k} against 1", significant(ratio), f"{significant(low)} to {significant(high)}"]
             for name, k, ratio, low, high in ratios.itertuples(index=False)
         )
-        return html_table(["Covariate", "Class", "Odds ratio", "95% interval"], rows, "Odds ratios of class membership")
+        table = html_table(
+            ["Covariate", "Class", "Odds ratio", "95% interval"], rows, "Odds ratios of class membership"
+        )
+        return ui.card(ui.card_header("What predicts the class"), table)
 
     @render_figure
     def distributions() -> Figure:

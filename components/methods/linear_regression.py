@@ -7,7 +7,7 @@ from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
 from components.priors.sheet import MODES
 from components.priors.state import PriorState
-from components.runs.method_tab import method_tab_server, method_tab_ui
+from components.runs.method_tab import FOR_NUMBERS, method_tab_server, method_tab_ui
 from components.shell.tab import Tab
 from components.shell.workspace import Workspace, present
 from components.widgets import fields
@@ -26,12 +26,13 @@ from imputers.report.display import PRIOR_HEADER, significant
 
 _SOURCES = {"weak": "Weak, scaled to the data", "tab": "From the Priors tab"}
 _SHARING = {"per_arm": "Each arm apart", "single": "All arms together", "custom": "My own grouping"}
+_LINES = "Prior and posterior"
 
 
 @module.ui
 def linear_regression_ui() -> Tag:
     return method_tab_ui(
-        "Linear regression",
+        TAB,
         "A missing final value is drawn from a straight line in the subject's latest observed value, as in FACTS. "
         "This assumes that those who left would have gone on like those who stayed and had the same value at that "
         "visit; earlier visits and covariates play no part.",
@@ -44,12 +45,14 @@ def linear_regression_ui() -> Tag:
             ui.output_ui("priors_in_use"),
             class_="tf-in-use",
         ),
-        own_parts=[
-            ui.card(
-                ui.card_header("Prior and posterior lines", fields.form("visit", ui.output_ui("visit_choice"))),
-                output_figure("lines", "Final against early values, with the prior and posterior lines"),
-            )
-        ],
+        own_parts={
+            _LINES: [
+                ui.card(
+                    ui.card_header("Prior and posterior lines", fields.form("visit", ui.output_ui("visit_choice"))),
+                    output_figure("lines", "Final against early values, with the prior and posterior lines"),
+                )
+            ]
+        },
     )
 
 
@@ -65,7 +68,13 @@ def linear_regression_server(input: Inputs, output: Outputs, session: Session, w
         priors.restore(loaded.instances, loaded.prior, study)
         priors.in_use.set(loaded.prior != "weak")
 
-    tab = method_tab_server(workspace, (LinearRegression,), method, restore)
+    tab = method_tab_server(
+        workspace,
+        (LinearRegression,),
+        method,
+        restore,
+        idle=lambda run: [] if len(run.filled.study.visits) > 1 else [_LINES],
+    )
 
     @render.ui
     def choices() -> TagChild:
@@ -102,7 +111,7 @@ def linear_regression_server(input: Inputs, output: Outputs, session: Session, w
     @render.text
     def priors_named() -> str:
         if not priors.in_use():
-            return "Priors in use: weak, scaled to the data"
+            return "Priors in use: weak, scaled to the data, and not those on the Priors tab"
         return f"Priors in use: from the Priors tab, {MODES[priors.mode()].lower()}"
 
     @render.ui
@@ -144,8 +153,6 @@ def linear_regression_server(input: Inputs, output: Outputs, session: Session, w
     @render.ui
     def visit_choice() -> TagChild:
         early = fit().study.visits[:-1]
-        if not early:
-            return ui.span("There is no early visit, so there are no lines.", class_="tf-hint")
         with reactive.isolate():
             return fields.select("visit", "Early visit", {visit: visit for visit in early}, visit_shown())
 
@@ -154,4 +161,12 @@ def linear_regression_server(input: Inputs, output: Outputs, session: Session, w
         return lines_figure(fit(), fit().study.visits.index(present(visit_shown())))
 
 
-TAB = Tab("regression", "Linear regression", linear_regression_ui, linear_regression_server, (LinearRegression,))
+TAB = Tab(
+    "regression",
+    "Linear regression",
+    linear_regression_ui,
+    linear_regression_server,
+    (LinearRegression,),
+    FOR_NUMBERS,
+    "To impute the final visit from the latest one with your own priors, as FACTS does.",
+)

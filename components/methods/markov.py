@@ -6,7 +6,7 @@ import numpy as np
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
-from components.runs.method_tab import method_tab_server, method_tab_ui
+from components.runs.method_tab import FOR_THE_REST, method_tab_server, method_tab_ui
 from components.runs.plain_settings import PlainSettings
 from components.shell.tab import Tab
 from components.shell.workspace import Workspace, present
@@ -31,23 +31,24 @@ _GAPS = ("after the last record", "before the first record", "between two record
 @module.ui
 def markov_ui() -> Tag:
     return method_tab_ui(
-        "Markov model",
+        TAB,
         "A categorical variable moves between states from visit to visit, depending on the state before and the "
         "covariates, and each subject's missing states are imputed as a whole path that fits their records. Values "
-        "must be "
-        "missing at random, and earlier states must matter only through the latest one.",
+        "must be missing at random, and earlier states must matter only through the latest one.",
         [fields.form("forbidden", ui.output_ui("grid")), _SETTINGS.number("iterations", 10)],
-        own_parts=[
-            side_by_side(
-                ui.card(ui.card_header("Transition probabilities"), ui.output_ui("transitions")),
-                ui.card(ui.card_header("Kinds of missing value"), ui.output_ui("gaps")),
-            ),
-            ui.card(
-                ui.card_header("Subjects' sequences"),
-                output_figure("sequences", "Each subject's states over the visits"),
-                hint("A row is a subject. Pale cells are missing values, shown in their most often imputed state."),
-            ),
-        ],
+        own_parts={
+            "Transitions": [
+                side_by_side(
+                    ui.card(ui.card_header("Transition probabilities"), ui.output_ui("transitions")),
+                    ui.card(ui.card_header("Kinds of missing value"), ui.output_ui("gaps")),
+                ),
+                ui.card(
+                    ui.card_header("Subjects' sequences"),
+                    output_figure("sequences", "Each subject's states over the visits"),
+                    hint("A row is a subject. Pale cells are missing values, shown in their most often imputed state."),
+                ),
+            ]
+        },
     )
 
 
@@ -65,7 +66,14 @@ def markov_server(input: Inputs, output: Outputs, session: Session, workspace: W
         _SETTINGS.restore(loaded)
         forbidden.set(loaded.forbidden)
 
-    tab = method_tab_server(workspace, (Markov,), method, restore, "smoking")
+    tab = method_tab_server(
+        workspace,
+        (Markov,),
+        method,
+        restore,
+        "smoking",
+        idle=lambda run: [] if "transitions" in run.tables else ["Transitions"],
+    )
 
     @reactive.effect
     @reactive.event(input.forbidden)
@@ -84,9 +92,7 @@ def markov_server(input: Inputs, output: Outputs, session: Session, workspace: W
     @render.ui
     def transitions() -> TagChild:
         fit = tab.fit(MarkovFit)
-        if not fit.tables:
-            return ui.p("With one visit there are no transitions.")
-        chances = fit.tables["transitions"]["probability"].to_numpy().reshape(fit.allowed.shape)
+        chances = present(fit.tables.get("transitions"))["probability"].to_numpy().reshape(fit.allowed.shape)
         rows = (
             [name, *(f"{chance:.1%}" if allowed else "forbidden" for chance, allowed in zip(row, onward, strict=True))]
             for name, row, onward in zip(fit.names, chances, fit.allowed, strict=True)
@@ -110,4 +116,12 @@ def markov_server(input: Inputs, output: Outputs, session: Session, workspace: W
         return sequences_figure(tab.fit(MarkovFit))
 
 
-TAB = Tab("markov", "Markov", markov_ui, markov_server, (Markov,))
+TAB = Tab(
+    "markov",
+    "Markov model",
+    markov_ui,
+    markov_server,
+    (Markov,),
+    FOR_THE_REST,
+    "For a binary or categorical outcome that moves between states at visits.",
+)

@@ -4,7 +4,7 @@ import numpy as np
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
-from components.runs.method_tab import method_tab_server, method_tab_ui
+from components.runs.method_tab import FOR_NUMBERS, method_tab_server, method_tab_ui
 from components.runs.plain_settings import PlainSettings
 from components.shell.tab import Tab
 from components.shell.workspace import Workspace, present
@@ -17,6 +17,7 @@ from imputers.data.visits import visit_name
 from imputers.methods.normal.fit import NormalFit
 from imputers.methods.normal.method import Normal
 from imputers.methods.normal.strategies import TITLES, Strategy, named_strategy, reasons
+from imputers.plans.run import Run
 from imputers.plots.strategies import assumptions_figure
 from imputers.plots.theme import Figure
 
@@ -28,12 +29,13 @@ _SETTINGS = PlainSettings(
     },
 )
 _MOST_REASONS, _MOST_DROPOUTS = 30, 500
+_STRATEGIES = "Strategies"
 
 
 @module.ui
 def normal_ui() -> Tag:
     return method_tab_ui(
-        "Normal and reference-based",
+        TAB,
         "A subject's visits are multivariate normal, with a mean for each arm and visit, covariates by visit and an "
         "unstructured covariance. After dropout a subject goes on like their own arm, or like control in one of "
         "three ways (Carpenter, Roger and Kenward 2013); other values are missing at random.",
@@ -43,13 +45,21 @@ def normal_ui() -> Tag:
             fields.form("reason", ui.output_ui("reason_choices")),
             _SETTINGS.select("covariance"),
         ],
-        own_parts=[
-            ui.card(
-                ui.card_header("What each strategy assumes", fields.form("dropout", ui.output_ui("dropout_choice"))),
-                output_figure("assumptions", "One dropout's expected values under each strategy"),
-                ui.output_ui("assumptions_hint"),
-            )
-        ],
+        own_parts={
+            _STRATEGIES: [
+                ui.card(
+                    ui.card_header(
+                        "What each strategy assumes", fields.form("dropout", ui.output_ui("dropout_choice"))
+                    ),
+                    output_figure("assumptions", "One dropout's expected values under each strategy"),
+                    hint(
+                        "The arms' means are for this subject's covariates. Each dotted line is what a strategy "
+                        "expects after "
+                        "dropout, given the subject's own values; imputations scatter around it."
+                    ),
+                )
+            ]
+        },
     )
 
 
@@ -75,7 +85,7 @@ def normal_server(input: Inputs, output: Outputs, session: Session, workspace: W
         column.set(loaded.strategy_column)
         by_reason.set(loaded.strategies)
 
-    tab = method_tab_server(workspace, (Normal,), method, restore)
+    tab = method_tab_server(workspace, (Normal,), method, restore, idle=_idle)
 
     @reactive.effect
     @reactive.event(input.column)
@@ -154,14 +164,19 @@ def normal_server(input: Inputs, output: Outputs, session: Session, workspace: W
     def assumptions() -> Figure:
         return assumptions_figure(tab.fit(NormalFit), present(dropout_shown()))
 
-    @render.ui
-    def assumptions_hint() -> TagChild:
-        if dropout_shown() is None:
-            return hint("Nobody outside the control arm dropped out, so the strategies agree.")
-        return hint(
-            "The arms' means are for this subject's covariates. Each dotted line is what a strategy expects after "
-            "dropout, given the subject's own values; imputations scatter around it."
-        )
+
+def _idle(run: Run) -> list[str]:
+    """The strategies agree if nobody outside the control arm dropped out."""
+    assert isinstance(run.filled.fit, NormalFit)
+    return [] if len(run.filled.fit.dropouts) else [_STRATEGIES]
 
 
-TAB = Tab("normal", "Normal", normal_ui, normal_server, (Normal,))
+TAB = Tab(
+    "normal",
+    "Multivariate normal",
+    normal_ui,
+    normal_server,
+    (Normal,),
+    FOR_NUMBERS,
+    "The usual primary analysis, and reference-based ones such as jump to reference.",
+)

@@ -22,6 +22,7 @@ from components.widgets.layout import side_by_side, tab_layout
 from imputers.core.messages import count
 from imputers.data.study import Study
 from imputers.data.visits import visit_name
+from imputers.methods.linear_regression.method import LinearRegression
 from imputers.plots.priors import final_given_early, subject_forecast
 from imputers.plots.theme import Figure
 from imputers.priors.files import PRIOR_FIELDS
@@ -79,7 +80,13 @@ def priors_ui() -> Tag:
         ui.accordion(
             ui.accordion_panel("Work out these numbers from what you know", sources_ui("sources")), open=False
         ),
-        claim_ui("feedback"),
+        ui.div(
+            ui.div(claim_ui("feedback")),
+            ui.input_action_button(
+                "impute", "Impute with these priors", class_="btn-primary btn-sm", data_needs_data=""
+            ),
+            class_="tf-heading",
+        ),
         side_by_side(
             ui.card(
                 ui.card_header("The final value, given the early one"),
@@ -141,6 +148,12 @@ def priors_server(input: Inputs, output: Outputs, session: Session, workspace: W
     @reactive.event(input.choice)
     def take_instance() -> None:
         chosen_instance.set(input.choice()["value"])
+
+    @reactive.effect
+    @reactive.event(input.impute)
+    def impute() -> None:
+        state.in_use.set(True)
+        workspace.run_in_tab(LinearRegression)
 
     @reactive.calc
     def scope() -> Scope:

@@ -35,7 +35,9 @@ class _Asked(NamedTuple):
 def sensitivity_ui() -> TagChild:
     return ui.TagList(
         ui.card(
-            ui.card_header("Tipping point", fields.form("shift", ui.output_ui("shift_choice"))),
+            ui.card_header(
+                "Sensitivity analysis: the tipping point", fields.form("shift", ui.output_ui("shift_choice"))
+            ),
             long_task_ui("tipping_task"),
             ui.output_ui("statement"),
             output_figure("tipping", "The result as the imputed values are shifted"),

@@ -8,14 +8,14 @@ from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
 from components.results.sensitivity import sensitivity_server, sensitivity_ui
 from components.results.variance_components import calculator_ui, variance_components_server, variance_components_ui
-from components.runs.downloads import download_buttons, offer_downloads
+from components.runs.downloads import downloads_server, downloads_ui
 from components.runs.run_button import on_run, run_button
 from components.shell.tab import Tab
 from components.shell.workspace import Workspace, present
 from components.widgets import fields
 from components.widgets.alerts import alert, hint, keeping_the_session, notice_list
 from components.widgets.figure import output_figure, render_figure
-from components.widgets.layout import tab_layout
+from components.widgets.layout import tab_layout, when_flagged
 from components.widgets.long_task import Failure, long_task_server, long_task_ui
 from components.widgets.tables import shown_table
 from imputers.core.messages import InputError, listing, matching
@@ -28,28 +28,25 @@ from imputers.plots.forest import comparison_figure
 from imputers.plots.theme import Figure
 from imputers.report import display
 
-_FILES = ("report.html", "plan.json", "comparison.csv", "tipping.csv", "check.csv")
-
 
 @module.ui
 def results_ui() -> Tag:
-    lead = "Does the conclusion survive? Every run of the current data and analysis is collected here."
+    lead = "Does the conclusion survive? The report under Download holds all that is shown here."
+    comparison = ui.card(
+        ui.card_header("The methods side by side"),
+        output_figure("forest", "The chosen term under each method"),
+        ui.output_ui("comparison"),
+    )
     return tab_layout(
         [fields.form("choice", ui.output_ui("choices"))],
-        ui.div(ui.h1("Results"), ui.p(lead, class_="tf-lead")),
-        long_task_ui("task", run_button("Run every method")),
-        ui.output_ui("messages"),
-        ui.panel_conditional(
-            "output.ready === 'yes'",
-            ui.card(
-                ui.card_header("The methods side by side"),
-                output_figure("forest", "The chosen term under each method"),
-                ui.output_ui("comparison"),
-            ),
-            variance_components_ui("rubin"),
-            sensitivity_ui("stress"),
-            ui.card(ui.card_header("Report"), ui.output_ui("downloads")),
+        ui.div(
+            ui.div(ui.h1("Results"), ui.p(lead, class_="tf-lead")),
+            long_task_ui("task", run_button("Run every method")),
+            when_flagged("ready", downloads_ui("download")),
+            class_="tf-heading",
         ),
+        ui.output_ui("messages"),
+        when_flagged("ready", comparison, sensitivity_ui("stress"), variance_components_ui("rubin")),
         calculator_ui("rubin"),
     )
 
@@ -65,7 +62,7 @@ def results_server(input: Inputs, output: Outputs, session: Session, workspace: 
         """The current data and analysis, as a run would record them."""
         source, study = workspace.source(), workspace.study()
         if source is None or study is None:
-            return "Run a method on its own tab, or all of them here. With no data loaded, a simulated example is used."
+            return "Run a method under Impute, or all of them here. With no data loaded, a simulated example is used."
         try:
             plan = Plan(
                 file=source.dataset.options,
@@ -108,7 +105,7 @@ def results_server(input: Inputs, output: Outputs, session: Session, workspace: 
                 start(replace(plan, compare="all"))
 
     on_run(
-        input.run,
+        [input.run],
         workspace,
         lambda: None if workspace.source() or workspace.earlier() else "depression",
         run_every_method,
@@ -151,12 +148,12 @@ def results_server(input: Inputs, output: Outputs, session: Session, workspace: 
 
     variance_components_server("rubin", current_results)
     complete = sensitivity_server("stress", workspace, current_results)
-    offer_downloads(complete, _FILES)
+    downloads_server("download", complete)
 
     @output(suspend_when_hidden=False)
     @render.text
-    def ready() -> str:
-        return "yes" if runs() else ""
+    def flags() -> str:
+        return "ready" if runs() else ""
 
     @render.ui
     def messages() -> TagChild:
@@ -206,11 +203,6 @@ def results_server(input: Inputs, output: Outputs, session: Session, workspace: 
         advice = hint("Open marks are single data sets, whose intervals ignore the missing values.")
         doubts = [alert("warning", caution) for caution in current_results().cautions]
         return ui.TagList(advice, table, *doubts, ui.tags.details(ui.tags.summary("Each run's notices"), *told))
-
-    @render.ui
-    def downloads() -> TagChild:
-        advice = "The report opens offline and prints. It holds all that is shown here, and the plan repeats it."
-        return ui.TagList(download_buttons(complete(), _FILES), hint(advice))
 
 
 def _setting(plan: Plan) -> tuple[object, ...]:

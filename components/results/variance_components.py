@@ -9,7 +9,7 @@ from shiny import Inputs, Outputs, Session, module, render, ui
 from components.shell.workspace import present
 from components.widgets.alerts import alert, hint
 from components.widgets.figure import output_figure, render_figure
-from components.widgets.layout import side_by_side
+from components.widgets.layout import side_by_side, when_flagged
 from components.widgets.numbers import optional_number
 from components.widgets.tables import html_table
 from imputers.analysis.pooling import STABLE, Estimates, Pooled, imputations_needed, pool, pool_any
@@ -24,7 +24,8 @@ from imputers.report import display
 @module.ui
 def variance_components_ui() -> Tag:
     figure = output_figure("estimates", "Each imputation's estimate")
-    return ui.card(ui.card_header("Variance components"), side_by_side(ui.output_ui("parts"), figure))
+    card = ui.card(ui.card_header("Variance components"), side_by_side(ui.output_ui("parts"), figure))
+    return when_flagged("pooled", card)
 
 
 @module.ui
@@ -51,15 +52,18 @@ def variance_components_server(
             return None
         return found
 
+    @output(suspend_when_hidden=False)
+    @render.text
+    def flags() -> str:
+        return "pooled" if fits() else ""
+
     @render_figure
     def estimates() -> Figure:
         return imputations_figure(present(fits()).values, current_results().label)
 
     @render.ui
     def parts() -> TagChild:
-        found, plan = fits(), current_results().main.plan
-        if found is None:
-            return ui.p("Nothing was pooled for this run and term. Choose a multiple imputation at the side.")
+        found, plan = present(fits()), current_results().main.plan
         aside = hint("This run reports the bootstrap's result instead.") if plan.variance == "bootstrap" else None
         return ui.div(
             _opened(pool_any(*found, plan.analysis.level), len(found.values), plan.analysis.level, "Rubin's rules"),

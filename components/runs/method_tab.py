@@ -1,6 +1,6 @@
 """The frame of every method's tab. Call these from inside the tab's own module."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -9,6 +9,7 @@ from shiny import reactive, ui
 
 from components.runs.result_view import DrawTrajectories, result_server, result_ui
 from components.runs.run_panel import run_controls_ui, run_server, run_settings_ui
+from components.shell.tab import Tab
 from components.shell.workspace import Workspace, present
 from components.widgets.alerts import keeping_the_session
 from components.widgets.layout import tab_layout
@@ -19,6 +20,12 @@ from imputers.plots.trajectories import trajectory_figure
 
 M = TypeVar("M", bound=Method)
 F = TypeVar("F")
+
+PURPOSES = FOR_NUMBERS, FOR_THE_REST, FOR_COMPARISON = (
+    "Numeric outcomes over time",
+    "Categories and covariates",
+    "For comparison",
+)
 
 
 @dataclass(frozen=True)
@@ -35,20 +42,19 @@ class MethodTab:
 
 
 def method_tab_ui(
-    title: str,
+    tab: Tab,
     assumes: str,
     settings: Sequence[TagChild],
     above: TagChild = None,
-    own_parts: Sequence[TagChild] = (),
+    own_parts: Mapping[str, TagChild] | None = None,
     draws: bool = True,
 ) -> Tag:
-    sidebar = [*settings, run_settings_ui("run", draws)]
+    """`own_parts` are the method's own sub-tabs of a result, by title."""
     return tab_layout(
-        sidebar,
-        ui.div(ui.h1(title), ui.p(assumes, class_="tf-lead")),
+        [*settings, run_settings_ui("run", draws)],
+        run_controls_ui("run", ui.div(ui.h1(tab.title), ui.p(tab.when, class_="tf-lead"))),
         above,
-        run_controls_ui("run"),
-        result_ui("result", *own_parts),
+        result_ui("result", assumes, own_parts or {}),
     )
 
 
@@ -59,10 +65,14 @@ def method_tab_server(
     restore: Callable[[M, Study], None],
     example: str = "depression",
     draw: DrawTrajectories = trajectory_figure,
+    idle: Callable[[Run], Collection[str]] = lambda run: (),
 ) -> MethodTab:
-    """`method` builds the method from the tab's settings; `restore` sets them from a loaded plan's method."""
+    """`method` builds the method from the tab's settings; `restore` sets them from a loaded plan's method.
+
+    `idle` names the method's own sub-tabs that have nothing to say about a run.
+    """
     run = run_server("run", workspace, method, methods, example)
-    choose_subject = result_server("result", run, draw)
+    choose_subject = result_server("result", workspace, run, draw, idle)
 
     # Before the effects that show what was restored.
     @reactive.effect(priority=1)

@@ -1,19 +1,21 @@
-"""A run's result as every method's tab shows it: headline, trajectories, the method's own parts, table, files."""
+"""A run's result as every method's tab shows it: the answer on one screen, and the rest in sub-tabs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 
 import numpy as np
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
+from shiny.session import session_context
 
-from components.runs.downloads import download_buttons, offer_downloads
+from components.runs.downloads import downloads_server, downloads_ui
 from components.runs.headline import effects
 from components.runs.run_panel import RunState
-from components.shell.workspace import present
+from components.shell.workspace import Workspace, present
 from components.widgets import fields
 from components.widgets.alerts import alert, hint, notice_list
 from components.widgets.figure import output_figure, render_figure
-from components.widgets.layout import side_by_side
+from components.widgets.layout import side_by_side, when_flagged
+from components.widgets.sub_tabs import hide_sub_tabs, show_sub_tab, sub_tabs
 from components.widgets.tables import shown_table
 from imputers.data.study import Study
 from imputers.methods.imputations import Imputations
@@ -24,67 +26,58 @@ from imputers.plots.states import can_draw_shares, shares_figure
 from imputers.plots.theme import Figure
 from imputers.plots.trajectories import can_draw
 from imputers.report import display
-from imputers.report.files import FILE_NAMES
 
 _MOST_SUBJECTS_LISTED = 2000
+_OVERVIEW, _TABLES, _MEANS, _POSTERIOR = "Overview", "Tables", "Adjusted means", "Posterior"
 
 DrawTrajectories = Callable[[Study, Imputations, int | None], Figure]
 
 
-def if_imputed(card: Tag) -> Tag:
-    """For a tab's own card that would be empty after a run with no gap to fill."""
-    return ui.panel_conditional("output['result-parts'] && output['result-parts'].includes('imputed')", card)
-
-
 @module.ui
-def result_ui(*own_parts: TagChild) -> Tag:
-    def when(flag: str, *content: TagChild) -> Tag:
-        return ui.panel_conditional(f"output.parts && output.parts.includes('{flag}')", *content)
-
-    return when(
-        "result",
-        ui.output_ui("staleness", class_="tf-staleness"),
-        ui.div(
-            ui.output_ui("headline"),
-            when(
-                "trajectories",
-                ui.card(
-                    ui.card_header("Trajectories", fields.form("subject", ui.output_ui("subject_choice"))),
-                    output_figure("trajectories", "Observed and imputed outcomes"),
-                    hint(
-                        "Click a point to follow its subject. At a scheduled visit, imputed values stand to its right."
-                    ),
-                ),
-            ),
-            when(
-                "shares",
-                ui.card(
-                    ui.card_header("States by visit"), output_figure("shares", "Observed and imputed shares by visit")
-                ),
-            ),
-            *own_parts,
-            when("posterior", ui.card(ui.card_header("Posterior"), ui.output_ui("posterior"), class_="tf-posterior")),
-            ui.card(ui.card_header("Analysis"), ui.output_ui("pooled")),
-            when(
-                "means",
-                ui.card(
-                    ui.card_header("Adjusted means"),
-                    side_by_side(
-                        output_figure("means_plot", "Adjusted means by arm and visit"),
-                        ui.output_ui("means"),
-                        least_width=28,
-                    ),
-                ),
-            ),
-            ui.card(ui.card_header("Download"), ui.output_ui("downloads")),
-            class_="tf-result",
+def result_ui(assumes: str, own_parts: Mapping[str, TagChild]) -> TagChild:
+    assumptions = [ui.h2("What it assumes", class_="tf-card-heading"), ui.p(assumes)]
+    trajectories = ui.card(
+        ui.card_header("Trajectories", fields.form("subject", ui.output_ui("subject_choice"))),
+        output_figure("trajectories", "Observed and imputed outcomes"),
+        hint("Click a point to follow its subject. At a scheduled visit, imputed values stand to its right."),
+    )
+    shares = ui.card(ui.card_header("States by visit"), output_figure("shares", "Observed and imputed shares by visit"))
+    means = side_by_side(
+        output_figure("means_plot", "Adjusted means by arm and visit"), ui.output_ui("means"), least_width=28
+    )
+    overview = ui.div(
+        ui.card(ui.output_ui("headline"), ui.div(assumptions, class_="tf-hint"), class_="tf-headline"),
+        when_flagged("trajectories", trajectories),
+        when_flagged("shares", shares),
+        class_="tf-overview",
+    )
+    contents = {
+        _OVERVIEW: overview,
+        _TABLES: ui.card(ui.output_ui("pooled")),
+        _MEANS: ui.card(means),
+        **own_parts,
+        _POSTERIOR: ui.card(ui.output_ui("posterior")),
+    }
+    onward = ui.input_action_button("onward", "Next: results", class_="btn-sm")
+    return ui.div(
+        when_flagged("none", ui.div(assumptions, class_="tf-lead")),
+        when_flagged(
+            "result",
+            ui.output_ui("staleness", class_="tf-staleness"),
+            ui.div(sub_tabs(contents, downloads_ui("download"), onward), class_="tf-result"),
         ),
     )
 
 
 @module.server
 def result_server(
-    input: Inputs, output: Outputs, session: Session, run: RunState, draw: DrawTrajectories
+    input: Inputs,
+    output: Outputs,
+    session: Session,
+    workspace: Workspace,
+    run: RunState,
+    draw: DrawTrajectories,
+    idle_own: Callable[[Run], Collection[str]],
 ) -> Callable[[int], None]:
     """Gives a function that chooses the subject at a position, for the tab's own tables and figures."""
     chosen = reactive.value[str | None](None)
@@ -107,22 +100,42 @@ def result_server(
         if position in range(len(subjects)):
             chosen.set(subjects[position])
             clicks.set(clicks() + 1)
+            with session_context(session):
+                show_sub_tab(_OVERVIEW)
 
     @reactive.effect
     @reactive.event(input.trajectories_click)
     def choose_from_figure() -> None:
         choose(input.trajectories_click())
 
+    @reactive.effect
+    @reactive.event(input.onward)
+    def go_on() -> None:
+        workspace.show_tab("results")
+
+    @reactive.effect
+    @reactive.event(run.latest)
+    def open_at_the_answer() -> None:
+        show_sub_tab(_OVERVIEW)
+
+    def idle() -> list[str]:
+        tables = {_MEANS: "means", _POSTERIOR: "posterior"}
+        return [
+            *(title for title, name in tables.items() if not len(result().tables.get(name, ()))),
+            *idle_own(result()),
+        ]
+
+    hide_sub_tabs(idle, first=lambda: _OVERVIEW)
+    downloads_server("download", lambda: Results(result()))
+
     @output(suspend_when_hidden=False)
     @render.text
-    def parts() -> str:
-        """Which cards to show."""
+    def flags() -> str:
         if run.latest() is None:
-            return ""
-        drawn = ["trajectories"] if can_draw(result().filled.study) else []
-        drawn += ["shares"] if can_draw_shares(result().filled.study) else []
-        drawn += ["imputed"] if result().filled.cells else []
-        return " ".join(["result", *drawn, *(name for name, table in result().tables.items() if len(table))])
+            return "none"
+        study = result().filled.study
+        drawn = {"trajectories": can_draw(study), "shares": can_draw_shares(study)}
+        return " ".join(["result", *(name for name, is_drawn in drawn.items() if is_drawn)])
 
     @render.ui
     def staleness() -> TagChild:
@@ -133,11 +146,12 @@ def result_server(
     def headline() -> TagChild:
         latest = present(run.latest())
         source = f"{latest.source_name}{' (simulated data)' if latest.simulated else ''}"
-        return ui.card(
-            ui.div(*effects(latest.result), class_="tf-effects"),
+        shown = effects(latest.result)
+        table = _pooled_table(latest.result, "Coefficients")
+        return ui.TagList(
+            ui.div(*shown, class_="tf-effects") if shown else table,
             hint(f"{latest.result.heading}. Data: {source}."),
             notice_list(latest.result.notices),
-            class_="tf-headline",
         )
 
     @render.ui
@@ -174,7 +188,7 @@ def result_server(
         analysis, tables = result().plan.analysis, result().tables
         scale = " Beside a ratio, the estimate is its log." if analysis.ratio else ""
         return ui.TagList(
-            shown_table(display.pooled(tables["pooled"], analysis.level, analysis.ratio), "Pooled result"),
+            _pooled_table(result(), "Pooled result"),
             shown_table(display.pooled(tables["effects"], analysis.level, analysis.ratio), "Arms against control")
             if "effects" in tables
             else None,
@@ -198,19 +212,12 @@ def result_server(
             hint(advice),
         )
 
-    @render.ui
-    def downloads() -> TagChild:
-        return ui.TagList(
-            download_buttons(Results(result()), FILE_NAMES),
-            hint(
-                "The plan holds the settings of this result, and no data. Load it here to restore them, or "
-                "repeat the result with ",
-                ui.code(result().plan.command),
-            ),
-        )
-
-    offer_downloads(lambda: Results(result()), FILE_NAMES)
     return choose
+
+
+def _pooled_table(run: Run, description: str) -> Tag:
+    analysis = run.plan.analysis
+    return shown_table(display.pooled(run.tables["pooled"], analysis.level, analysis.ratio), description)
 
 
 def _how_pooled(run: Run) -> str:

@@ -1,6 +1,6 @@
 """A Run button that acts on what the page shows, also when the data or a setting is still on its way."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from htmltools import Tag
 from shiny import reactive, ui
@@ -14,15 +14,20 @@ def run_button(label: str) -> Tag:
 
 
 def on_run(
-    clicks: Callable[[], int], workspace: Workspace, example: Callable[[], str | None], start: Callable[[], None]
+    clicks: Sequence[Callable[[], object]],
+    workspace: Workspace,
+    example: Callable[[], str | None],
+    start: Callable[[], None],
 ) -> Callable[[], bool]:
     """Call `start` after each click, having loaded any `example`. Gives whether a click waits for the data."""
     is_waiting, is_ready = reactive.value(False), reactive.value(False)
 
-    @reactive.effect
-    @reactive.event(clicks)
-    def take_click() -> None:
-        is_waiting.set(True)
+    for source in clicks:
+
+        @reactive.effect
+        @reactive.event(source)
+        def take_click() -> None:
+            is_waiting.set(True)
 
     # After every effect that takes in a change which arrived with the click.
     @reactive.effect(priority=-1)

@@ -62,10 +62,9 @@ def run_settings_ui(draws: bool) -> Tag:
 
 
 @module.ui
-def run_controls_ui() -> Tag:
+def run_controls_ui(heading: Tag) -> Tag:
     return ui.div(
-        long_task_ui("task", run_button("Run")),
-        ui.output_ui("messages"),
+        ui.div(heading, long_task_ui("task", run_button("Run")), class_="tf-heading"), ui.output_ui("messages")
     )
 
 
@@ -133,7 +132,15 @@ def run_server(
             partial(carry_out, asked.plan, source.dataset), lambda result: ShownRun(asked, result, name, simulated)
         )
 
-    is_waiting = on_run(input.run, workspace, lambda: example if needs_example() else None, start)
+    asks = reactive.value[int | None](None)
+    is_waiting = on_run([input.run, asks], workspace, lambda: example if needs_example() else None, start)
+
+    @reactive.effect
+    def take_ask() -> None:
+        if workspace.run_asked() in methods:
+            with reactive.isolate():
+                asks.set((asks() or 0) + 1)
+            workspace.run_asked.set(None)
 
     @reactive.effect
     def collect() -> None:

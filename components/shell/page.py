@@ -1,7 +1,7 @@
 """The frame around the tabs."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from htmltools import HTMLDependency, Tag
@@ -10,7 +10,7 @@ from shiny import Inputs, Outputs, Session, reactive, ui
 from components.shell.memory import memory_ui
 from components.shell.plan_loader import plan_loader_server, plan_loader_ui
 from components.shell.tab import Tab
-from components.shell.workspace import NAVIGATION, Workspace
+from components.shell.workspace import INNER_NAVIGATION, NAVIGATION, Workspace
 from imputers import __version__
 
 _STATIC = Path(__file__).resolve().parents[2] / "static"
@@ -30,22 +30,28 @@ def where_data_go() -> str:
 
 
 def page_server(tabs: Sequence[Tab], input: Inputs, output: Outputs, session: Session) -> None:
-    workspace = Workspace(session, {method: tab.name for tab in tabs for method in tab.methods})
+    outer = {inner.name: tab.name for tab in tabs for inner in tab.inner}
+    every = [inner for tab in tabs for inner in tab.inner or [tab]]
+    workspace = Workspace(session, {method: tab.name for tab in every for method in tab.methods}, outer)
     plan_loader_server("plan", workspace)
-    waiting = {tab.name: tab for tab in tabs if not tab.starts_at_once}
-    for tab in tabs:
-        if tab.starts_at_once:
-            tab.server(tab.name, workspace)
+    waiting = {tab.name: tab.server for tab in every if tab.server}
+
+    def start(names: Iterable[str]) -> None:
+        for name in names:
+            if name in waiting:
+                waiting.pop(name)(name, workspace)
+
+    start(tab.name for tab in every if tab.starts_at_once)
 
     @reactive.effect(priority=3)
     def start_on_first_use() -> None:
         loaded, names = workspace.loaded_plan(), [input[NAVIGATION]()]
+        if names[0] in outer.values():
+            names.append(input[INNER_NAVIGATION]())
         if loaded:
             names.append(workspace.tab_of(type(loaded.plan.method)))
         with reactive.isolate():
-            for name in names:
-                if name in waiting:
-                    waiting.pop(name).server(name, workspace)
+            start(names)
 
 
 def _disconnected_notice() -> Tag:

@@ -25,7 +25,7 @@ from imputers.plans.run import Run
 
 T = TypeVar("T")
 
-NAVIGATION = "tab"
+NAVIGATION, INNER_NAVIGATION = "tab", "method"
 _MOST_RUNS = 20
 # Above this, checking a table takes long enough for other users to notice.
 _LARGE_CELLS = 200_000
@@ -48,8 +48,9 @@ class _Change:
 class Workspace:
     """The trial changes only through `change`. Its parts are reactive values of their own, for reading."""
 
-    def __init__(self, session: Session, tabs: Mapping[type[Method], str]) -> None:
-        self._tabs, self._shared = tabs, dict[Any, Any]()
+    def __init__(self, session: Session, tabs: Mapping[type[Method], str], outer: Mapping[str, str]) -> None:
+        """`tabs` names each method's tab, and `outer` the tab that holds an inner one."""
+        self._tabs, self._outer, self._shared = tabs, outer, dict[Any, Any]()
         self._session, self._trial, self.memory = session, Trial(), Memory(session)
         self.source = reactive.value[Source | None](None)
         self.subjects = reactive.value[Source | None](None)
@@ -61,6 +62,7 @@ class Workspace:
         self.loaded_plan = reactive.value[LoadedPlan | None](None)
         self.last_plan: reactive.Value[Plan | None] = self.memory.value("last_plan", None, Plan | None)
         self.waiting_plan: reactive.Value[Plan | None] = self.memory.value("waiting_plan", None, Plan | None)
+        self.run_asked = reactive.value[type[Method] | None](None)  # by another tab; the method's own clears it
         self.why_waiting = reactive.value("")
         self.earlier = reactive.value[Setup | None](None)
         self._setup: reactive.Value[Setup | None] = self.memory.value("setup", None, Setup | None)
@@ -114,7 +116,13 @@ class Workspace:
         return self._tabs[method]
 
     def show_tab(self, name: str) -> None:
-        ui.update_navset(NAVIGATION, selected=name, session=self._session)
+        if name in self._outer:
+            ui.update_navset(INNER_NAVIGATION, selected=name, session=self._session)
+        ui.update_navset(NAVIGATION, selected=self._outer.get(name, name), session=self._session)
+
+    def run_in_tab(self, method: type[Method]) -> None:
+        self.show_tab(self.tab_of(method))
+        self.run_asked.set(method)
 
     def load_example(self, key: str) -> None:
         self.change(lambda trial: trial.with_example(key))

@@ -21,7 +21,11 @@ def hint(*content: TagChild) -> Tag:
 
 
 def notice_list(notices: Iterable[str]) -> Tag | None:
-    items = [ui.tags.li(text, class_="tf-caution" if isinstance(text, Caution) else None) for text in notices]
+    """Warnings come first, and look different from remarks."""
+    items = [
+        ui.tags.li(ui.strong("Warning. "), text, class_="tf-caution") if isinstance(text, Caution) else ui.tags.li(text)
+        for text in sorted(notices, key=lambda text: not isinstance(text, Caution))
+    ]
     return ui.tags.ul(*items, class_="tf-notices") if items else None
 
 

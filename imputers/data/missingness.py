@@ -1,12 +1,18 @@
 """Who is missing when, in a study with scheduled visits."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from imputers.core.arrays import Flags, Integers
+from imputers.data import columns, layout
 from imputers.data.study import Study
 
 KINDS = ("Complete", "Dropout", "Intermittent", "Intermittent, then dropout", "No outcome")
+_MOST_REASONS = 12
+# Likeliest first: ADaM's names, then plain words.
+_REASON_NAMES = (r"^DC[ST]?REAS(CD)?$", r"^DCDECOD$|^DSDECOD$", r"reason|discont|withdr|^why")
 
 
 def latest_observed(observed: Flags) -> Integers:
@@ -40,3 +46,27 @@ def patterns(study: Study) -> tuple[Flags, Integers]:
     distinct, sizes = np.unique(~np.isnan(study.outcome_grid()), axis=0, return_counts=True)
     order = np.lexsort((-distinct.sum(axis=1), -sizes))
     return distinct[order], sizes[order]
+
+
+def still_in_study(study: Study) -> pd.DataFrame:
+    """Subjects who were observed at the visit or after it: arms x visits."""
+    latest = latest_observed(~np.isnan(study.outcome_grid()))
+    staying = pd.DataFrame(latest[:, None] >= np.arange(len(study.visits)), columns=study.visits)
+    return staying.groupby(study.arm_of_subject).sum().set_axis(study.arms)
+
+
+def reason_columns(study: Study) -> list[str]:
+    """Those that are named like a reason for leaving, and give each subject at most one of a few."""
+    named = (name for pattern in _REASON_NAMES for name in study.rows if re.search(pattern, name, re.IGNORECASE))
+    return [
+        name
+        for name in dict.fromkeys(named)
+        if name not in study.roles.principal
+        and 0 < study.rows[name].nunique() <= _MOST_REASONS
+        and not layout.varies_within(study.rows[name], study.subject_of_row).any()
+    ]
+
+
+def subject_reasons(study: Study, column: str) -> pd.Series:
+    """Each subject's value in one of the `reason_columns`, as text."""
+    return columns.labels(study.rows[column]).astype(object).groupby(study.subject_of_row).first()

@@ -65,7 +65,7 @@ def imputations_figure(estimates: Floats, term: str) -> Figure:
     figure = _figure_of("Imputation", term).update_layout(height=300)
     marker = {"color": faded(INK, 0.45), "size": 5}
     figure.add_scatter(x=numbers[shown], y=estimates[shown], mode="markers", marker=marker, name="Each imputation")
-    carry_out = np.cumsum(estimates) / numbers
+    running_mean = np.cumsum(estimates) / numbers
     return figure.add_scatter(
-        x=numbers[shown], y=carry_out[shown], mode="lines", line={"color": MEAN_COLOUR, "width": 3}, name="Mean so far"
+        x=numbers[shown], y=running_mean[shown], mode="lines", line={"color": MEAN_COLOUR, "width": 3}, name="Mean so far"
     )

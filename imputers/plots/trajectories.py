@@ -23,6 +23,7 @@ from imputers.plots.theme import (
 )
 
 MOST_SUBJECTS = 400
+_MOST_ACROSS = 5  # up to this many panels share one row, and so one screen
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,9 @@ def grouped_trajectories(
     ]
     if subject is not None:
         titles = [(f"Subject {study.subjects[subject]}", "In {} ({})".format(*titles[0]))]
-    figure, places = panels(titles, study.clock, study.outcome)
+    figure, places = panels(
+        titles, study.clock, study.outcome, across=len(titles) if len(titles) <= _MOST_ACROSS else 4
+    )
     made: list[tuple[Panel, Integers]] = []
     for group, everyone, shown, place in zip(groups, members, drawn, places, strict=True):
         panel = Panel(figure, place, study, summary, grouping.colours[group])

@@ -14,6 +14,7 @@ def test_adam_files_from_upload_to_a_plan_that_repeats_and_restores(user, visit,
     user.open("Data")
     user.choose("Or a simulated example", "adam")
     expect(user.tab).to_contain_text("180 subjects in 2 arms, over 3 visits")
+    user.show("The file")
     data, subjects = (user.download(name, tmp_path) for name in ("trial.csv", "subjects.csv"))
 
     user = visit(url)
@@ -79,6 +80,7 @@ def test_the_pilot_study_gives_its_published_table(user):
     user.open("Comparators")
     user.tab.get_by_label("Analysis, as an R formula").fill("CHG ~ TRTP + factor(SITEGR1) + BASE")
     user.run()
+    user.show("Tables")
     for dose, numbers in (("Low", "−0.47 0.82"), ("High", "−1.01 0.84")):
         expect(user.tab.get_by_role("row", name=f"TRTP[Xanomeline {dose} Dose] {numbers}")).to_be_visible()
     user.open("Data")

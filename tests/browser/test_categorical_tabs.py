@@ -2,6 +2,7 @@ from playwright.sync_api import expect
 
 from imputers.data.examples import EXAMPLES
 from tests.browser.journeys import repeats_and_restores
+from tests.browser.standards import figures_by_sub_tab
 
 
 def test_chained_with_a_responder_analysis_from_the_menus(user, visit, url, trial_file, tmp_path):
@@ -18,8 +19,9 @@ def test_chained_with_a_responder_analysis_from_the_menus(user, visit, url, tria
     user.run()
     for text in ("Odds ratio, arm: drug against placebo", "Risk difference: drug − placebo", "90% interval"):
         expect(user.tab.locator(".tf-headline")).to_contain_text(text)
+    user.show("Adjusted means")
     expect(user.tab.get_by_role("region", name="Adjusted means").get_by_role("row")).to_have_count(7)
-    expect(user.tab.locator(".tf-figure.js-plotly-plot")).to_have_count(5)
+    assert figures_by_sub_tab(user) == {"Overview": 1, "Tables": 0, "Adjusted means": 1, "Diagnostics": 3}
     plan = repeats_and_restores(user, visit(url), trial_file, tmp_path, ("pooled.csv", "means.csv", "contrasts.csv"))
     assert (plan["analysis"]["family"], plan["analysis"]["level"]) == ("logistic", 0.9)
     user.open("Normal")
@@ -33,9 +35,10 @@ def test_markov_with_a_forbidden_transition(user, visit, url, tmp_path):
     user.tab.get_by_label("From current to never").check()
     user.tab.get_by_label("Imputations").fill("4")
     user.run()
+    user.show("Transitions")
     expect(user.tab.get_by_role("region", name="Transition probabilities")).to_contain_text("forbidden")
     expect(user.tab.get_by_role("region", name="Kinds of missing value").get_by_role("row")).to_have_count(5)
-    expect(user.tab.locator(".tf-figure.js-plotly-plot")).to_have_count(2)
+    assert sum(figures_by_sub_tab(user).values()) == 2
     data = tmp_path / "smoking.csv"
     data.write_bytes(EXAMPLES["smoking"].content())
     assert repeats_and_restores(user, visit(url), data, tmp_path)["method"]["forbidden"] == [["current", "never"]]

@@ -13,13 +13,13 @@ def test_counts_patterns_and_trajectories_follow_the_roles(user, trial_file):
     observed = trial().dropna().query("week == 10")["arm"].value_counts()
     row = user.tab.get_by_role("row", name="Observed at visit 10").get_by_role("cell")
     expect(row).to_have_text([str(observed["placebo"]), str(observed["drug"])])
-    expect(user.page.locator("#data-patterns")).to_contain_text("Intermittent")
+    expect(user.page.locator("#data-views-patterns")).to_contain_text("Intermittent")
     user.choose("Control arm", "drug")
     expect(row).to_have_text([str(observed["drug"]), str(observed["placebo"])])
     user.tab.get_by_role("button", name="Move 10 earlier").click()
     expect(user.tab).to_contain_text("At the final visit (4)")
     user.choose("Arm", "")
-    expect(user.page.locator("#data-trajectories")).to_contain_text("All subjects60 subjects")
+    expect(user.page.locator("#data-views-trajectories")).to_contain_text("All subjects60 subjects")
 
 
 def test_a_wrong_role_is_explained_and_can_be_corrected(user, trial_file):
@@ -58,9 +58,10 @@ def test_users_text_stays_text(user, tmp_path):
     table = trial(arms=("placebo", markup)).rename(columns={"y": f"score {markup}"})
     table.assign(id=table["id"] + markup).to_csv(tmp_path / "odd.csv", index=False)
     user.upload(tmp_path / "odd.csv")
-    expect(user.page.locator("#data-trajectories")).to_contain_text(markup)
+    expect(user.page.locator("#data-views-trajectories")).to_contain_text(markup)
     user.open("Linear regression")
     user.run()
+    user.show("Tables")
     expect(user.tab.get_by_role("rowheader", name=f"arm[{markup}]")).to_be_visible()
     assert user.page.locator("img").count() == 0
 
@@ -78,8 +79,7 @@ def test_a_doubtful_workbook_waits_for_a_sheet_and_the_plan_keeps_the_choices(us
     user.page.set_input_files("#data-file", book)
     expect(user.tab.get_by_role("alert")).to_contain_text("The earlier data are still in use.")
     user.open("Comparators")
-    expect(user.tab.get_by_role("region", name="Pooled result")).to_be_visible()
-    expect(user.tab.get_by_text("Stale.")).to_have_count(0)
+    user.expect_result()
 
     user.open("Data")
     user.choose("Sheet", "Main")

@@ -24,6 +24,7 @@ def test_one_click_gives_a_result_and_a_change_marks_it_stale(user):
     expect(user.tab.locator(".tf-headline")).to_contain_text("simulated")
     user.choose("Show", "S003")
     expect(user.page.locator("#regression-result-trajectories")).to_contain_text("Subject S003")
+    user.show("Prior and posterior")
     user.choose("Early visit", "2")
     expect(user.page.locator("#regression-lines")).to_contain_text("change at visit 2")
     user.tab.get_by_label("Seed").fill("2")
@@ -38,6 +39,7 @@ def test_a_bad_formula_keeps_the_earlier_result(user):
     user.tab.get_by_label("Analysis, as an R formula").fill("change ~ arm + basline")
     user.start()
     expect(user.tab.get_by_role("alert")).to_contain_text("Did you mean 'baseline'?")
+    user.show("Tables")
     expect(user.tab.get_by_role("rowheader", name="arm[Active]")).to_be_visible()
 
 

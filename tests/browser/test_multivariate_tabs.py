@@ -13,6 +13,7 @@ def test_the_copula_tab(user, visit, url, trial_file, tmp_path):
     user.choose("ρ from", "spearman")
     user.run()
     expect(user.tab.locator(".tf-headline")).to_contain_text("single imputation")
+    user.show("Diagnostics")
     expect(user.tab.get_by_text("fits best")).to_be_visible()
     expect(user.page.locator("#copula-correlations")).to_contain_text("Compound symmetry")
     expect(user.tab.get_by_role("region", name="Normality by visit").get_by_role("row")).to_have_count(4)
@@ -29,6 +30,7 @@ def test_the_normal_tab_with_a_strategy_for_each_reason(user, visit, url, tmp_pa
     user.choose("After dropout", "cir")
     user.run()
     expect(user.tab.locator(".tf-headline")).to_contain_text("as jump to reference")
+    user.show("Strategies")
     expect(user.page.locator("#normal-assumptions")).to_contain_text("(used)")
     method = repeats_and_restores(user, visit(url), data, tmp_path)["method"]
     assert (method["strategy"], method["strategies"]) == ("cir", {"harm": "j2r"})

@@ -9,17 +9,17 @@ from tests.trials import trial
 # As a quick hand on a slow line: the edits and the click all happen before the server has answered any.
 _TYPE_AND_RUN = """(values) => {
     for (const [selector, value] of Object.entries(values)) {
-        const box = document.querySelector(`.tab-pane.active ${selector}`);
+        const box = document.querySelector(`[data-value=normal].tab-pane ${selector}`);
         box.focus();
         box.value = value;
         box.dispatchEvent(new Event("input", { bubbles: true }));
     }
-    document.querySelector(".tab-pane.active .tf-run .btn-primary").click();
+    document.getElementById("normal-run-run").click();
 }"""
 
 
 def finished_plan(user, folder):
-    expect(user.tab.get_by_role("region", name="Pooled result")).to_be_visible()
+    user.expect_result()
     return json.loads(user.download("plan.json", folder).read_text())
 
 
@@ -27,6 +27,7 @@ def test_an_edited_prior_is_used_by_a_run_that_starts_as_the_tab_opens(user, tri
     user.type_prior("Visit 1 β mean", "0.75")
     user.upload(trial_file)
     user.page.evaluate("""() => {
+        document.querySelector(".nav-link[data-value=impute]").click();
         document.querySelector(".nav-link[data-value=regression]").click();
         document.getElementById("regression-run-run").click();
     }""")

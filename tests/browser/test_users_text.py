@@ -39,7 +39,7 @@ def test_the_app_shows_names_as_typed_and_so_does_its_report(user, tmp_path):
     user.open("Linear regression")
     user.run()
     user.page.wait_for_function(
-        "() => [...document.querySelectorAll('.tab-pane.active .annotation-text')]"
+        "() => [...document.querySelectorAll('#regression-result-trajectories .annotation-text')]"
         ".some((text) => text.textContent.startsWith('drug'))"
     )
     assert_as_typed(user.tab.evaluate(TEXTS))

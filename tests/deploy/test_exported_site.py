@@ -17,18 +17,20 @@ def run_every_example(app):
     """`app` is a page, or the frame that holds the app."""
     expect(app.locator("#priors-subject .main-svg").first).to_be_visible(timeout=BOOT)
     expect(app.locator("footer")).to_contain_text("your data stay on your computer")
-    tab = app.locator(".tab-pane.active")
+    tab = app.locator(".tf-tab:visible")
+    app.get_by_role("tab", name="Impute").click()
+    expect(tab.get_by_role("link", name="Comparators")).to_be_visible()
     # Comparators go first, on a numeric example: they draw no figure of the categories that Markov's tab loads.
-    for title in sorted(app.get_by_role("tab").all_inner_texts()[2:], key=lambda title: title != "Comparators"):
+    for title in sorted(tab.get_by_role("link").all_inner_texts(), key=lambda title: title != "Comparators"):
         app.get_by_role("tab", name=title).click()
-        if title not in ("Comparators", "Results"):
+        if title != "Comparators":
             tab.get_by_label("Imputations").fill("4")
-        if title != "Results":
-            tab.get_by_role("button", name="Run").click()
-        expect(tab.get_by_role("region", name="Comparison" if title == "Results" else "Pooled result")).to_be_visible(
-            timeout=BOOT
-        )
-        expect(tab.locator(".tf-figure .main-svg").first).to_be_visible()
+        tab.get_by_role("button", name="Run").click()
+        expect(tab.locator(".tf-headline")).to_contain_text("Data:", timeout=BOOT)
+        expect(tab.locator(".tf-figure .main-svg:visible").first).to_be_visible()
+    app.get_by_role("tab", name="Results").click()
+    expect(tab.get_by_role("region", name="Comparison")).to_be_visible(timeout=BOOT)
+    expect(tab.locator(".tf-figure .main-svg").first).to_be_visible()
     app.get_by_role("tab", name="Data").click()
     expect(tab).to_contain_text("Simulated data.")
 
