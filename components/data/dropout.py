@@ -125,5 +125,5 @@ def _described(model: DropoutModel) -> TagChild:
 
 def _with_interval(odds: OddsRatio) -> str:
     if math.isnan(odds.ratio):
-        return "none or all left"
+        return "not estimable"
     return f"{significant(odds.ratio)} ({significant(odds.low)} to {significant(odds.high)})"

@@ -11,8 +11,8 @@ from components.widgets.alerts import hint
 from imputers.execution.background import run_briefly
 from imputers.plans.results import Results
 from imputers.report.archive import zipped
-from imputers.report.files import FILE_NAMES, result_files
-from imputers.report.ownership import PLAN, REPORT
+from imputers.report.files import result_files
+from imputers.report.ownership import FILE_NAMES, PLAN, REPORT
 
 # Shiny 1.8 renamed this; shinylive still has 1.7.
 render_download = getattr(render, "download_button", render.download)

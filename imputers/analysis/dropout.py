@@ -9,7 +9,7 @@ from scipy import special, stats
 
 from imputers.analysis.models.data import FitFailed
 from imputers.analysis.models.newton import maximise
-from imputers.core.arrays import Floats, Integers
+from imputers.core.arrays import Flags, Floats, Integers
 from imputers.core.messages import count, listing
 from imputers.core.steps import Progress, Steps
 from imputers.data.missingness import latest_observed
@@ -20,6 +20,14 @@ LEVEL = 0.05
 _DROPOUTS_PER_COEFFICIENT = 5
 # The variance of a log odds ratio past which its estimate is taken to be infinite.
 _UNBOUNDED = 100.0
+_SEPARATED = (
+    "The latest value, the arm and the covariates tell exactly who left, as under a rule in the protocol, so there are "
+    "no odds ratios. Nobody like the dropouts stayed, and every method must extrapolate."
+)
+_NOTHING_CLEAR = (
+    "None of these clearly predicts dropout, though this model can miss a link. Multiple imputation from the earlier "
+    "visits stays the safer choice."
+)
 _NO_PROOF = (
     "No data can show that values are missing at random, since dropout may also depend on what was not seen. So "
     "report a sensitivity analysis too, such as the tipping point or a reference-based strategy."
@@ -33,7 +41,7 @@ class _Predictor(NamedTuple):
 
 
 class OddsRatio(NamedTuple):
-    """The numbers are NaN where none or all of a group dropped out."""
+    """The numbers are NaN where none or all of either group dropped out."""
 
     contrast: str
     ratio: float
@@ -58,22 +66,33 @@ def model_dropout(study: Study) -> Steps[DropoutModel]:
     """For a study with scheduled visits. Each visit has its own intercept."""
     observed = ~np.isnan(study.outcome_grid())
     rows, left = _at_risk(observed)
-    unseen = int((~observed.any(axis=1)).sum())
-    remarks = [f"The model leaves out {count(unseen, 'subject')} with no value of {study.outcome}."] if unseen else []
+    ending = [*_about_the_unseen(study, observed), _NO_PROOF]
     events = int(min(left.sum(), (1 - left).sum()))
     if events < FEWEST_DROPOUTS:
-        return DropoutModel([], f"{_too_few(observed)} {_NO_PROOF}", remarks)
+        return DropoutModel([], " ".join([_too_few(observed), *ending]), [])
     visits = rows % len(study.visits)
     intercepts = (visits[:, None] == np.unique(visits)).astype(float)
-    predictors, skipped = _usable(study, rows, intercepts, events // _DROPOUTS_PER_COEFFICIENT)
+    predictors, remarks = _usable(study, rows, intercepts, events // _DROPOUTS_PER_COEFFICIENT)
     try:
         effects = yield from _effects(intercepts, predictors, left)
     except FitFailed:
-        return DropoutModel([], f"The model of dropout did not converge. {_NO_PROOF}", remarks)
-    return DropoutModel(effects, f"{_meaning(study, effects)} {_NO_PROOF}", [*remarks, *skipped])
+        return DropoutModel([], " ".join([_SEPARATED, *ending]), remarks)
+    findings = [*_about_the_outcome(study, effects, intercepts, predictors, left), *_about_the_rest(study, effects)]
+    return DropoutModel(effects, " ".join([*(findings or [_NOTHING_CLEAR]), *ending]), remarks)
 
 
-def _at_risk(observed: np.ndarray) -> tuple[Integers, Floats]:
+def _about_the_unseen(study: Study, observed: Flags) -> list[str]:
+    sizes = np.bincount(study.arm_of_subject[~observed.any(axis=1)], minlength=len(study.arms))
+    if not sizes.any():
+        return []
+    by_arm = f" ({listing(f'{size:,} in {arm}' for arm, size in zip(study.arms, sizes, strict=True))})"
+    return [
+        f"This says nothing about the {count(int(sizes.sum()), 'subject')} with no value of {study.outcome}"
+        f"{by_arm if len(sizes) > 1 else ''}."
+    ]
+
+
+def _at_risk(observed: Flags) -> tuple[Integers, Floats]:
     """The observed rows before the final visit, and 1 for those that were their subject's last."""
     is_last = np.arange(observed.shape[1]) == latest_observed(observed)[:, None]
     # A visit after which nobody or everybody left says nothing about who leaves.
@@ -82,7 +101,7 @@ def _at_risk(observed: np.ndarray) -> tuple[Integers, Floats]:
     return rows, is_last.ravel()[rows].astype(float)
 
 
-def _too_few(observed: np.ndarray) -> str:
+def _too_few(observed: Flags) -> str:
     latest = latest_observed(observed)
     dropouts = int(((latest >= 0) & (latest < observed.shape[1] - 1)).sum())
     if not dropouts:
@@ -104,7 +123,7 @@ def _usable(study: Study, rows: Integers, intercepts: Floats, room: int) -> tupl
         if np.isnan(values).any():
             why = "for having missing values"
         elif size + sum(len(one.contrasts) for one in kept) > room:
-            why = f"because each coefficient needs {_DROPOUTS_PER_COEFFICIENT} dropouts"
+            why = f"because each coefficient needs {_DROPOUTS_PER_COEFFICIENT} who left and as many who stayed"
         else:
             predictor = _predictor(study, name, values)
             design = _design(intercepts, [*kept, predictor])
@@ -119,8 +138,11 @@ def _usable(study: Study, rows: Integers, intercepts: Floats, room: int) -> tupl
 def _predictor(study: Study, column: str, values: Floats) -> _Predictor:
     name, present = _latest_name(study) if column == study.outcome else column, np.unique(values)
     if levels := study.levels(column):
-        contrasts = [f"{levels[int(level)]} against {levels[int(present[0])]}" for level in present[1:]]
-        return _Predictor(name, contrasts, (values[:, None] == present[1:]).astype(float))
+        # A rare reference level would leave every contrast without an estimate.
+        reference = int(present[0] if column == study.roles.arm else np.bincount(values.astype(int)).argmax())
+        others = present[present != reference]
+        contrasts = [f"{levels[int(level)]} against {levels[reference]}" for level in others]
+        return _Predictor(name, contrasts, (values[:, None] == others).astype(float))
     if len(present) == 1:
         return _Predictor(name, [], np.empty((len(values), 0)))
     if len(present) == 2:
@@ -134,7 +156,10 @@ def _design(intercepts: Floats, predictors: Sequence[_Predictor]) -> Floats:
 
 
 def _effects(intercepts: Floats, predictors: list[_Predictor], left: Floats) -> Steps[list[Effect]]:
+    """FitFailed means complete separation, since the likelihood is concave and the design has full rank."""
     estimates, variances, likelihood = _logistic(_design(intercepts, predictors), left)
+    if likelihood > -0.01:
+        raise FitFailed
     effects, start = [], intercepts.shape[1]
     for position, predictor in enumerate(predictors):
         yield Progress(position / len(predictors), "Modelling dropout")
@@ -169,20 +194,54 @@ def _odds_ratio(contrast: str, estimate: float, variance: float) -> OddsRatio:
     return OddsRatio(contrast, *np.exp([estimate, estimate - reach, estimate + reach]))
 
 
-def _meaning(study: Study, effects: list[Effect]) -> str:
-    clear = [effect.name for effect in effects if effect.p_value < LEVEL]
-    covariates = [name for name in clear if name in study.roles.covariates]
+def _p_of_adding(base: Floats, more: Floats, left: Floats) -> float:
+    wider = np.hstack([base, more])
+    added = np.linalg.matrix_rank(wider.T @ wider) - base.shape[1]
+    try:
+        gain = _logistic(wider, left)[2] - _logistic(base, left)[2]
+    except FitFailed:  # the added columns separate
+        return 0.0
+    return float(stats.chi2.sf(2 * gain, added)) if added else 1.0
+
+
+def _p_text(p_value: float) -> str:
+    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
+
+
+def _about_the_outcome(
+    study: Study, effects: list[Effect], intercepts: Floats, predictors: list[_Predictor], left: Floats
+) -> list[str]:
+    """The table's row can hide a link that is opposite in the arms, or that a covariate shares."""
+    if not predictors or predictors[0].name != _latest_name(study):
+        return [f"Whether dropout depends on {study.outcome} itself could not be tested."]
+    latest, arms = predictors[0].columns, [one for one in predictors if one.name == study.roles.arm]
     sentences = []
-    if _latest_name(study) in clear:
+    if effects[0].p_value < LEVEL:
+        sentences.append(f"Dropout depends on the latest value of {study.outcome}.")
+    elif (p_value := _p_of_adding(_design(intercepts, arms), latest, left)) < LEVEL:
         sentences.append(
-            f"Dropout depends on the latest value of {study.outcome}, so those who stayed are not typical. An analysis "
-            "of them alone may be biased: use a method that imputes from the earlier visits."
+            f"With the covariates left out, dropout depends on the latest value of {study.outcome} "
+            f"({_p_text(p_value)})."
         )
+    for arm in arms:
+        products = (latest[:, :, None] * arm.columns[:, None, :]).reshape(len(left), -1)
+        if (p_value := _p_of_adding(_design(intercepts, predictors), products, left)) < LEVEL:
+            sentences.append(
+                f"The link between dropout and {study.outcome} differs between the arms ({_p_text(p_value)}), though "
+                "the table averages over them."
+            )
+    consequence = (
+        "So those who stayed are not typical, and an analysis of them alone may be biased: use a method that imputes "
+        "from the earlier visits."
+    )
+    return [*sentences, consequence] if sentences else []
+
+
+def _about_the_rest(study: Study, effects: list[Effect]) -> list[str]:
+    clear = [effect.name for effect in effects if effect.p_value < LEVEL]
+    sentences = []
     if study.roles.arm in clear:
         sentences.append("Dropout differs between the arms, so what is assumed about it can move the treatment effect.")
-    if covariates:
+    if covariates := [name for name in clear if name in study.roles.covariates]:
         sentences.append(f"Dropout depends on {listing(covariates)}, so choose a method that uses the covariates.")
-    return " ".join(sentences) or (
-        "None of these clearly predicts dropout, though a weaker link could be missed. Multiple imputation from the "
-        "earlier visits stays the safer choice."
-    )
+    return sentences

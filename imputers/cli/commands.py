@@ -139,8 +139,8 @@ def _run(options: argparse.Namespace) -> str:
     from imputers.execution.executors import open_executor
     from imputers.plans.plan import parse_plan
     from imputers.plans.results import gather_results
-    from imputers.report.files import FILE_NAMES
     from imputers.report.folder import write_folder
+    from imputers.report.ownership import FILE_NAMES
 
     folder, data_path, subjects_path = options.out, options.data, options.subjects
     require_writable(folder)

@@ -62,6 +62,7 @@ def reason_columns(study: Study) -> list[str]:
         name
         for name in dict.fromkeys(named)
         if name not in study.roles.principal
+        and not re.search(r"date|day|time|week|visit", name, re.IGNORECASE)
         and 0 < study.rows[name].nunique() <= _MOST_REASONS
         and not layout.varies_within(study.rows[name], study.subject_of_row).any()
     ]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from imputers.core.messages import InputError, listing
+from imputers.core.messages import InputError
 from imputers.data.study import Study
 from imputers.methods.chained.method import Chained
 from imputers.methods.copula.method import Copula
@@ -46,25 +46,24 @@ def _candidates(study: Study, is_survival: bool) -> Iterator[Advice]:
         yield Advice(LatentClass, "The times are irregular, and its curves take them as they are.")
     elif study.roles.outcome is not None:
         yield from _for_scheduled_visits(study)
-    yield Advice(Chained, "It takes data of most kinds, and assumes little about them.")
+    yield Advice(Chained, "It takes data of most kinds. With dropout, have it draw numbers by linear regression.")
 
 
 def _for_scheduled_visits(study: Study) -> Iterator[Advice]:
-    if incomplete := [name for name in study.roles.covariates if study.rows[name].isna().any()]:
-        yield Advice(
-            Chained, f"Values of {listing(incomplete)} are missing too, and this method imputes those as well."
-        )
+    """Every method imputes incomplete covariates, so those do not decide."""
     if study.outcome_type != "numeric":
         yield Advice(
             Markov, "The outcome is a category at scheduled visits, which this method imputes as a whole path."
         )
     elif abs(skewness := _skewness(study)) > _STRONG_SKEW:
-        yield Advice(
-            Copula,
+        reason = (
             f"The outcome is strongly skewed (skewness {skewness:.1f}), which can bias a normal model. Set Marginals "
             "to "
-            "Empirical. Or use the log scale, on the Data tab, with the multivariate normal.",
+            "Empirical."
         )
+        if skewness > 0 and np.nanmin(study.values(study.outcome)) > 0:
+            reason += " Or choose the log scale on the Data tab, and use the multivariate normal."
+        yield Advice(Copula, reason)
     yield Advice(
         Normal,
         "The outcome is a number at scheduled visits. This method uses every visit and the covariates, much as an MMRM "

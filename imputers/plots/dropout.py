@@ -48,13 +48,14 @@ def means_by_reason(study: Study, column: str) -> Figure:
     completed = ~np.isnan(study.outcome_grid()[:, -1])
     given = subject_reasons(study, column)
     reasons = given.where(given.notna(), np.where(completed, _COMPLETED, "No reason given"))
+    reasons = reasons.mask(reasons.str.casefold() == _COMPLETED.casefold(), _COMPLETED)
     names = list(reasons.value_counts().index)
     of_subject = reasons.map({name: position for position, name in enumerate(names)}).to_numpy(dtype=int)
     return _means(study, Grouping(names, _colours(names), of_subject))
 
 
 def _colours(names: list[str]) -> list[str]:
-    others = [name for name in names if name.casefold() != _COMPLETED.casefold()]
+    others = [name for name in names if name != _COMPLETED]
     return [class_colour(others.index(name) + 1) if name in others else INK for name in names]
 
 

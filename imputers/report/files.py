@@ -3,16 +3,10 @@
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
-from imputers.analysis.analyse import TABLES
-from imputers.methods.registry import METHODS
 from imputers.plans.results import Results
 from imputers.report.csv_text import imputed_csv, table_csv
 from imputers.report.ownership import PLAN, REPORT, record_of
 from imputers.report.sections import report_html
-
-_METHODS_OWN = dict.fromkeys(name for method in METHODS.values() for name in method.own_tables)
-_TABLES = (*TABLES, "imputed", "posterior", *_METHODS_OWN, "comparison", "tipping", "check")
-FILE_NAMES = (*(f"{name}.csv" for name in _TABLES), REPORT, PLAN)
 
 
 def result_files(results: Results) -> dict[str, Callable[[], Iterable[str]]]:

@@ -13,7 +13,13 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from imputers.analysis.analyse import TABLES
+from imputers.methods.registry import METHODS
+
 REPORT, PLAN = "report.html", "plan.json"
+_METHODS_OWN = dict.fromkeys(name for method in METHODS.values() for name in method.own_tables)
+_TABLES = (*TABLES, "imputed", "posterior", *_METHODS_OWN, "comparison", "tipping", "check")
+FILE_NAMES = (*(f"{name}.csv" for name in _TABLES), REPORT, PLAN)
 _RECORD = re.compile(rb"<!-- SHA-256 of the files of this run: (\{.*\}) -->\n")
 # Only this much of each file is hashed. All of a huge imputed.csv would hold up the app's report for minutes.
 _BYTES_HASHED = 10_000_000
@@ -75,7 +81,7 @@ def written_earlier(folder: Path) -> dict[str, bool]:
     except (PermissionError, ValueError):
         return {}
     # Only names that a run writes, whatever the record says.
-    present = [name for name in (*_HEADERS, PLAN) if name in digests and (folder / name).is_file()]
+    present = [name for name in FILE_NAMES if name != REPORT and name in digests and (folder / name).is_file()]
     unchanged = {name: _is_unchanged(folder / name, digests[name]) for name in present}
     without_record = report[: record.start()] + report[record.end() :]
     is_whole = len(without_record) < _BYTES_HASHED or _is_older(path, PLAN)

@@ -14,10 +14,18 @@ R_RATIOS = {
     "Latest y": [(1.8544860, 1.4643744, 2.3485239)],
     "arm": [(0.7198625, 0.4210907, 1.2306185), (1.1267040, 0.6916562, 1.8353944)],
     "base": [(1.2677865, 1.0162544, 1.5815751)],
-    "sex": [(1.0279753, 0.6825737, 1.5481600)],
+    "sex": [(1 / 1.0279753, 1 / 1.5481600, 1 / 0.6825737)],  # against the commoner level, M
 }
 R_P_VALUES = [1.144894e-07, 2.241070e-01, 3.428016e-02, 8.949225e-01]
 NO_PROOF = "No data can show that values are missing at random"
+
+
+def two_visits(leaves):
+    """`leaves` gives who drops out from the first value, the arm and a uniform draw."""
+    rng = np.random.default_rng(0)
+    values, arm = rng.normal(size=(400, 2)), np.arange(400) % 2
+    values[leaves(values[:, 0], arm, rng.random(400)), 1] = NAN
+    return values, arm
 
 
 def modelled(table, **roles):
@@ -63,3 +71,21 @@ def test_the_figures_show_counts_and_means_worked_by_hand():
     assert reason_columns(study) == ["why_left"]
     lines = {line.name: list(line.y) for line in means_by_reason(study, "why_left").data[::2]}
     assert lines == {"Completed": [2, 2, 4], "harm": [5.5, 6], "moved": [4, 8], "No reason given": []}
+
+
+def test_links_that_are_opposite_in_the_arms_are_not_called_absent():
+    values, arm = two_visits(lambda y, arm, draw: draw < 0.3 + 0.25 * np.sign(y) * (2 * arm - 1))
+    assert "differs between the arms (p < 0.001)" in finish(model_dropout(wide_study(values, arm))).meaning
+
+
+def test_a_link_that_a_covariate_shares_is_not_called_absent():
+    values, arm = two_visits(lambda y, arm, draw: draw < 0.3 + 0.25 * np.tanh(y))
+    twin = values[:, 0] + np.random.default_rng(1).normal(0, 0.01, 400)
+    assert "depends on the latest value" in finish(model_dropout(wide_study(values, arm, twin=twin))).meaning
+
+
+def test_dropout_by_a_rule_is_named_and_so_are_those_with_no_value():
+    values, arm = two_visits(lambda y, arm, draw: y > 1)
+    values[1:20:2] = NAN
+    meaning = finish(model_dropout(wide_study(values, arm))).meaning
+    assert "tell exactly who left" in meaning and "10 subjects with no value of y (0 in 0" in meaning
