@@ -1,14 +1,21 @@
-"""How quickly the page answers, alone and on a busy server: `python -m benchmarks.responsiveness`."""
+"""How quickly the page answers, alone and on a busy server: `python -m benchmarks.responsiveness`.
 
+With `--beside CHECKOUT`, it compares the first figure and a prior edit with those of another checkout.
+"""
+
+import argparse
 import tempfile
 import time
+from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
+from statistics import median
 
-from playwright.sync_api import Browser, expect, sync_playwright
+from playwright.sync_api import Browser, Page, expect, sync_playwright
 
 from benchmarks.timing import machine, seconds, summary
 from tests.browser.journeys import start_long_run
-from tests.driving import User, launch, serving
+from tests.driving import PATIENCE, ROOT, User, launch, serving
 from tests.trials import trial
 
 USERS, LONG_RUNS = 10, 2
@@ -38,11 +45,20 @@ def edit_times(users: list[User], rounds: int, first_value: int) -> list[float]:
     return [user.page.evaluate(_TIME_AN_EDIT, value) for value in values for user in users]
 
 
-def opening_time(browser: Browser, url: str) -> float:
+def throttle(page: Page, megabits: float) -> None:
+    speeds = dict.fromkeys(("downloadThroughput", "uploadThroughput"), megabits * 1e6 / 8)
+    devtools = page.context.new_cdp_session(page)
+    devtools.send("Network.enable")
+    devtools.send("Network.emulateNetworkConditions", {"offline": False, "latency": 20, **speeds})
+
+
+def opening_time(browser: Browser, url: str, megabits: float | None = None) -> float:
     """With an empty cache, from asking for the page until the Priors tab has its table and both figures."""
     with browser.new_context(viewport={"width": 1366, "height": 768}) as context:
         page = context.new_page()
-        page.goto(url)
+        if megabits:
+            throttle(page, megabits)
+        page.goto(url, timeout=PATIENCE)
         return float(page.evaluate(_TIME_THE_OPENING))
 
 
@@ -66,8 +82,31 @@ def cancel_time(carry_out: User, waiting: User) -> float:
     return time.perf_counter() - start
 
 
-def main() -> None:
-    print(machine())
+def compare(name: str, measure: Callable[[int, int], float], rounds: int) -> None:
+    """`measure` takes a side (0 is this checkout) and a round. In turns, so that both sides meet the same load."""
+    times: tuple[list[float], list[float]] = ([], [])
+    for turn in range(rounds):
+        for side in (0, 1) if turn % 2 else (1, 0):
+            times[side].append(measure(side, turn))
+    here, there = times
+    print(f"{name}: {median(here) / median(there):.2f} times as long")
+    print(f"  here:  {summary(here)}\n  there: {summary(there)}", flush=True)
+
+
+def beside(other: Path) -> None:
+    with sync_playwright() as playwright, ExitStack() as servers:
+        browser = launch(playwright)
+        urls = [servers.enter_context(serving(cwd=root, PYTHONPATH=str(root))) for root in (ROOT, other)]
+        # These also warm the servers, whose first session imports more.
+        users = [User(browser, url) for url in urls]
+        compare("A prior edit", lambda side, turn: edit_times([users[side]], 1, first_value=3 + turn)[0], 30)
+        for user in users:
+            user.context.close()
+        compare("The first figure", lambda side, _: opening_time(browser, urls[side]), 8)
+        compare("The first figure at 10 Mbit/s", lambda side, _: opening_time(browser, urls[side], megabits=10), 2)
+
+
+def alone_and_busy() -> None:
     with (
         serving(TRIALFILL_WORKERS=str(LONG_RUNS)) as url,
         sync_playwright() as playwright,
@@ -105,6 +144,19 @@ def main() -> None:
         trial(size=20_000, weeks=tuple(range(1, 13)), dropout=0.04).to_csv(data, index=False)
         for step, time_taken in large_study_times(User(browser, url), data).items():
             print(f"20,000 subjects x 12 visits, {step}: {time_taken:.1f} s")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--beside", type=Path, metavar="CHECKOUT")
+    other = parser.parse_args().beside
+    if other and not (other / "app.py").is_file():
+        parser.error(f"{other} is not a checkout of Trialfill.")
+    print(machine())
+    if other:
+        beside(other.resolve())
+    else:
+        alone_and_busy()
 
 
 if __name__ == "__main__":

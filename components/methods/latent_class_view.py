@@ -93,9 +93,9 @@ def classes_server(input: Inputs, output: Outputs, session: Session, tab: Method
         return fields.latest(input.term, fit().traces) or posterior["term"][posterior["rhat"].idxmax()]
 
     @reactive.effect
-    @reactive.event(input.membership_click)
+    @reactive.event(lambda: membership.clicked())
     def choose_from_figure() -> None:
-        tab.choose_subject(input.membership_click())
+        tab.choose_subject(membership.clicked())
 
     @render.data_frame
     def members() -> render.DataGrid[pd.DataFrame]:

@@ -109,9 +109,9 @@ def result_server(
             clicks.set(clicks() + 1)
 
     @reactive.effect
-    @reactive.event(input.trajectories_click)
+    @reactive.event(lambda: trajectories.clicked())
     def choose_from_figure() -> None:
-        choose(input.trajectories_click())
+        choose(trajectories.clicked())
 
     @output(suspend_when_hidden=False)
     @render.text

@@ -3,7 +3,7 @@
 import shutil
 import subprocess
 import sys
-from importlib import import_module
+from importlib import import_module, metadata
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -11,9 +11,19 @@ from imputers.core.messages import InputError, quote
 from imputers.report.staging import become, move_together, scratch_for
 
 # What the app imports beyond Shiny. Shinylive ships them all, so the site asks no other host for them.
-REQUIREMENTS = ("charset-normalizer", "numpy", "pandas", "plotly", "pydantic", "scipy", "statsmodels")
-# Shinylive lacks these, and would fetch them from PyPI. They are pure Python, so copies go into the site.
-COPIED = ("openpyxl", "et_xmlfile")
+REQUIREMENTS = (
+    "charset-normalizer",
+    "numpy",
+    "pandas",
+    "plotly",
+    "pydantic",
+    "scipy",
+    "shinywidgets",
+    "statsmodels",
+    "traitlets",
+)
+# Pyodide lacks these, and shinylive might fetch them from PyPI. They run as pure Python, so copies go into the site.
+COPIED = ("openpyxl", "et_xmlfile", "anywidget", "psygnal")
 _PACKAGE = Path(__file__).parents[1]
 _NOT_FOR_THE_BROWSER = (
     "_app",
@@ -50,7 +60,7 @@ def _stage(staged: Path) -> None:
         (root / "components", ["*.py"]),
         (root / "static", ["*.js", "*.css"]),
         (_PACKAGE, ["*.py"]),
-        *((Path(import_module(name).__path__[0]), ["*.py"]) for name in COPIED),
+        *((Path(import_module(name).__path__[0]), ["*.py", "nbextension/index.js"]) for name in COPIED),
     ):
         for path in (path for pattern in patterns for path in folder.rglob(pattern)):
             if not any(path.is_relative_to(_PACKAGE / name) and folder == _PACKAGE for name in _NOT_FOR_THE_BROWSER):
@@ -58,6 +68,11 @@ def _stage(staged: Path) -> None:
     for name, path in sources.items():
         (staged / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(path, staged / name)
+    # anywidget cannot be imported unless it can look up its own version.
+    version = metadata.version("anywidget")
+    record = staged / f"anywidget-{version}.dist-info"
+    record.mkdir()
+    (record / "METADATA").write_text(f"Metadata-Version: 2.1\nName: anywidget\nVersion: {version}\n")
     (staged / "requirements.txt").write_text("".join(f"{name}\n" for name in REQUIREMENTS))
 
 

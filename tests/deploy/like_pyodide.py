@@ -33,6 +33,6 @@ sys.platform = "emscripten"
 sys.path.insert(0, folder)
 server.config.app = importlib.import_module("app").app
 sys.path.remove(folder)
-assert sys.modules["imputers"].__file__.startswith(folder)
+assert all(sys.modules[name].__file__.startswith(folder) for name in ("imputers", "anywidget", "psygnal"))
 
 loop.run_until_complete(server.serve())

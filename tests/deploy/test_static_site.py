@@ -5,6 +5,7 @@ import json
 import socket
 import sys
 import tarfile
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
@@ -21,7 +22,7 @@ from tests.trials import ROOT, trial
 pytestmark = pytest.mark.deploy
 
 # Shinylive adds these to Pyodide's own packages.
-SHINYLIVE_ADDS = {"shiny", "htmltools", "starlette", "plotly"}
+SHINYLIVE_ADDS = {"shiny", "htmltools", "starlette", "plotly", "shinywidgets"}
 
 
 @pytest.fixture(scope="module")
@@ -86,6 +87,9 @@ def test_every_tab_with_no_threads(visit, restricted):
 
 def test_only_code_is_staged(staged):
     names = {path.relative_to(staged) for path in staged.rglob("*") if path.is_file() and path.suffix != ".pyc"}
+    record = Path(f"anywidget-{version('anywidget')}.dist-info", "METADATA")
+    assert {record, Path("anywidget/nbextension/index.js")} <= names
+    names.remove(record)
     assert {name.parts[0] for name in names} == {
         "app.py",
         "requirements.txt",
@@ -176,5 +180,6 @@ def test_with_stand_in_assets_shinylive_is_given_the_staged_app(staged, pyodide,
     assert main(["export", "--out", str(tmp_path / "site")]) == 0
     published = {file["name"]: file["content"] for file in json.loads((tmp_path / "site" / "app.json").read_text())}
     assert published["static/figure.js"] == (staged / "static" / "figure.js").read_text()
+    assert {"anywidget/nbextension/index.js", f"anywidget-{version('anywidget')}.dist-info/METADATA"} <= set(published)
     assert (tmp_path / "site" / "index.html").read_text() == "Trialfill"
     assert list((tmp_path / "site" / "shinylive" / "pyodide").glob("scipy-*.whl"))
