@@ -104,9 +104,9 @@ def result_server(
                 show_sub_tab(_OVERVIEW)
 
     @reactive.effect
-    @reactive.event(input.trajectories_click)
+    @reactive.event(lambda: trajectories.clicked())
     def choose_from_figure() -> None:
-        choose(input.trajectories_click())
+        choose(trajectories.clicked())
 
     @reactive.effect
     @reactive.event(input.onward)
