@@ -70,12 +70,12 @@ def large_study_times(user: User, data: Path) -> dict[str, float]:
     return {"upload": upload, "a run until its trajectories": run, "a prior edit": max(edit_times([user], 3, 3))}
 
 
-def cancel_time(carry_out: User, waiting: User) -> float:
+def cancel_time(running: User, waiting: User) -> float:
     """From the click on Cancel until the run that was queued behind it is at work."""
     waiting.start()
     expect(waiting.tab.get_by_text("Waiting for its turn")).to_be_visible()
     start = time.perf_counter()
-    carry_out.tab.get_by_role("button", name="Cancel").click()
+    running.tab.get_by_role("button", name="Cancel").click()
     waiting.page.wait_for_function(
         "() => /Imputing|Analysing/.test(document.querySelector('.tab-pane.active .tf-run').textContent)"
     )
@@ -129,14 +129,14 @@ def alone_and_busy() -> None:
             expect(runner.tab.get_by_text("Analysing")).to_be_visible()
         print(f"A prior edit, {USERS} users, {LONG_RUNS} in long runs: {summary(busy)}")
 
-        carry_out, waiting = runners[0], editors[0]
+        running, waiting = runners[0], editors[0]
         start_long_run(waiting, data)
         waiting.tab.get_by_role("button", name="Cancel").click()
         expect(waiting.tab.get_by_text("Cancelled.")).to_be_visible()
         freed = []
         for _ in range(5):
-            freed.append(cancel_time(carry_out, waiting))
-            carry_out, waiting = waiting, carry_out
+            freed.append(cancel_time(running, waiting))
+            running, waiting = waiting, running
         print(f"Cancel, until the next run has the worker: {summary(freed)}")
 
         for user in users:
