@@ -78,6 +78,8 @@ def test_on_a_slow_line_the_console_is_clean_and_figures_send_little_code(user):
     user.expect_bar("Predictive", -16.48937, 22.48937)
 
     assert user.faults == []
+    fetched = page.evaluate("performance.getEntriesByType('resource').map((file) => file.transferSize)")
+    assert sum(fetched) > 5e6, "the scripts came from a cache, not down the slow line"
     assert len(seen.opened) == page.locator(".js-plotly-plot").count() >= 2
     # Code, data and all.
     assert max(map(len, seen.frames)) < 200_000
@@ -177,3 +179,12 @@ def test_a_session_leaves_nothing_on_the_server(small, visit, small_app):
         if count(small, "held") == before:
             break
     assert count(small, "held") == before
+
+
+def test_a_click_on_a_trajectory_chooses_its_subject(user):
+    user.open("Linear regression")
+    user.run()
+    chosen = user.tab.get_by_label("Show", exact=True)
+    expect(chosen).to_have_value("")
+    user.tab.locator("[id$=trajectories] .scatterlayer .point").first.click(force=True, delay=100)
+    expect(chosen).not_to_have_value("")
