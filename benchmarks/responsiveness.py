@@ -46,10 +46,11 @@ def edit_times(users: list[User], rounds: int, first_value: int) -> list[float]:
 
 
 def throttle(page: Page, megabits: float) -> None:
-    speeds = dict.fromkeys(("downloadThroughput", "uploadThroughput"), megabits * 1e6 / 8)
+    # With latency and a limit on uploads as well, Chromium's emulation sometimes stalls in the first 100 KB.
+    line = {"offline": False, "latency": 0, "downloadThroughput": megabits * 1e6 / 8, "uploadThroughput": -1}
     devtools = page.context.new_cdp_session(page)
     devtools.send("Network.enable")
-    devtools.send("Network.emulateNetworkConditions", {"offline": False, "latency": 20, **speeds})
+    devtools.send("Network.emulateNetworkConditions", line)
 
 
 def opening_time(browser: Browser, url: str, megabits: float | None = None) -> float:
