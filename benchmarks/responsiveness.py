@@ -78,7 +78,7 @@ def cancel_time(running: User, waiting: User) -> float:
     start = time.perf_counter()
     running.tab.get_by_role("button", name="Cancel").click()
     waiting.page.wait_for_function(
-        "() => /Imputing|Analysing/.test(document.querySelector('.tab-pane.active .tf-run').textContent)"
+        "() => /Imputing|Analysing/.test(document.querySelector('#regression-run-task-progress').textContent)"
     )
     return time.perf_counter() - start
 

@@ -77,7 +77,7 @@ class User:
         return self.page.locator(".tf-tab:visible")
 
     def open(self, title):
-        if title not in TOP_TABS:
+        if title not in TOP_TABS and self.page.get_by_role("tab", name="Impute").count():
             self.open("Impute")
         self.page.get_by_role("tab", name=title).first.click()
 

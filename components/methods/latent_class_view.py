@@ -10,7 +10,7 @@ from components.widgets import fields
 from components.widgets.alerts import hint
 from components.widgets.figure import output_figure, render_figure
 from components.widgets.glossary import explained
-from components.widgets.layout import side_by_side
+from components.widgets.layout import side_by_side, when_flagged
 from components.widgets.tables import html_table
 from imputers.data.study import Study
 from imputers.methods.imputations import Imputations
@@ -67,7 +67,7 @@ def classes_parts() -> dict[str, TagChild]:
     return {
         _CLASSES: [sizes, members],
         "Imputed values": [distributions, means],
-        "Diagnostics": [criteria, convergence],
+        "Diagnostics": [when_flagged("compared", criteria), convergence],
     }
 
 
@@ -165,6 +165,11 @@ def classes_server(input: Inputs, output: Outputs, session: Session, tab: Method
     def split_means() -> Figure:
         return plots.split_means_figure(fit(), tab.result().filled, split())
 
+    @output(suspend_when_hidden=False)
+    @render.text
+    def flags() -> str:
+        return "compared" if len(fit().compared) > 1 else ""
+
     @render_figure
     def criteria() -> Figure:
         return plots.criteria_figure(fit())
@@ -183,8 +188,6 @@ def classes_server(input: Inputs, output: Outputs, session: Session, tab: Method
             "ICL decides, because DIC tends to find too many classes, and so does BIC with skewed errors. "
             "A row with fewer iterations was ruled out by a short run, and is rough."
         )
-        if len(fit().compared) == 1:
-            advice = "To compare numbers of classes, set Classes to the best by ICL and run again."
         return TagList(html_table(header, rows, "Criteria by number of classes"), hint(advice))
 
     @render.ui

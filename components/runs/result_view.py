@@ -147,11 +147,11 @@ def result_server(
         latest = present(run.latest())
         source = f"{latest.source_name}{' (simulated data)' if latest.simulated else ''}"
         shown = effects(latest.result)
-        table = _pooled_table(latest.result, "Coefficients")
         return ui.TagList(
-            ui.div(*shown, class_="tf-effects") if shown else table,
+            ui.div(*shown, class_="tf-effects") if shown else None,
             hint(f"{latest.result.heading}. Data: {source}."),
             notice_list(latest.result.notices),
+            None if shown else _pooled_table(latest.result, "Coefficients"),
         )
 
     @render.ui

@@ -105,7 +105,7 @@ def panels(
     down = math.ceil(len(titles) / across)
     figure = new_figure(x_title, y_title, height=110 + panel_height * down + 20 * (down - 1))
     # On a narrower screen the figure scrolls sideways.
-    figure.update_layout(margin_t=42, meta={"min_width": 60 + min(200 * across, 600)})
+    figure.update_layout(margin_t=58, meta={"min_width": 60 + min(200 * across, 600)})
     places = []
     for position, (title, detail) in enumerate(titles):
         row, column = divmod(position, across)

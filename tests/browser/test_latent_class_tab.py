@@ -21,7 +21,7 @@ def test_the_example_fills_every_card_and_its_plan_repeats_and_restores(user, vi
     classes = user.page.locator("#latent-result-trajectories")
     expect(classes).to_contain_text("Class 4")
     expect(classes).to_be_in_viewport(ratio=1)
-    own = {"Classes": 1, "Imputed values": 2, "Diagnostics": 3}
+    own = {"Classes": 1, "Imputed values": 2, "Diagnostics": 2}
     assert figures_by_sub_tab(user) == {"Overview": 1, "Tables": 0, **own, "Posterior": 0}
     user.show("Classes")
     expect(user.tab.get_by_role("region", name="Odds ratios").get_by_role("row")).to_have_count(7)
@@ -44,6 +44,11 @@ def test_the_example_fills_every_card_and_its_plan_repeats_and_restores(user, vi
     expect(members.locator("tbody tr[aria-selected=true] td").first).to_have_text(subject)
     number = classes.set_index("patient")["class"][subject]
     expect(user.page.locator("#latent-result-trajectories")).to_contain_text(f"Subject {subject}In Class {number}")
+
+    user.show("Classes")
+    user.page.locator("#latent-classes_view-membership .nsewdrag").click(position={"x": 20, "y": 100}, force=True)
+    expect(classes).to_contain_text("In Class 1")
+    expect(user.tab.get_by_label("Show")).not_to_have_value(subject)
 
     data = tmp_path / "medication.csv"
     data.write_bytes(EXAMPLES["medication"].content())
