@@ -14,12 +14,13 @@ from components.widgets.figure import output_figure, render_figure
 from components.widgets.layout import side_by_side, when_flagged
 from components.widgets.long_task import Failure, long_task_server, long_task_ui
 from components.widgets.tables import html_table
-from imputers.analysis.dropout import DropoutModel, OddsRatio, model_dropout
-from imputers.data.missingness import reason_columns
+from imputers.analysis.dropout import DropoutModel, Effect, OddsRatio, model_dropout
+from imputers.data.missingness import reason_columns, reasons_by_arm
 from imputers.data.study import Study
 from imputers.plots.dropout import means_by_last_visit, means_by_reason, retention_figure
 from imputers.plots.theme import Figure
 from imputers.plots.trajectories import can_draw
+from imputers.report import display
 from imputers.report.display import p_value, significant
 
 
@@ -46,7 +47,8 @@ def dropout_ui() -> Tag:
         when_flagged(
             "reasons",
             ui.card(
-                ui.card_header("Mean trajectories by reason", fields.form("reason", ui.output_ui("reason_choice"))),
+                ui.card_header("Reasons for leaving", fields.form("reason", ui.output_ui("reason_choice"))),
+                ui.output_ui("reason_counts"),
                 output_figure("by_reason", "Mean outcomes by the reason for leaving"),
             ),
         ),
@@ -100,17 +102,17 @@ def dropout_server(input: Inputs, output: Outputs, session: Session, study: Call
         with reactive.isolate():
             return fields.select("reason", "Column", {name: name for name in names}, reason())
 
+    @render.ui
+    def reason_counts() -> TagChild:
+        return html_table(*display.reasons(reasons_by_arm(present(study()), reason())), "Reasons by arm")
+
     @render_figure
     def by_reason() -> Figure:
         return means_by_reason(present(study()), reason())
 
 
 def _described(model: DropoutModel) -> TagChild:
-    rows = [
-        [f"{effect.name}: {ratio.contrast}", _with_interval(ratio), "" if position else p_value(effect.p_value)]
-        for effect in model.effects
-        for position, ratio in enumerate(effect.ratios)
-    ]
+    rows = [row for effect in model.effects for row in _rows(effect)]
     method = (
         "From one logistic model of the odds that a visit is a subject's last. Each p tests a whole predictor, and is "
         "not adjusted for there being several."
@@ -121,6 +123,16 @@ def _described(model: DropoutModel) -> TagChild:
         ui.p(model.meaning, class_="tf-meaning-line"),
         hint(" ".join([*([method] if rows else []), *model.remarks])),
     )
+
+
+def _rows(effect: Effect) -> list[list[str]]:
+    """With several contrasts, the p value has a row of its own, since it belongs to none of them."""
+    if len(effect.ratios) == 1:
+        return [
+            [f"{effect.name}: {effect.ratios[0].contrast}", _with_interval(effect.ratios[0]), p_value(effect.p_value)]
+        ]
+    contrasts = [[f"– {ratio.contrast}", _with_interval(ratio), ""] for ratio in effect.ratios]
+    return [[effect.name, "", p_value(effect.p_value)], *contrasts]
 
 
 def _with_interval(odds: OddsRatio) -> str:

@@ -19,6 +19,7 @@ from components.widgets import fields
 from components.widgets.alerts import alert, hint, notice_list
 from components.widgets.layout import side_by_side, tab_layout
 from components.widgets.tables import html_table
+from imputers.analysis.codes import early_cautions
 from imputers.core import limits
 from imputers.core.messages import count, listing, quote
 from imputers.data.examples import EXAMPLES
@@ -153,7 +154,11 @@ def data_server(input: Inputs, output: Outputs, session: Session, workspace: Wor
             return None
         simulated = f"Simulated data. {EXAMPLES[source.example].truth} " if source.example else ""
         return ui.div(
-            ui.div(ui.h1(source.name), ui.p(simulated, _described(study)), notice_list(study.notices)),
+            ui.div(
+                ui.h1(source.name),
+                ui.p(simulated, _described(study)),
+                notice_list([*study.notices, *early_cautions(study)]),
+            ),
             ui.input_action_button("onward", "Next: impute", class_="btn-primary"),
             class_="tf-summary",
         )

@@ -40,7 +40,10 @@ def normal_ui() -> Tag:
         "unstructured covariance. After dropout a subject goes on like their own arm, or like control in one of "
         "three ways (Carpenter, Roger and Kenward 2013); other values are missing at random.",
         [
-            _SETTINGS.select("strategy"),
+            ui.div(
+                _SETTINGS.select("strategy"),
+                hint("For a sensitivity analysis, change this and run again. Results keeps both runs."),
+            ),
             fields.form("column", ui.output_ui("column_choice")),
             fields.form("reason", ui.output_ui("reason_choices")),
             _SETTINGS.select("covariance"),

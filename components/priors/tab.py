@@ -52,6 +52,11 @@ _MEANINGS = (
 @module.ui
 def priors_ui() -> Tag:
     settings: list[TagChild] = [
+        hint(
+            "These priors are for imputing by linear regression. The other methods need none: ",
+            ui.input_action_link("to_data", "start with your data"),
+            ".",
+        ),
         ui.input_slider("visits", "Number of visits", 2, MOST_VISITS, FIRST_VISITS, step=1),
         ui.input_radio_buttons("mode", "Priors are", MODES, selected="visit"),
         ui.output_ui("instance_choice"),
@@ -148,6 +153,11 @@ def priors_server(input: Inputs, output: Outputs, session: Session, workspace: W
     @reactive.event(input.choice)
     def take_instance() -> None:
         chosen_instance.set(input.choice()["value"])
+
+    @reactive.effect
+    @reactive.event(input.to_data)
+    def go_to_data() -> None:
+        workspace.show_tab("data")
 
     @reactive.effect
     @reactive.event(input.impute)

@@ -31,7 +31,7 @@ from imputers.report import display
 
 @module.ui
 def results_ui() -> Tag:
-    lead = "Does the conclusion survive? The report under Download holds all that is shown here."
+    lead = "Does the conclusion survive? The report, under Download, has these sensitivity analyses."
     comparison = ui.card(
         ui.card_header("The methods side by side"),
         output_figure("forest", "The chosen term under each method"),
@@ -178,6 +178,7 @@ def results_server(input: Inputs, output: Outputs, session: Session, workspace: 
             fields.radios("run", "Main run", runs(), run_name(results.main.plan)),
             hint("The tipping point, the variance components and the report are for this run."),
             fields.select("term", "Term", results.main.inference.labels, results.term),
+            hint("The report compares the methods for every arm, and gives the tipping point for this term."),
             hint(f"{results.main.heading}."),
         )
 

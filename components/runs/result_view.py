@@ -8,7 +8,6 @@ from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 from shiny.session import session_context
 
 from components.runs.downloads import downloads_server, downloads_ui
-from components.runs.headline import effects
 from components.runs.run_panel import RunState
 from components.shell.workspace import Workspace, present
 from components.widgets import fields
@@ -17,6 +16,7 @@ from components.widgets.figure import output_figure, render_figure
 from components.widgets.layout import side_by_side, when_flagged
 from components.widgets.sub_tabs import hide_sub_tabs, show_sub_tab, sub_tabs
 from components.widgets.tables import shown_table
+from imputers.core.messages import Caution, count
 from imputers.data.study import Study
 from imputers.methods.imputations import Imputations
 from imputers.plans.results import Results
@@ -26,6 +26,7 @@ from imputers.plots.states import can_draw_shares, shares_figure
 from imputers.plots.theme import Figure
 from imputers.plots.trajectories import can_draw
 from imputers.report import display
+from imputers.report.headline import Headline, headlines
 
 _MOST_SUBJECTS_LISTED = 2000
 _OVERVIEW, _TABLES, _MEANS, _POSTERIOR = "Overview", "Tables", "Adjusted means", "Posterior"
@@ -146,11 +147,11 @@ def result_server(
     def headline() -> TagChild:
         latest = present(run.latest())
         source = f"{latest.source_name}{' (simulated data)' if latest.simulated else ''}"
-        shown = effects(latest.result)
+        shown = [_effect(one) for one in headlines(latest.result)]
         return ui.TagList(
             ui.div(*shown, class_="tf-effects") if shown else None,
             hint(f"{latest.result.heading}. Data: {source}."),
-            notice_list(latest.result.notices),
+            _notices(latest.result),
             None if shown else _pooled_table(latest.result, "Coefficients"),
         )
 
@@ -213,6 +214,21 @@ def result_server(
         )
 
     return choose
+
+
+def _effect(headline: Headline) -> Tag:
+    return ui.div(
+        ui.div(headline.name, class_="tf-effect-name"),
+        ui.div(headline.value, class_="tf-effect-value"),
+        ui.div(headline.detail),
+    )
+
+
+def _notices(run: Run) -> TagChild:
+    """The remarks that the Data tab has already shown are folded away. Warnings never are."""
+    of_data = [text for text in run.notices if text in run.filled.study.notices and not isinstance(text, Caution)]
+    folded = ui.tags.details(ui.tags.summary(f"{count(len(of_data), 'remark')} on the data"), notice_list(of_data))
+    return [notice_list(text for text in run.notices if text not in of_data), folded if of_data else None]
 
 
 def _pooled_table(run: Run, description: str) -> Tag:

@@ -63,6 +63,18 @@ def cautions(filled: Imputations, formula: Formula) -> list[str]:
     return notices
 
 
+def early_cautions(study: Study) -> list[str]:
+    """For the Data tab, before there is a model."""
+    return [
+        Caution(
+            f"Is {quote(name)} a code? Its values are taken as amounts. If they name groups, open 'Categories, bounds "
+            "and logs' at the side, and tick it under 'Treat as categories'."
+        )
+        for name in study.roles.covariates
+        if _is_code(study, name)
+    ]
+
+
 def _slopes(formulas: Iterable[Formula]) -> set[str]:
     nodes = (node for formula in formulas for term in formula.terms for node in term)
     return set(filter(None, map(bare_column, nodes)))

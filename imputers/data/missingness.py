@@ -10,6 +10,7 @@ from imputers.data import columns, layout
 from imputers.data.study import Study
 
 KINDS = ("Complete", "Dropout", "Intermittent", "Intermittent, then dropout", "No outcome")
+NO_REASON = "No reason given"
 _MOST_REASONS = 12
 # Likeliest first: ADaM's names, then plain words.
 _REASON_NAMES = (r"^DC[ST]?REAS(CD)?$", r"^DCDECOD$|^DSDECOD$", r"reason|discont|withdr|^why")
@@ -71,3 +72,12 @@ def reason_columns(study: Study) -> list[str]:
 def subject_reasons(study: Study, column: str) -> pd.Series:
     """Each subject's value in one of the `reason_columns`, as text."""
     return columns.labels(study.rows[column]).astype(object).groupby(study.subject_of_row).first()
+
+
+def reasons_by_arm(study: Study, column: str) -> pd.DataFrame:
+    """Subjects with no outcome at the final visit: reasons x arms, commonest first."""
+    lacking = np.isnan(study.outcome_grid()[:, -1])
+    reasons = subject_reasons(study, column).where(pd.notna, NO_REASON)
+    counts = pd.crosstab(reasons.to_numpy()[lacking], study.arm_of_subject[lacking])
+    counts = counts.reindex(columns=range(len(study.arms)), fill_value=0).set_axis(study.arms, axis=1)
+    return counts.loc[counts.sum(axis=1).sort_values(ascending=False, kind="stable").index]

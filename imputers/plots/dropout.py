@@ -3,14 +3,14 @@
 import numpy as np
 
 from imputers.core.messages import count
-from imputers.data.missingness import latest_observed, still_in_study, subject_reasons
+from imputers.data.missingness import NO_REASON, latest_observed, still_in_study, subject_reasons
 from imputers.data.study import Study
 from imputers.data.visits import visit_name
 from imputers.plots.theme import INK, Figure, arm_colour, class_colour, legend_entry, new_figure, number, panels, plain
 from imputers.plots.trajectories import Grouping, label_visits, means_over_time
 
 _MOST_TIMES = 6
-_COMPLETED = "Completed"
+_SEEN_AT_THE_END, _COMPLETED = "Seen at the final visit", "Completed the study"
 
 
 def retention_figure(study: Study) -> Figure:
@@ -35,7 +35,7 @@ def means_by_last_visit(study: Study) -> Figure:
     latest, final = latest_observed(~np.isnan(study.outcome_grid())), len(study.visits) - 1
     times = np.unique(latest[(latest >= 0) & (latest < final)])
     spans = np.array_split(times, min(len(times), _MOST_TIMES)) if len(times) else []
-    names, of_subject = [_COMPLETED], np.where(latest == final, 0, -1)
+    names, of_subject = [_SEEN_AT_THE_END], np.where(latest == final, 0, -1)
     for position, span in enumerate(spans, start=1):
         until = f" to {study.visits[span[-1]]}" if len(span) > 1 else ""
         names.append(f"Last seen at {visit_name(study.visits[span[0]])}{until}")
@@ -47,15 +47,15 @@ def means_by_reason(study: Study, column: str) -> Figure:
     """Those with no reason are told apart by whether they reached the final visit."""
     completed = ~np.isnan(study.outcome_grid()[:, -1])
     given = subject_reasons(study, column)
-    reasons = given.where(given.notna(), np.where(completed, _COMPLETED, "No reason given"))
-    reasons = reasons.mask(reasons.str.casefold() == _COMPLETED.casefold(), _COMPLETED)
+    reasons = given.where(given.notna(), np.where(completed, _COMPLETED, NO_REASON))
+    reasons = reasons.mask(reasons.str.casefold() == "completed", _COMPLETED)
     names = list(reasons.value_counts().index)
     of_subject = reasons.map({name: position for position, name in enumerate(names)}).to_numpy(dtype=int)
     return _means(study, Grouping(names, _colours(names), of_subject))
 
 
 def _colours(names: list[str]) -> list[str]:
-    others = [name for name in names if name != _COMPLETED]
+    others = [name for name in names if name not in (_SEEN_AT_THE_END, _COMPLETED)]
     return [class_colour(others.index(name) + 1) if name in others else INK for name in names]
 
 

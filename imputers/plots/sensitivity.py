@@ -67,5 +67,9 @@ def imputations_figure(estimates: Floats, term: str) -> Figure:
     figure.add_scatter(x=numbers[shown], y=estimates[shown], mode="markers", marker=marker, name="Each imputation")
     running_mean = np.cumsum(estimates) / numbers
     return figure.add_scatter(
-        x=numbers[shown], y=running_mean[shown], mode="lines", line={"color": MEAN_COLOUR, "width": 3}, name="Mean so far"
+        x=numbers[shown],
+        y=running_mean[shown],
+        mode="lines",
+        line={"color": MEAN_COLOUR, "width": 3},
+        name="Mean so far",
     )

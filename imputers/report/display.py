@@ -166,3 +166,8 @@ def check(table: pd.DataFrame) -> Shown:
 
     header = ["Method", "Values", "In the 80% interval", "In the 95% interval", "Bias", "CRPS", "Verdict"]
     return header, map(cells, table.itertuples())
+
+
+def reasons(counts: pd.DataFrame) -> Shown:
+    rows = [[str(reason), *(f"{size:,}" for size in sizes)] for reason, sizes in counts.iterrows()]
+    return ["Reason, for those missing at the final visit", *counts.columns], rows

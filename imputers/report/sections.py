@@ -7,11 +7,14 @@ import pandas as pd
 
 from imputers.analysis.holdout import LIMIT
 from imputers.core.messages import count, listing
-from imputers.data.missingness import counts_by_kind, counts_by_visit
+from imputers.data.missingness import counts_by_kind, counts_by_visit, reason_columns, reasons_by_arm
+from imputers.data.rows import adam
+from imputers.data.rows.keep import describe
 from imputers.data.study import Study
 from imputers.data.visits import visit_name
 from imputers.formula.families import FAMILIES
 from imputers.methods.linear_regression.fit import LinesFit
+from imputers.plans.comparison import term_rows
 from imputers.plans.results import Results
 from imputers.plans.run import Run
 from imputers.plots.forest import comparison_figure
@@ -21,25 +24,41 @@ from imputers.plots.sensitivity import tipping_figure
 from imputers.plots.states import can_draw_shares, shares_figure
 from imputers.plots.trajectories import can_draw, trajectory_figure
 from imputers.report import display
+from imputers.report.headline import headlines
 from imputers.report.markup import bullets, document, element, figure, table
 
 
 def report_html(results: Results) -> list[str]:
     run = results.main
-    parts = [element("h1", "Analysis with missing data"), element("p", f"{run.heading}.")]
+    parts = [element("h1", _title(run)), element("p", f"{run.heading}.{_rows_kept(run)}")]
     parts += [
         *_results(run),
         *_sensitivity(results),
         *_data(run.filled.study),
         *_methods(results),
+        *_posterior(run),
         *_repeating(run),
     ]
     return document("Trialfill report", parts)
 
 
+def _title(run: Run) -> str:
+    """An ADaM file's outcome is CHG or AVAL whatever was measured, so its parameter is named too."""
+    study = run.filled.study
+    response = run.plan.analysis.parsed(study).response
+    column = adam.column(study.source, "PARAM")
+    parameters = list(study.source[column].dropna().unique()) if column else []
+    return f"Analysis of {response}{f': {parameters[0]}' if len(parameters) == 1 else ''}"
+
+
+def _rows_kept(run: Run) -> str:
+    return f" It uses the rows where {describe(run.plan.file.keep)}." if run.plan.file.keep else ""
+
+
 def _results(run: Run) -> Iterator[str]:
     analysis, tables, study = run.plan.analysis, run.tables, run.filled.study
     yield element("h2", "Results")
+    yield bullets(f"{one.name} is {one.value} ({one.detail.rstrip('.')})." for one in headlines(run))
     if "effects" in tables:
         yield table(*display.pooled(tables["effects"], analysis.level, analysis.ratio))
     yield table(*display.pooled(tables["pooled"], analysis.level, analysis.ratio))
@@ -59,9 +78,12 @@ def _results(run: Run) -> Iterator[str]:
         yield figure(trajectory_figure(study, run.filled), "Observed and imputed outcomes, by arm.")
     if can_draw_shares(study):
         yield figure(shares_figure(run.filled), "The share of each state, by visit.")
-    if len(tables.get("posterior", ())):
-        yield element("h3", "The imputation model's posterior")
-        yield table(*display.posterior(tables["posterior"]))
+
+
+def _posterior(run: Run) -> Iterator[str]:
+    if len(run.tables.get("posterior", ())):
+        yield element("h2", "The imputation model's posterior")
+        yield table(*display.posterior(run.tables["posterior"]))
 
 
 def _sensitivity(results: Results) -> Iterator[str]:
@@ -76,6 +98,9 @@ def _sensitivity(results: Results) -> Iterator[str]:
             "Open marks are single data sets, whose intervals ignore the missing values.",
         )
         yield table(*display.comparison(rows, level, results.main.plan.analysis.ratio))
+        for term in _other_arms_terms(results):
+            yield element("h3", f"{results.main.inference.labels[term]} by method")
+            yield table(*display.comparison(term_rows(results.runs, term), level, results.main.plan.analysis.ratio))
         yield bullets(results.sampler_cautions)
     if results.tipping:
         yield element("h3", "Tipping point")
@@ -84,6 +109,12 @@ def _sensitivity(results: Results) -> Iterator[str]:
         yield element("h3", "Hidden values, imputed")
         yield table(*display.check(results.check))
         yield element("p", LIMIT)
+
+
+def _other_arms_terms(results: Results) -> list[str]:
+    inference = results.main.inference
+    terms = list(inference.arms) or [term for term in inference.labels if inference.arms_of(term)]
+    return [term for term in terms if term != results.term]
 
 
 def _data(study: Study) -> Iterator[str]:
@@ -100,9 +131,14 @@ def _data(study: Study) -> Iterator[str]:
     yield table(["Column", "Role", "Missing"], rows)
     if study.visits:
         observed = counts_by_visit(study).rename(columns=lambda visit: f"Observed at {visit_name(visit)}")
-        sizes = pd.concat([observed, counts_by_kind(study)], axis=1)
+        kinds = counts_by_kind(study)
+        sizes = pd.concat([kinds.sum(axis=1).rename("In the study"), observed, kinds], axis=1)
         yield table(["Subjects", *study.arms], ([name, *column] for name, column in sizes.items() if column.any()))
         yield figure(pattern_figure(study), "Patterns of observed and missed visits.")
+        for column in reason_columns(study)[:1]:
+            if len(counts := reasons_by_arm(study, column)):
+                yield table(*display.reasons(counts))
+                yield element("p", f"The reasons are from the column {column}.")
 
 
 def _methods(results: Results) -> Iterator[str]:
@@ -113,13 +149,14 @@ def _methods(results: Results) -> Iterator[str]:
     visits = analysis.visits(results.main.filled.study)
     where = f", at {listing(map(visit_name, visits))}" if visits else ""
     yield element("p", f"The analysis model was {analysis.formula} ({model}){where}.")
+    shared = results.main.filled.study.notices  # given once, under Results
     for name, run in results.runs.items():
         yield element("h3", name)
         yield element("p", f"{run.plan.method.describe()} {_pooling(run)}")
         if isinstance(fit := run.filled.fit, LinesFit):
             yield from _priors(fit)
         if run is not results.main:
-            yield bullets(run.notices)
+            yield bullets(text for text in run.notices if text not in shared)
     yield bullets(results.failures)
 
 

@@ -3,7 +3,7 @@ import pytest
 
 from imputers.analysis.dropout import model_dropout
 from imputers.core.steps import finish
-from imputers.data.missingness import reason_columns, still_in_study
+from imputers.data.missingness import reason_columns, reasons_by_arm, still_in_study
 from imputers.plots.dropout import means_by_last_visit, means_by_reason, retention_figure
 from tests.trials import study_of, trial, wide_study
 
@@ -69,8 +69,9 @@ def test_the_figures_show_counts_and_means_worked_by_hand():
     np.testing.assert_allclose(retention_figure(study).data[0].y, [5 / 6, 4 / 6, 2 / 6])
     assert [list(line.y) for line in means_by_last_visit(study).data[::2]] == [[2, 2, 4], [9], [3, 7]]
     assert reason_columns(study) == ["why_left"]
+    assert reasons_by_arm(study, "why_left")["All subjects"].to_dict() == {"harm": 2, "moved": 1, "No reason given": 1}
     lines = {line.name: list(line.y) for line in means_by_reason(study, "why_left").data[::2]}
-    assert lines == {"Completed": [2, 2, 4], "harm": [5.5, 6], "moved": [4, 8], "No reason given": []}
+    assert lines == {"Completed the study": [2, 2, 4], "harm": [5.5, 6], "moved": [4, 8], "No reason given": []}
 
 
 def test_links_that_are_opposite_in_the_arms_are_not_called_absent():

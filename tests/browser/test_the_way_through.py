@@ -32,7 +32,7 @@ def test_from_a_file_by_the_next_buttons_to_a_zip_that_the_command_repeats(user,
     user.page.evaluate("scrollTo(0, 0)")
     figure = user.page.locator("#normal-result-trajectories")
     expect(figure).to_contain_text("Mean with imputed")
-    for part in (figure, user.tab.locator(".tf-effects"), user.tab.locator(".tf-notices")):
+    for part in (figure, user.tab.locator(".tf-effects"), user.tab.locator(".tf-notices").first):
         expect(part).to_be_in_viewport(ratio=1)
 
     user.tab.get_by_role("button", name="Next: results").click()
@@ -44,6 +44,8 @@ def test_from_a_file_by_the_next_buttons_to_a_zip_that_the_command_repeats(user,
     assert main(["run", str(tmp_path / "plan.json"), str(data), "--out", str(tmp_path / "again")]) == 0
     assert {path.name: path.read_bytes() for path in (tmp_path / "again").iterdir()} == saved
     assert {"report.html", "tipping.csv", "imputed.csv"} < set(saved)
+    for words in ("<h1>Analysis of y</h1>", "arm[high] by method", "arm[low] by method", "<td>Harm</td>"):
+        assert words in saved["report.html"].decode()
 
 
 def test_one_click_imputes_with_the_priors_on_show(user, tmp_path):

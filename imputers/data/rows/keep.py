@@ -191,7 +191,7 @@ def _imputed_rows(
         elif kind == "imputed":
             notices.append(
                 f"{marks} already imputed ({listing(of_kind)}). They are left out, so those visits count as missing. "
-                f"To use them, set 'keep_imputed_rows' {_IN_A_PLAN}."
+                "To use them, change 'Imputed rows' on the Data tab, or set 'keep_imputed_rows' under 'file' in a plan."
             )
         elif not is_used:
             notices.append(

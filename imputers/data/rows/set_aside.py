@@ -50,7 +50,8 @@ def by_analysis_flag(table: pd.DataFrame, roles: Roles) -> Choice:
         others = [name for name in flags if name != flag]
         also = f" The file also has {listing(others)}." if others else ""
         notices.append(
-            f"The rows that {flag} marks are used, which sets aside {int((~used).sum()):,}.{also} To change that, set "
+            f"The rows that {flag} marks are used, which sets aside {count(int((~used).sum()), 'row')}.{also} To "
+            "change that, set "
             f"{_FLAG_SETTING}."
         )
     return Choice(used, replace(roles, analysis_flag=flag), notices)

@@ -1,16 +1,21 @@
 """The few numbers at the top of a result."""
 
 import math
+from typing import NamedTuple
 
 import pandas as pd
-from htmltools import Tag
-from shiny import ui
 
 from imputers.plans.run import Run
 from imputers.report.display import estimate, interval, p_value, percent, ratio_and_interval
 
 
-def effects(run: Run) -> list[Tag]:
+class Headline(NamedTuple):
+    name: str
+    value: str
+    detail: str
+
+
+def headlines(run: Run) -> list[Headline]:
     """Each arm against control, and the imputed variable's own effect if no interaction changes its meaning."""
     study, analysis = run.filled.study, run.plan.analysis
     formula, arm, outcome = analysis.parsed(study), study.roles.arm, study.roles.outcome
@@ -21,7 +26,7 @@ def effects(run: Run) -> list[Tag]:
     return [*of_arm, *(_differences(run) if analysis.family == "logistic" or not of_arm else []), *of_outcome]
 
 
-def _overall(run: Run) -> list[Tag]:
+def _overall(run: Run) -> list[Headline]:
     """Where no one coefficient is the difference between arms."""
     table, analysis = run.tables["effects"], run.plan.analysis
     ratio = analysis.ratio if "ratio" in table else None
@@ -31,7 +36,7 @@ def _overall(run: Run) -> list[Tag]:
     ]
 
 
-def _main_effects(run: Run, column: str) -> list[Tag]:
+def _main_effects(run: Run, column: str) -> list[Headline]:
     study, analysis = run.filled.study, run.plan.analysis
     formula = analysis.parsed(study)
     using = [term for term in formula.terms if any(column in node.columns for node in term)]
@@ -48,7 +53,7 @@ def _main_effects(run: Run, column: str) -> list[Tag]:
     return [_effect(name, pooled.loc[term], analysis.level, analysis.ratio) for term, name in names.items()]
 
 
-def _differences(run: Run) -> list[Tag]:
+def _differences(run: Run) -> list[Headline]:
     """Adjusted differences from control at the last visit analysed."""
     if "contrasts" not in run.tables:
         return []
@@ -62,7 +67,7 @@ def _differences(run: Run) -> list[Tag]:
     ]
 
 
-def _effect(name: str, row: pd.Series, level: float, ratio_name: str | None) -> Tag:
+def _effect(name: str, row: pd.Series, level: float, ratio_name: str | None) -> Headline:
     value, limits = estimate(row.estimate, row.std_error), interval(row.ci_low, row.ci_high, row.std_error)
     if ratio_name:
         name = f"{ratio_name}, {name}"
@@ -70,8 +75,4 @@ def _effect(name: str, row: pd.Series, level: float, ratio_name: str | None) -> 
     detail = f"{percent(level)} interval {limits}"
     if not math.isnan(row.p_value):
         detail += f", p {'< 0.001' if row.p_value < 0.001 else '= ' + p_value(row.p_value)}"
-    return ui.div(
-        ui.div(name, class_="tf-effect-name"),
-        ui.div(value, class_="tf-effect-value"),
-        ui.div("No interval: see below." if math.isnan(row.std_error) else detail),
-    )
+    return Headline(name, value, "No interval: see below." if math.isnan(row.std_error) else detail)
