@@ -40,23 +40,26 @@ def long_task_server(input: Inputs, output: Outputs, session: Session) -> LongTa
     # Not reactive, since a worker's thread writes it.
     progress_now = [Progress(0.0, "Starting")]
 
-    async def move_the_bar() -> None:
+    async def move_the_bar(ended: asyncio.Event) -> None:
         """By message: a reactive timer would make Shiny wake every user's page at each tick."""
-        while True:
-            await asyncio.sleep(_TICK_SECONDS)
+        await asyncio.sleep(_TICK_SECONDS)
+        while not ended.is_set():
             fraction, activity = progress_now[0]
             message = {"id": session.ns("progress"), "fraction": round(fraction, 3), "activity": activity}
             await session.send_custom_message("trialfill-progress", message)
+            await asyncio.sleep(_TICK_SECONDS)
 
     @reactive.extended_task
     async def task(work: Callable[[], Steps[Any]], then: Callable[[Any], Any]) -> Any:
-        moving = asyncio.create_task(move_the_bar())
+        # The bar is stopped by a flag, because Pyodide logs an error for every task that is cancelled.
+        ended = asyncio.Event()
+        asyncio.create_task(move_the_bar(ended))  # noqa: RUF006
         try:
             return then(await run_steps(work, partial(progress_now.__setitem__, 0)))
         except Exception as error:
             return Failure(explain(error))
         finally:
-            moving.cancel()
+            ended.set()
 
     session.on_ended(task.cancel)
 
