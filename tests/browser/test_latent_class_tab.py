@@ -18,9 +18,9 @@ def test_the_example_fills_every_card_and_its_plan_repeats_and_restores(user, vi
     user.tab.get_by_label("Imputations").fill("20")
     user.run()
     expect(user.tab.locator(".tf-headline")).to_contain_text("damage, for a unit of use_index")
-    classes = user.page.locator("#latent-result-trajectories")
-    expect(classes).to_contain_text("Class 4")
-    expect(classes).to_be_in_viewport(ratio=1)
+    trajectories = user.page.locator("#latent-result-trajectories")
+    expect(trajectories).to_contain_text("Class 4")
+    expect(trajectories).to_be_in_viewport(ratio=1)
     own = {"Classes": 1, "Imputed values": 2, "Diagnostics": 2}
     assert figures_by_sub_tab(user) == {"Overview": 1, "Tables": 0, **own, "Posterior": 0}
     user.show("Classes")
@@ -40,15 +40,15 @@ def test_the_example_fills_every_card_and_its_plan_repeats_and_restores(user, vi
     members.locator("tbody tr").nth(3).locator("td").first.click()
     expect(user.tab.get_by_label("Show")).not_to_have_value("")
     subject = user.tab.get_by_label("Show").input_value()
+    number = classes.set_index("patient")["class"][subject]
+    expect(trajectories).to_contain_text(f"Subject {subject}In Class {number}")
     user.show("Classes")
     expect(members.locator("tbody tr[aria-selected=true] td").first).to_have_text(subject)
-    number = classes.set_index("patient")["class"][subject]
-    expect(user.page.locator("#latent-result-trajectories")).to_contain_text(f"Subject {subject}In Class {number}")
-
-    user.show("Classes")
-    user.page.locator("#latent-classes_view-membership .nsewdrag").click(position={"x": 20, "y": 100}, force=True)
-    expect(classes).to_contain_text("In Class 1")
+    user.page.locator("#latent-classes_view-membership .nsewdrag").click(
+        position={"x": 20, "y": 100}, force=True, delay=100
+    )
     expect(user.tab.get_by_label("Show")).not_to_have_value(subject)
+    expect(trajectories).to_contain_text("In Class 1")
 
     data = tmp_path / "medication.csv"
     data.write_bytes(EXAMPLES["medication"].content())
