@@ -27,7 +27,10 @@ COPIED = ("openpyxl", "et_xmlfile", "anywidget", "psygnal")
 _PACKAGE = Path(__file__).parents[1]
 _NOT_FOR_THE_BROWSER = (
     "_app",
+    "api.py",
     "cli",
+    "report/folder.py",
+    "report/staging.py",
     *(f"execution/{name}.py" for name in ("cluster", "executors", "fingerprint", "local_workers")),
 )
 
