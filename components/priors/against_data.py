@@ -13,7 +13,7 @@ from components.widgets import fields
 from components.widgets.alerts import alert, explain
 from components.widgets.figure import output_figure, render_figure
 from components.widgets.glossary import explained
-from components.widgets.layout import side_by_side
+from components.widgets.layout import side_by_side, when_flagged
 from components.widgets.long_task import Failure, long_task_server
 from components.widgets.tables import html_table
 from imputers.data.visits import visit_name
@@ -36,8 +36,8 @@ _IMPUTATIONS = 500
 def against_data_ui() -> TagChild:
     return ui.TagList(
         ui.output_ui("conflicts"),
-        ui.panel_conditional(
-            "output.ready === 'yes'",
+        when_flagged(
+            "ready",
             ui.div(
                 ui.h2("Prior and posterior", class_="tf-card-heading"),
                 fields.form("line", ui.output_ui("line_choice")),
@@ -65,9 +65,9 @@ def against_data_server(
 
     @output(suspend_when_hidden=False)
     @render.text
-    def ready() -> str:
+    def flags() -> str:
         study = workspace.modelled_study()
-        return "yes" if study and len(study.visits) > 1 and not LinearRegression.obstacle(study) else ""
+        return "ready" if study and len(study.visits) > 1 and not LinearRegression.obstacle(study) else ""
 
     @reactive.calc
     def fit() -> LinesFit | None:

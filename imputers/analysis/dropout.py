@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from imputers.analysis.models.data import FitFailed
+from imputers.analysis.models.data import UNBOUNDED_VARIANCE, FitFailed
 from imputers.analysis.models.newton import maximise
 from imputers.core.arrays import Flags, Floats, Integers
-from imputers.core.messages import count, listing
+from imputers.core.messages import count, listing, p_statement
 from imputers.core.steps import Progress, Steps
 from imputers.data.missingness import latest_observed
 from imputers.data.study import Study
@@ -18,8 +18,6 @@ from imputers.data.study import Study
 FEWEST_DROPOUTS = 10
 LEVEL = 0.05
 _DROPOUTS_PER_COEFFICIENT = 5
-# The variance of a log odds ratio past which its estimate is taken to be infinite.
-_UNBOUNDED = 100.0
 _SEPARATED = (
     "The latest value, the arm and the covariates tell exactly who left, as under a rule in the protocol, so there are "
     "no odds ratios. Nobody like the dropouts stayed, and every method must extrapolate."
@@ -188,7 +186,7 @@ def _logistic(x: Floats, y: Floats) -> tuple[Floats, Floats, float]:
 
 
 def _odds_ratio(contrast: str, estimate: float, variance: float) -> OddsRatio:
-    if variance > _UNBOUNDED:
+    if variance > UNBOUNDED_VARIANCE:
         return OddsRatio(contrast, np.nan, np.nan, np.nan)
     reach = stats.norm.isf(LEVEL / 2) * np.sqrt(variance)
     return OddsRatio(contrast, *np.exp([estimate, estimate - reach, estimate + reach]))
@@ -204,10 +202,6 @@ def _p_of_adding(base: Floats, more: Floats, left: Floats) -> float:
     return float(stats.chi2.sf(2 * gain, added)) if added else 1.0
 
 
-def _p_text(p_value: float) -> str:
-    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
-
-
 def _about_the_outcome(
     study: Study, effects: list[Effect], intercepts: Floats, predictors: list[_Predictor], left: Floats
 ) -> list[str]:
@@ -221,13 +215,14 @@ def _about_the_outcome(
     elif (p_value := _p_of_adding(_design(intercepts, arms), latest, left)) < LEVEL:
         sentences.append(
             f"With the covariates left out, dropout depends on the latest value of {study.outcome} "
-            f"({_p_text(p_value)})."
+            f"({p_statement(p_value)})."
         )
     for arm in arms:
         products = (latest[:, :, None] * arm.columns[:, None, :]).reshape(len(left), -1)
         if (p_value := _p_of_adding(_design(intercepts, predictors), products, left)) < LEVEL:
             sentences.append(
-                f"The link between dropout and {study.outcome} differs between the arms ({_p_text(p_value)}), though "
+                f"The link between dropout and {study.outcome} differs between the arms ({p_statement(p_value)}), "
+                "though "
                 "the table averages over them."
             )
     consequence = (

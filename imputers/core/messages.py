@@ -17,6 +17,10 @@ def count(number: int, noun: str, plural: str | None = None) -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
+def p_statement(value: float) -> str:
+    return "p < 0.001" if value < 0.001 else f"p = {value:.3f}"
+
+
 def quote(text: object, longest: int = 60) -> str:
     shown = str(text)
     return f"'{shown if len(shown) <= longest else shown[:longest] + '…'}'"

@@ -58,8 +58,7 @@ def _for_scheduled_visits(study: Study) -> Iterator[Advice]:
     elif abs(skewness := _skewness(study)) > _STRONG_SKEW:
         reason = (
             f"The outcome is strongly skewed (skewness {skewness:.1f}), which can bias a normal model. Set Marginals "
-            "to "
-            "Empirical."
+            "to Empirical."
         )
         if skewness > 0 and np.nanmin(study.values(study.outcome)) > 0:
             reason += " Or choose the log scale on the Data tab, and use the multivariate normal."

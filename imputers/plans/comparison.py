@@ -75,12 +75,18 @@ def compared_plans(plan: Plan, study: Study) -> dict[str, Plan]:
     return dict(list(plans.items())[1:])
 
 
+def arm_terms(run: Run) -> list[str]:
+    """Those that compare an arm with control: the overall effects if there are any, else the coefficients."""
+    inference = run.inference
+    return list(inference.arms) or [term for term in run.tables["pooled"]["term"] if inference.arms_of(term)]
+
+
 def effect_term(run: Run) -> str:
     """The term of most interest: the tipped arm's, else the first arm's, the imputed variable's or the first slope."""
     inference, study = run.inference, run.filled.study
     terms = list(run.tables["pooled"]["term"])
     roles = study.roles
-    of_arms = list(inference.arms) or [term for term in terms if inference.arms_of(term)]
+    of_arms = arm_terms(run)
     tipped = [matching(arm, study.arms) for arm in run.plan.tipping]
     of_tipped = [term for arm in tipped for term in of_arms if arm in inference.arms_of(term)]
     if of_arms:

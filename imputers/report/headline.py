@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from imputers.core.messages import p_statement
 from imputers.plans.run import Run
-from imputers.report.display import estimate, interval, p_value, percent, ratio_and_interval
+from imputers.report.display import estimate, interval, percent, ratio_and_interval
 
 
 class Headline(NamedTuple):
@@ -74,5 +75,5 @@ def _effect(name: str, row: pd.Series, level: float, ratio_name: str | None) -> 
         value, limits = ratio_and_interval(row)
     detail = f"{percent(level)} interval {limits}"
     if not math.isnan(row.p_value):
-        detail += f", p {'< 0.001' if row.p_value < 0.001 else '= ' + p_value(row.p_value)}"
+        detail += f", {p_statement(row.p_value)}"
     return Headline(name, value, "No interval: see below." if math.isnan(row.std_error) else detail)

@@ -14,7 +14,7 @@ from imputers.data.study import Study
 from imputers.data.visits import visit_name
 from imputers.formula.families import FAMILIES
 from imputers.methods.linear_regression.fit import LinesFit
-from imputers.plans.comparison import term_rows
+from imputers.plans.comparison import arm_terms, term_rows
 from imputers.plans.results import Results
 from imputers.plans.run import Run
 from imputers.plots.forest import comparison_figure
@@ -98,7 +98,7 @@ def _sensitivity(results: Results) -> Iterator[str]:
             "Open marks are single data sets, whose intervals ignore the missing values.",
         )
         yield table(*display.comparison(rows, level, results.main.plan.analysis.ratio))
-        for term in _other_arms_terms(results):
+        for term in (term for term in arm_terms(results.main) if term != results.term):
             yield element("h3", f"{results.main.inference.labels[term]} by method")
             yield table(*display.comparison(term_rows(results.runs, term), level, results.main.plan.analysis.ratio))
         yield bullets(results.sampler_cautions)
@@ -109,12 +109,6 @@ def _sensitivity(results: Results) -> Iterator[str]:
         yield element("h3", "Hidden values, imputed")
         yield table(*display.check(results.check))
         yield element("p", LIMIT)
-
-
-def _other_arms_terms(results: Results) -> list[str]:
-    inference = results.main.inference
-    terms = list(inference.arms) or [term for term in inference.labels if inference.arms_of(term)]
-    return [term for term in terms if term != results.term]
 
 
 def _data(study: Study) -> Iterator[str]:

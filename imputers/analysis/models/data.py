@@ -6,6 +6,9 @@ import numpy as np
 
 from imputers.core.arrays import Flags, Floats, Integers
 
+# The variance, on the link scale, past which a direction is taken to have no finite estimate.
+UNBOUNDED_VARIANCE = 100.0
+
 
 @dataclass(frozen=True, eq=False)
 class Data:

@@ -5,11 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from imputers.analysis.models.data import Data, Fit, FitFailed, Fits, by_group
+from imputers.analysis.models.data import UNBOUNDED_VARIANCE, Data, Fit, FitFailed, Fits, by_group
 from imputers.core.arrays import Flags, Floats
-
-# The variance, on the link scale, past which a direction is taken to have no finite estimate.
-_UNBOUNDED = 100.0
 
 
 def fit_one(
@@ -48,4 +45,4 @@ def _unbounded(covariance: Floats, back: Floats) -> Flags:
     """The parameters whose variance comes mostly from directions in which the likelihood is flat."""
     variances, directions = np.linalg.eigh(covariance)
     shares = (back @ directions) ** 2 * variances
-    return shares[:, variances > _UNBOUNDED].sum(axis=1) > 0.5 * shares.sum(axis=1)
+    return shares[:, variances > UNBOUNDED_VARIANCE].sum(axis=1) > 0.5 * shares.sum(axis=1)
