@@ -14,7 +14,7 @@ import pandas as pd
 from imputers.core import limits
 from imputers.core.steps import finish
 from imputers.data.dataset import load_dataset
-from imputers.data.read import read_bytes
+from imputers.data.files.content import read_bytes
 from imputers.plans.plan import Plan, parse_plan
 from imputers.plans.results import Results, gather_results
 from imputers.report.folder import write_folder

@@ -74,6 +74,7 @@
     const drawn = Plotly.react(element, data, layout, CONFIG);
     if (isNew) element.on("plotly_click", ({ points }) => sendClick(model, points[0].customdata));
     await drawn;
+    document.dispatchEvent(new Event("trialfill:drawn"));
   }
 
   // The figure goes in the output's own element, which has the name, the focus and the scroll bar.

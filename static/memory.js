@@ -23,27 +23,38 @@
   const isTicked = (control) => control.matches("[type=radio], [type=checkbox]");
   const keyOf = (control) => (control.type === "radio" ? `${control.name}=${control.value}` : control.id);
 
+  const saved = () => {
+    const { tabs, values } = quietly((storage) => JSON.parse(storage.getItem(INPUTS))) ?? {};
+    return { tabs: { ...tabs }, values: { ...values } };
+  };
+
+  // What is saved for a part of the page that has not come yet is kept.
   function saveInputs() {
     if (isLeaving) return;
-    const values = controls().map((control) => [keyOf(control), isTicked(control) ? control.checked : control.value]);
-    const tabs = tabLinks().filter((link) => link.matches(".active")).map((link) => link.dataset.value);
-    quietly((storage) => storage.setItem(INPUTS, JSON.stringify({ tabs, values: Object.fromEntries(values) })));
+    const { tabs, values } = saved();
+    for (const control of controls()) values[keyOf(control)] = isTicked(control) ? control.checked : control.value;
+    for (const link of tabLinks()) if (link.matches(".active")) tabs[link.closest("ul").id] = link.dataset.value;
+    quietly((storage) => storage.setItem(INPUTS, JSON.stringify({ tabs, values })));
   }
 
-  function restoreInputs() {
-    const { tabs = [], values = {} } = quietly((storage) => JSON.parse(storage.getItem(INPUTS))) ?? {};
-    for (const control of controls()) {
+  // Only those that are new to the page, which Shiny has not bound yet.
+  window.trialfillRestoreInputs = () => {
+    const { tabs, values } = saved();
+    const isNew = (element) => !element.closest(".shiny-bound-input");
+    for (const control of controls().filter(isNew)) {
       const value = values[keyOf(control)];
       if (value === undefined || (control.options && ![...control.options].some((one) => one.value === value))) continue;
       control[isTicked(control) ? "checked" : "value"] = value;
     }
-    for (const link of tabLinks()) if (tabs.includes(link.dataset.value)) bootstrap.Tab.getOrCreateInstance(link).show();
-  }
+    for (const link of tabLinks().filter(isNew)) {
+      if (Object.values(tabs).includes(link.dataset.value)) bootstrap.Tab.getOrCreateInstance(link).show();
+    }
+  };
 
   // Shiny starts just after this event, and so takes the restored values as its first ones.
   document.addEventListener("DOMContentLoaded", () => {
     document.getElementById("memory").value = quietly((storage) => storage.getItem(SERVERS)) ?? "";
-    restoreInputs();
+    trialfillRestoreInputs();
     $(document).on("change input shown.bs.tab", saveInputs);
   });
 

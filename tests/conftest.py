@@ -1,9 +1,7 @@
 import os
 
 import pytest
-from playwright.sync_api import sync_playwright
 
-from tests.driving import User, find_chromium, launch
 from tests.tools import skip_unless_ci
 from tests.trials import trial
 
@@ -20,6 +18,11 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(scope="session")
 def browser():
+    # Imported here, since Pyodide has no Playwright.
+    from playwright.sync_api import sync_playwright
+
+    from tests.driving import find_chromium, launch
+
     if not find_chromium():
         skip_unless_ci("browser tests need Chromium on PATH")
     with sync_playwright() as playwright:
@@ -29,6 +32,8 @@ def browser():
 @pytest.fixture
 def visit(browser):
     """Opens the app at an address. Every page must end with a clean console, having asked no other host."""
+    from tests.driving import User
+
     users = []
 
     def visit(url):

@@ -7,11 +7,10 @@ from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 from shiny.types import FileInfo
 
-# Imported now, since shinylive takes the folder with its copy of openpyxl off the path after start-up.
-import imputers.data.files.workbook  # noqa: F401
+from components.data.parsing import parse_upload
 from components.data.reading_fields import edited, reading_fields
 from components.shell.trial import Source, Trial
-from components.shell.uploads import parse_upload, take_upload
+from components.shell.uploads import take_upload
 from components.shell.workspace import Workspace, present
 from components.widgets import fields
 from components.widgets.alerts import alert, hint, keeping_the_session, show_problem

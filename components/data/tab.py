@@ -9,15 +9,15 @@ from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 from components.data.file_form import file_server, file_ui
 from components.data.roles_form import roles_server, roles_ui
 from components.data.rows_form import rows_server, rows_ui
+from components.data.start import data_ui
 from components.data.views import views_server, views_ui
-from components.shell.page import where_data_go
 from components.shell.tab import Tab
 from components.shell.trial import Setup, Trial
 from components.shell.uploads import DATA_FILES, input_upload
 from components.shell.workspace import Workspace
 from components.widgets import fields
 from components.widgets.alerts import alert, hint, notice_list
-from components.widgets.layout import side_by_side, tab_layout
+from components.widgets.layout import side_by_side
 from components.widgets.tables import html_table
 from imputers.analysis.codes import early_cautions
 from imputers.core import limits
@@ -28,13 +28,8 @@ from imputers.data.layout import stacked_parameters
 from imputers.data.study import Study
 
 
-@module.ui
-def data_ui() -> Tag:
-    settings: list[TagChild] = [
-        ui.div(
-            input_upload("file", "Your trial", DATA_FILES, limits.FILE_BYTES),
-            hint(f"CSV, Excel, SAS, Stata or Dataset-JSON. {where_data_go()}"),
-        ),
+def settings_ui() -> TagChild:
+    return ui.TagList(
         file_ui("reading"),
         fields.form("example", ui.output_ui("example_choice")),
         ui.div(
@@ -43,14 +38,11 @@ def data_ui() -> Tag:
         ),
         file_ui("reading_subjects"),
         roles_ui("roles"),
-    ]
-    return tab_layout(
-        settings,
-        ui.output_ui("messages"),
-        rows_ui("rows"),
-        ui.output_ui("summary"),
-        views_ui("views"),
     )
+
+
+def content_ui() -> TagChild:
+    return ui.TagList(ui.output_ui("messages"), rows_ui("rows"), ui.output_ui("summary"), views_ui("views"))
 
 
 @module.server

@@ -7,9 +7,9 @@ from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
 from components.data.dropout import dropout_server, dropout_ui
-from components.runs.downloads import render_download
 from components.shell.workspace import Workspace, present
 from components.widgets.alerts import hint
+from components.widgets.download import render_download
 from components.widgets.figure import output_figure, render_figure
 from components.widgets.layout import side_by_side, when_flagged
 from components.widgets.sub_tabs import hide_sub_tabs, sub_tabs

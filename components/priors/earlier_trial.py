@@ -7,8 +7,9 @@ import numpy as np
 from htmltools import TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
+from components.data.parsing import parse_upload
 from components.data.roles_form import edited
-from components.shell.uploads import DATA_FILES, input_upload, parse_upload, take_upload
+from components.shell.uploads import DATA_FILES, input_upload, take_upload
 from components.shell.workspace import Workspace, present
 from components.widgets import fields
 from components.widgets.alerts import keeping_the_session

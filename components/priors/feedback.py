@@ -5,7 +5,7 @@ from htmltools import TagChild
 from shiny import Inputs, Outputs, Session, module, render, ui
 
 from components.priors.editor import PriorEditor
-from components.shell.workspace import Workspace
+from components.shell.page_state import PageState
 from components.widgets.alerts import alert, hint
 from components.widgets.figure import output_figure, render_figure
 from components.widgets.layout import side_by_side
@@ -14,7 +14,7 @@ from imputers.core.messages import listing
 from imputers.data.visits import visit_name
 from imputers.plots.prior_detail import PARAMETERS, by_visit_figure, density_figure
 from imputers.plots.theme import Figure
-from imputers.priors.conflict import share_outside
+from imputers.priors.prior import share_outside
 from imputers.report.display import percent, rounded
 
 _REAL_WEIGHT = 0.05
@@ -43,14 +43,12 @@ def detail_ui() -> TagChild:
 
 
 @module.server
-def feedback_server(
-    input: Inputs, output: Outputs, session: Session, workspace: Workspace, editor: PriorEditor
-) -> None:
+def feedback_server(input: Inputs, output: Outputs, session: Session, page: PageState, editor: PriorEditor) -> None:
     def examples() -> list[float]:
         return editor.state.sheet().observed_values(len(editor.visit_labels()) - 1)
 
     def warnings() -> list[str]:
-        study = workspace.modelled_study()
+        study = page.modelled_study()
         labels, priors = editor.visit_labels(), editor.priors()
         low, high = study.roles.limits if study else (-np.inf, np.inf)
         if input.low() is not None:

@@ -2,23 +2,27 @@
 
 from collections.abc import Callable
 from dataclasses import astuple, dataclass
+from typing import TYPE_CHECKING
 
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
-from components.priors.earlier_trial import earlier_trial_server, earlier_trial_ui
 from components.priors.editor import PriorEditor
-from components.shell.workspace import Workspace
+from components.shell.awaited import awaited
+from components.shell.page_state import PageState
 from components.widgets.alerts import alert, hint, keeping_the_session
 from components.widgets.layout import side_by_side
 from components.widgets.numbers import filled_box, optional_number
 from components.widgets.tables import html_table
 from imputers.core.messages import InputError
-from imputers.data.read import parse_numbers
+from imputers.core.number_text import parse_numbers
 from imputers.priors import elicitation
 from imputers.priors.elicitation import Elicited
 from imputers.priors.prior import VisitPrior
 from imputers.report.display import PRIOR_HEADER, percent, significant
+
+if TYPE_CHECKING:
+    from components.shell.workspace import Workspace
 
 _WAYS = {"statements": "From statements", "publication": "From a publication", "trial": "From an earlier trial"}
 _STATEMENTS = ((0, 1, 3), (10, 9, 5), (None, None, None), (None, None, None))
@@ -78,16 +82,28 @@ def sources_ui() -> TagChild:
     return ui.TagList(
         ui.input_radio_buttons("way", ui.span("Source", class_="visually-hidden"), _WAYS, inline=True),
         side_by_side(
-            ui.div(statements, publication, _when("trial", earlier_trial_ui("trial"))),
+            ui.div(statements, publication, _when("trial", awaited("trial", _earlier_trial))),
             ui.div(ui.output_ui("preview"), ui.input_action_button("fill", "Fill the table", class_="btn-primary")),
             least_width=26,
         ),
     )
 
 
+def _earlier_trial() -> TagChild:
+    from components.priors.earlier_trial import earlier_trial_ui
+
+    return earlier_trial_ui("trial")
+
+
 @module.server
-def sources_server(input: Inputs, output: Outputs, session: Session, workspace: Workspace, editor: PriorEditor) -> None:
-    from_trial = earlier_trial_server("trial", workspace)
+def sources_server(input: Inputs, output: Outputs, session: Session, page: PageState, editor: PriorEditor) -> None:
+    from_trial = reactive.value[Callable[[], tuple[dict[str, Elicited], list[str]]]]()
+
+    @page.once_complete
+    def start_earlier_trial(workspace: "Workspace") -> None:
+        from components.priors.earlier_trial import earlier_trial_server
+
+        from_trial.set(earlier_trial_server("trial", workspace))
 
     def from_statements() -> _Proposal:
         rows = [[input[f"{part}{row}"]() for part in _PARTS] for row in range(len(_STATEMENTS))]
@@ -128,7 +144,7 @@ def sources_server(input: Inputs, output: Outputs, session: Session, workspace: 
     ways: dict[str, Callable[[], _Proposal]] = {
         "statements": from_statements,
         "publication": from_publication,
-        "trial": lambda: _by_visit(*from_trial()),
+        "trial": lambda: _by_visit(*from_trial.get()()),
     }
 
     @render.ui

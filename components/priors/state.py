@@ -1,15 +1,19 @@
 """What the Priors tab and the Linear regression tab share."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from shiny import reactive
 
 from components.priors.sheet import CONTROL, TREATMENT, PriorSheet, Scope
 from components.shell.memory import Memory
-from imputers.data.study import Study
 from imputers.priors.assignment import Grouping, Instance, Priors, model_instances
 from imputers.priors.prior import VisitPrior
+
+if TYPE_CHECKING:
+    from imputers.data.study import Study
 
 
 class PriorState:

@@ -1,11 +1,11 @@
 """The Priors tab: a port of the FACTS widget for the linear regression model."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
-from components.priors.against_data import against_data_server, against_data_ui
 from components.priors.editor import FIRST_VISITS, MOST_VISITS, PriorEditor
 from components.priors.feedback import claim_ui, detail_ui, feedback_server
 from components.priors.sheet import MODES, Scope
@@ -13,20 +13,21 @@ from components.priors.sources import sources_server, sources_ui
 from components.priors.state import PriorState
 from components.priors.table import PriorRows, output_prior_table, render_prior_table
 from components.priors.toolbar import toolbar_server, toolbar_ui
-from components.shell.tab import Tab
-from components.shell.workspace import Workspace
+from components.shell.awaited import awaited
+from components.shell.page_state import PageState
 from components.widgets import fields
 from components.widgets.alerts import hint, keeping_the_session
 from components.widgets.figure import output_figure, render_figure
 from components.widgets.layout import side_by_side, tab_layout
 from imputers.core.messages import count
-from imputers.data.study import Study
 from imputers.data.visits import visit_name
-from imputers.methods.linear_regression.method import LinearRegression
 from imputers.plots.priors import final_given_early, subject_forecast
 from imputers.plots.theme import Figure
-from imputers.priors.files import PRIOR_FIELDS
-from imputers.priors.prior import VisitPrior
+from imputers.priors.prior import PRIOR_FIELDS, VisitPrior
+
+if TYPE_CHECKING:
+    from components.shell.workspace import Workspace
+    from imputers.data.study import Study
 
 _LEVELS = {"0.5": "50%", "0.8": "80%", "0.9": "90%", "0.95": "95%", "0.99": "99%"}
 
@@ -104,7 +105,7 @@ def priors_ui() -> Tag:
         ),
         ui.accordion(
             ui.accordion_panel("The densities, and every visit side by side", detail_ui("feedback")),
-            ui.accordion_panel("The prior against your data", against_data_ui("data")),
+            ui.accordion_panel("The prior against your data", awaited("data", _against_data)),
             open=False,
         ),
         side_by_side(*(ui.div(ui.h2(name), ui.p(text), class_="tf-meaning") for name, text in _MEANINGS)),
@@ -116,15 +117,21 @@ def priors_ui() -> Tag:
     )
 
 
+def _against_data() -> TagChild:
+    from components.priors.against_data import against_data_ui
+
+    return against_data_ui("data")
+
+
 @module.server
-def priors_server(input: Inputs, output: Outputs, session: Session, workspace: Workspace) -> None:
-    state = workspace.shared(PriorState)
+def priors_server(input: Inputs, output: Outputs, session: Session, page: PageState) -> None:
+    state = page.shared(PriorState)
     chosen_instance = reactive.value("")
     followed_visits = reactive.value[tuple[str, ...]](())
 
     @reactive.calc
-    def study() -> Study | None:
-        loaded = workspace.study()
+    def study() -> "Study | None":
+        loaded = page.study()
         return loaded if loaded and len(loaded.visits) > 1 else None
 
     @reactive.effect
@@ -145,11 +152,6 @@ def priors_server(input: Inputs, output: Outputs, session: Session, workspace: W
         state.mode.set(input.mode())
 
     @reactive.effect
-    @reactive.event(workspace.loaded_plan)
-    def show_restored_mode() -> None:
-        ui.update_radio_buttons("mode", selected=state.mode())
-
-    @reactive.effect
     @reactive.event(input.choice)
     def take_instance() -> None:
         chosen_instance.set(input.choice()["value"])
@@ -157,13 +159,7 @@ def priors_server(input: Inputs, output: Outputs, session: Session, workspace: W
     @reactive.effect
     @reactive.event(input.to_data)
     def go_to_data() -> None:
-        workspace.show_tab("data")
-
-    @reactive.effect
-    @reactive.event(input.impute)
-    def impute() -> None:
-        state.in_use.set(True)
-        workspace.run_in_tab(LinearRegression)
+        page.show_tab("data")
 
     @reactive.calc
     def scope() -> Scope:
@@ -181,10 +177,27 @@ def priors_server(input: Inputs, output: Outputs, session: Session, workspace: W
         return float(input.level())
 
     editor = PriorEditor(session, state, scope, visit_labels, lambda: min(input.last(), input.visits() - 1) - 1, level)
-    toolbar_server("toolbar", workspace, editor)
-    sources_server("sources", workspace, editor)
-    feedback_server("feedback", workspace, editor)
-    against_data_server("data", workspace, editor)
+    toolbar_server("toolbar", page, editor)
+    sources_server("sources", page, editor)
+    feedback_server("feedback", page, editor)
+
+    @page.once_complete
+    def start_what_needs_data(workspace: "Workspace") -> None:
+        from components.priors.against_data import against_data_server
+        from imputers.methods.linear_regression.method import LinearRegression
+
+        against_data_server("data", workspace, editor)
+
+        @reactive.effect
+        @reactive.event(workspace.loaded_plan)
+        def show_restored_mode() -> None:
+            ui.update_radio_buttons("mode", selected=state.mode())
+
+        @reactive.effect
+        @reactive.event(input.impute)
+        def impute() -> None:
+            state.in_use.set(True)
+            workspace.run_in_tab(LinearRegression)
 
     @reactive.calc
     def rows() -> PriorRows:
@@ -258,6 +271,3 @@ def priors_server(input: Inputs, output: Outputs, session: Session, workspace: W
         return subject_forecast(
             drawn_prior(), shown.observed, shown.highlighted, visit_labels(), not input.hide_predictive(), level()
         )
-
-
-TAB = Tab("priors", "Priors", priors_ui, priors_server, starts_at_once=True)

@@ -8,15 +8,14 @@ from shiny import Inputs, Outputs, Session, module, reactive, ui
 
 from components.priors.editor import PriorEditor, Snapshot
 from components.priors.storage import from_stored, stored_text
-from components.runs.downloads import render_download
+from components.shell.page_state import PageState
 from components.shell.uploads import input_upload, take_upload
-from components.shell.workspace import Workspace
 from components.widgets.alerts import keeping_the_session
+from components.widgets.download import render_download
 from imputers.core import limits
 from imputers.core.messages import listing, quote
-from imputers.priors.files import PRIOR_FIELDS, parse_priors, priors_table
-from imputers.priors.prior import VisitPrior
-from imputers.report.csv_text import table_csv
+from imputers.priors.prior import PRIOR_FIELDS, VisitPrior
+from imputers.report.prior_csv import priors_csv
 
 
 @module.ui
@@ -39,7 +38,7 @@ def toolbar_ui() -> Tag:
 
 
 @module.server
-def toolbar_server(input: Inputs, output: Outputs, session: Session, workspace: Workspace, editor: PriorEditor) -> None:
+def toolbar_server(input: Inputs, output: Outputs, session: Session, page: PageState, editor: PriorEditor) -> None:
     state, may_store = editor.state, reactive.value(False)
 
     @reactive.effect
@@ -59,16 +58,17 @@ def toolbar_server(input: Inputs, output: Outputs, session: Session, workspace: 
 
     @render_download(filename="priors.csv")
     def save() -> Iterator[str]:
-        yield from table_csv(priors_table(state.by_name(editor.visit_labels()[:-1], workspace.study())))
+        yield priors_csv(state.by_name(editor.visit_labels()[:-1], page.study()))
 
-    @reactive.effect
     @reactive.event(input.file)
     def load() -> None:
+        from imputers.priors.files import parse_priors
+
         ui.notification_remove("problem")
         with keeping_the_session():
             priors = parse_priors(take_upload(input.file()[0], limits.PLAN_BYTES))
             editor.load(priors)
-            known = state.scopes(workspace.study())
+            known = state.scopes(page.study())
             tables = {} if isinstance(priors, VisitPrior | str) else priors
             if others := [
                 name for name, table in tables.items() if not isinstance(table, VisitPrior) and name not in known
@@ -78,6 +78,9 @@ def toolbar_server(input: Inputs, output: Outputs, session: Session, workspace: 
                     "name."
                 )
                 ui.notification_show(text, type="warning", duration=None, id="problem")
+
+    # Reading a table takes pandas.
+    page.once_complete(lambda _: reactive.effect(load))
 
     @reactive.effect
     @reactive.event(input.stored)

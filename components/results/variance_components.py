@@ -14,7 +14,7 @@ from components.widgets.numbers import optional_number
 from components.widgets.tables import html_table
 from imputers.analysis.pooling import STABLE, Estimates, Pooled, imputations_needed, pool, pool_any
 from imputers.core.messages import InputError
-from imputers.data.read import parse_numbers
+from imputers.core.number_text import parse_numbers
 from imputers.plans.results import Results
 from imputers.plots.sensitivity import imputations_figure
 from imputers.plots.theme import Figure

@@ -1,4 +1,4 @@
-"""A result's files as one Download menu, on either version of Shiny."""
+"""A result's files as one Download menu."""
 
 import asyncio
 from collections.abc import AsyncIterator, Callable, Iterable
@@ -8,14 +8,12 @@ from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, render, ui
 
 from components.widgets.alerts import hint
+from components.widgets.download import render_download
 from imputers.execution.background import run_briefly
 from imputers.plans.results import Results
 from imputers.report.archive import zipped
 from imputers.report.files import result_files
 from imputers.report.ownership import FILE_NAMES, PLAN, REPORT
-
-# Shiny 1.8 renamed this; shinylive still has 1.7.
-render_download = getattr(render, "download_button", render.download)
 
 _ARCHIVE = "trialfill.zip"
 _CONTENTS = {

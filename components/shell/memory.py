@@ -37,6 +37,9 @@ class Memory:
             self._known |= {key: as_json(value()) for key, value in self._values().items()}
             await session.send_custom_message("trialfill-memory", {"text": json.dumps(self._known)})
 
+    def holds(self, name: str) -> bool:
+        return bool(self._known.get(name))
+
     def value(self, name: str, default: T, kind: Any) -> reactive.Value[T]:
         """A reactive value that starts as it was left, if that is still of this kind. Each module has its own names."""
         key, value = str(module.resolve_id(name)), reactive.value[T](default)

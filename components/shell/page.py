@@ -1,17 +1,25 @@
 """The frame around the tabs."""
 
-import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.parse import quote
 
 from htmltools import HTMLDependency, Tag
-from shiny import Inputs, Outputs, Session, reactive, ui
+from shiny import Session, reactive, ui
 
+from components.shell.awaited import bring_the_rest
+from components.shell.libraries import IN_BROWSER
 from components.shell.memory import memory_ui
+from components.shell.page_state import NAVIGATION, PageState
 from components.shell.plan_loader import plan_loader_server, plan_loader_ui
-from components.shell.tab import Tab
-from components.shell.workspace import INNER_NAVIGATION, NAVIGATION, Workspace
 from imputers import __version__
+
+if TYPE_CHECKING:
+    from components.shell.tab import Tab
+
+# For its telemetry, Shiny reads the stack's source files to name each reactive value, which takes a browser 50 ms each.
+reactive.Value._try_infer_name = lambda self: None  # type: ignore[method-assign]
 
 _STATIC = Path(__file__).resolve().parents[2] / "static"
 _ASSETS = HTMLDependency(
@@ -24,34 +32,23 @@ _ASSETS = HTMLDependency(
 
 
 def where_data_go() -> str:
-    if sys.platform == "emscripten":
+    if IN_BROWSER:
         return "Everything runs in this browser: your data stay on your computer."
     return "Data go only to the computer that serves this page, and are discarded when you leave it."
 
 
-def page_server(tabs: Sequence[Tab], input: Inputs, output: Outputs, session: Session) -> None:
-    outer = {inner.name: tab.name for tab in tabs for inner in tab.inner}
-    every = [inner for tab in tabs for inner in tab.inner or [tab]]
-    workspace = Workspace(session, {method: tab.name for tab in every for method in tab.methods}, outer)
-    plan_loader_server("plan", workspace)
-    waiting = {tab.name: tab.server for tab in every if tab.server}
+def page_server(session: Session, later_tabs: Callable[[], Sequence["Tab"]]) -> PageState:
+    page = PageState(session)
+    plan_loader_server("plan", page)
 
-    def start(names: Iterable[str]) -> None:
-        for name in names:
-            if name in waiting:
-                waiting.pop(name)(name, workspace)
+    def start() -> None:
+        from components.shell.tab import start_tabs
 
-    start(tab.name for tab in every if tab.starts_at_once)
+        page.workspace.set(start_tabs(later_tabs(), page))
 
-    @reactive.effect(priority=3)
-    def start_on_first_use() -> None:
-        loaded, names = workspace.loaded_plan(), [input[NAVIGATION]()]
-        if names[0] in outer.values():
-            names.append(input[INNER_NAVIGATION]())
-        if loaded:
-            names.append(workspace.tab_of(type(loaded.plan.method)))
-        with reactive.isolate():
-            start(names)
+    # After a reload, the user's trial or plan is waiting to be restored.
+    bring_the_rest(session, page.memory.holds("setup") or page.memory.holds("waiting_plan"), start)
+    return page
 
 
 def _disconnected_notice() -> Tag:
@@ -69,9 +66,11 @@ def _disconnected_notice() -> Tag:
     )
 
 
-def page_ui(tabs: Sequence[Tab]) -> Tag:
+def page_ui(tabs: dict[str, Tag]) -> Tag:
+    """`tabs` is by title. A tab's name is its title in lower case."""
+    icon = "data:image/svg+xml," + quote((_STATIC / "favicon.svg").read_text())
     return ui.page_navbar(
-        *(ui.nav_panel(tab.title, tab.ui(tab.name), value=tab.name) for tab in tabs),
+        *(ui.nav_panel(title, content, value=title.lower()) for title, content in tabs.items()),
         id=NAVIGATION,
         title="Trialfill",
         lang="en",
@@ -81,8 +80,7 @@ def page_ui(tabs: Sequence[Tab]) -> Tag:
             _disconnected_notice(),
             # The style sheet puts it in the bar, whose list of tabs may hold nothing else.
             plan_loader_ui("plan"),
-            # An empty icon, or the browser asks for one and logs the miss.
-            ui.head_content(ui.tags.link(rel="icon", href="data:,")),
+            ui.head_content(ui.tags.link(rel="icon", href=icon)),
             ui.busy_indicators.use(spinners=False),
         ),
         footer=ui.tags.footer(f"Trialfill {__version__}. {where_data_go()}", class_="tf-footer"),

@@ -1,7 +1,6 @@
 """Files that users hand over: limited in size, and kept on disk no longer than it takes to read them."""
 
 import logging
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +11,10 @@ from starlette.responses import PlainTextResponse
 from starlette.types import Receive, Scope, Send
 
 from components.shell.origins import is_allowed
-from components.widgets.alerts import explain
 from imputers.core import limits
-from imputers.data.dataset import Dataset, try_to_parse
-from imputers.data.files.options import Account, FileOptions
-from imputers.data.read import read_bytes
-from imputers.execution.background import run_apart, run_briefly
+from imputers.data.files.content import read_bytes
 
 DATA_FILES = [".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xpt", ".sas7bdat", ".dta", ".json", ".ndjson", ".dsjc"]
-# Below this, starting a process takes longer than reading the file.
-_LARGE_BYTES = 1_000_000
-_PACKED = (b"PK", b"\x1f\x8b", b"\x78")
 
 
 def input_upload(name: str, label: str, accept: list[str], most: int, **more: Any) -> Tag:
@@ -35,15 +27,6 @@ def take_upload(file: FileInfo, most: int) -> bytes:
         return read_bytes(file["datapath"], most)
     finally:
         Path(file["datapath"]).unlink(missing_ok=True)
-
-
-async def parse_upload(content: bytes, options: FileOptions) -> tuple[Account, Dataset | str]:
-    """The data set, or why there is none, without pausing anyone's page."""
-    is_large = len(content) > _LARGE_BYTES or (content.startswith(_PACKED) and len(content) > _LARGE_BYTES / 10)
-    try:
-        return await (run_apart if is_large else run_briefly)(partial(try_to_parse, content, options))
-    except Exception as error:
-        return Account(), explain(error)
 
 
 class LimitedApp(App):

@@ -4,13 +4,13 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
-from shiny import Session, reactive, ui
+from shiny import reactive, ui
 from shiny.types import SilentException
 
 from components.shell.analysis_draft import Draft
-from components.shell.memory import Memory
+from components.shell.page_state import INNER_NAVIGATION, PageState
 from components.shell.trial import LoadedPlan, Setup, Source, Trial
 from components.widgets.alerts import explain, show_problem
 from imputers.core.messages import InputError
@@ -25,7 +25,6 @@ from imputers.plans.run import Run
 
 T = TypeVar("T")
 
-NAVIGATION, INNER_NAVIGATION = "tab", "method"
 _MOST_RUNS = 20
 # Above this, checking a table takes long enough for other users to notice.
 _LARGE_CELLS = 200_000
@@ -48,10 +47,10 @@ class _Change:
 class Workspace:
     """The trial changes only through `change`. Its parts are reactive values of their own, for reading."""
 
-    def __init__(self, session: Session, tabs: Mapping[type[Method], str], outer: Mapping[str, str]) -> None:
+    def __init__(self, page: PageState, tabs: Mapping[type[Method], str], outer: Mapping[str, str]) -> None:
         """`tabs` names each method's tab, and `outer` the tab that holds an inner one."""
-        self._tabs, self._outer, self._shared = tabs, outer, dict[Any, Any]()
-        self._session, self._trial, self.memory = session, Trial(), Memory(session)
+        self._page, self._tabs, self._outer, self._trial = page, tabs, outer, Trial()
+        self.memory, self.shared = page.memory, page.shared
         self.source = reactive.value[Source | None](None)
         self.subjects = reactive.value[Source | None](None)
         self.roles = reactive.value(Roles())
@@ -106,19 +105,13 @@ class Workspace:
         runs = self.runs() | {run_name(result.plan): result for result in results}
         self.runs.set(dict(list(runs.items())[-_MOST_RUNS:]))
 
-    def shared(self, kind: Callable[[Memory], T]) -> T:
-        """This user's one object of a kind that several tabs work on, made on first use."""
-        if kind not in self._shared:
-            self._shared[kind] = kind(self.memory)
-        return self._shared[kind]
-
     def tab_of(self, method: type[Method]) -> str:
         return self._tabs[method]
 
     def show_tab(self, name: str) -> None:
         if name in self._outer:
-            ui.update_navset(INNER_NAVIGATION, selected=name, session=self._session)
-        ui.update_navset(NAVIGATION, selected=self._outer.get(name, name), session=self._session)
+            ui.update_navset(INNER_NAVIGATION, selected=name, session=self._page.session)
+        self._page.show_tab(self._outer.get(name, name))
 
     def run_in_tab(self, method: type[Method]) -> None:
         self.show_tab(self.tab_of(method))

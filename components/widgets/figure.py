@@ -74,7 +74,7 @@ class render_figure(render_widget[_FigureWidget]):
     def __init__(self, draw: Callable[[], Figure]) -> None:
         self._draw = draw
         self._shown: _FigureWidget | None = None
-        self._click = reactive.value[dict[str, Any]](name="click")  # Unnamed, it reads the stack to find a name.
+        self._click = reactive.value[dict[str, Any]]()
 
         @wraps(draw)
         def widget() -> _FigureWidget | None:

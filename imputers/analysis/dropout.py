@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from imputers.analysis.models.data import UNBOUNDED_VARIANCE, FitFailed
 from imputers.analysis.models.newton import maximise
@@ -167,7 +167,7 @@ def _effects(intercepts: Floats, predictors: list[_Predictor], left: Floats) -> 
             _odds_ratio(contrast, estimates[place], variances[place])
             for place, contrast in enumerate(predictor.contrasts, start)
         ]
-        effects.append(Effect(predictor.name, ratios, float(stats.chi2.sf(2 * gain, len(ratios)))))
+        effects.append(Effect(predictor.name, ratios, float(special.chdtrc(len(ratios), max(2 * gain, 0)))))
         start += len(ratios)
     return effects
 
@@ -188,7 +188,7 @@ def _logistic(x: Floats, y: Floats) -> tuple[Floats, Floats, float]:
 def _odds_ratio(contrast: str, estimate: float, variance: float) -> OddsRatio:
     if variance > UNBOUNDED_VARIANCE:
         return OddsRatio(contrast, np.nan, np.nan, np.nan)
-    reach = stats.norm.isf(LEVEL / 2) * np.sqrt(variance)
+    reach = -special.ndtri(LEVEL / 2) * np.sqrt(variance)
     return OddsRatio(contrast, *np.exp([estimate, estimate - reach, estimate + reach]))
 
 
@@ -199,7 +199,7 @@ def _p_of_adding(base: Floats, more: Floats, left: Floats) -> float:
         gain = _logistic(wider, left)[2] - _logistic(base, left)[2]
     except FitFailed:  # the added columns separate
         return 0.0
-    return float(stats.chi2.sf(2 * gain, added)) if added else 1.0
+    return float(special.chdtrc(added, max(2 * gain, 0))) if added else 1.0
 
 
 def _about_the_outcome(

@@ -135,7 +135,7 @@ def _run(options: argparse.Namespace) -> str:
 
     from imputers.core.steps import Progress, finish
     from imputers.data.dataset import load_dataset
-    from imputers.data.read import read_bytes
+    from imputers.data.files.content import read_bytes
     from imputers.execution.executors import open_executor
     from imputers.plans.plan import parse_plan
     from imputers.plans.results import gather_results

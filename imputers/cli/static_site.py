@@ -1,29 +1,28 @@
 """Export the app as a static site that runs in the browser, through shinylive."""
 
-import shutil
 import subprocess
 import sys
+from collections.abc import Iterator
 from importlib import import_module, metadata
 from importlib.util import find_spec
 from pathlib import Path
+from urllib.parse import quote as url_quote
 
+from imputers.cli.plotly_part import plotly_files
 from imputers.core.messages import InputError, quote
 from imputers.report.staging import become, move_together, scratch_for
 
-# What the app imports beyond Shiny. Shinylive ships them all, so the site asks no other host for them.
-REQUIREMENTS = (
-    "charset-normalizer",
-    "numpy",
-    "pandas",
-    "plotly",
-    "pydantic",
-    "scipy",
-    "shinywidgets",
-    "statsmodels",
-    "traitlets",
-)
+# What the first page imports beyond Shiny; components/shell/libraries.py names the rest. Shinylive ships them all, so
+# the site asks no other host for them.
+REQUIREMENTS = ("numpy", "pydantic", "shinywidgets")
 # Pyodide lacks these, and shinylive might fetch them from PyPI. They run as pure Python, so copies go into the site.
 COPIED = ("openpyxl", "et_xmlfile", "anywidget", "psygnal")
+# ipywidgets imports these names, and uses them only in a notebook. The real IPython would take a sixth of the start.
+_NO_IPYTHON = {
+    "IPython/__init__.py": b"def get_ipython():\n    return None\n",
+    "IPython/display.py": b"display = clear_output = None\n",
+    "IPython/core/interactiveshell.py": b"InteractiveShell = None\n",
+}
 _PACKAGE = Path(__file__).parents[1]
 _NOT_FOR_THE_BROWSER = (
     "_app",
@@ -49,6 +48,7 @@ def export_site(folder: Path, stage_only: bool = False) -> None:
         _stage(built)
         if not stage_only:
             built = _run_shinylive(built, scratch / "site")
+            _finish(built)
         if folder.exists():
             move_together(scratch, [(path, folder / path.name) for path in built.iterdir()])
         else:
@@ -61,22 +61,41 @@ def _stage(staged: Path) -> None:
     sources = {Path("app.py"): root / "app.py"}
     for folder, patterns in (
         (root / "components", ["*.py"]),
-        (root / "static", ["*.js", "*.css"]),
+        (root / "static", ["*.js", "*.css", "*.svg"]),
         (_PACKAGE, ["*.py"]),
         *((Path(import_module(name).__path__[0]), ["*.py", "nbextension/index.js"]) for name in COPIED),
     ):
         for path in (path for pattern in patterns for path in folder.rglob(pattern)):
             if not any(path.is_relative_to(_PACKAGE / name) and folder == _PACKAGE for name in _NOT_FOR_THE_BROWSER):
                 sources[path.relative_to(folder.parent)] = path
-    for name, path in sources.items():
+    files = {name: path.read_bytes() for name, path in sources.items()} | dict(plotly_files())
+    files |= {name: content for package in (*COPIED, "plotly") for name, content in _record(package)}
+    files |= {Path(name): content for name, content in _NO_IPYTHON.items()}
+    files[Path("requirements.txt")] = "".join(f"{name}\n" for name in REQUIREMENTS).encode()
+    for name, content in files.items():
         (staged / name).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(path, staged / name)
-    # anywidget cannot be imported unless it can look up its own version.
-    version = metadata.version("anywidget")
-    record = staged / f"anywidget-{version}.dist-info"
-    record.mkdir()
-    (record / "METADATA").write_text(f"Metadata-Version: 2.1\nName: anywidget\nVersion: {version}\n")
-    (staged / "requirements.txt").write_text("".join(f"{name}\n" for name in REQUIREMENTS))
+        (staged / name).write_bytes(content)
+
+
+def _record(package: str) -> Iterator[tuple[Path, bytes]]:
+    """A copy's licence, and its version, without which anywidget and plotly cannot be imported."""
+    installed = metadata.distribution(package)
+    folder = Path(f"{package}-{installed.version}.dist-info")
+    yield folder / "METADATA", f"Metadata-Version: 2.1\nName: {package}\nVersion: {installed.version}\n".encode()
+    for file in installed.files or ():
+        if file.name.upper().startswith(("LICENSE", "LICENCE")) and file.parts[0].endswith(".dist-info"):
+            yield folder / file.name, file.read_binary()
+
+
+def _finish(site: Path) -> None:
+    """Add the page that shows while Python starts, and drop shinylive's own plotly, which nothing loads."""
+    static, index = app_folder() / "static", site / "index.html"
+    icon = "data:image/svg+xml," + url_quote((static / "favicon.svg").read_text())
+    splash = (static / "splash.html").read_text(encoding="utf-8").replace("ICON", icon)
+    page = index.read_text(encoding="utf-8").replace("</head>", f'<link rel="icon" href="{icon}" />\n</head>')
+    index.write_text(page.replace("</body>", f"{splash}</body>"), encoding="utf-8")
+    for wheel in site.rglob("plotly-*.whl"):
+        wheel.unlink()
 
 
 def _run_shinylive(staged: Path, site: Path) -> Path:

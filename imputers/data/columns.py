@@ -11,8 +11,8 @@ from pandas.api.types import is_bool_dtype, is_integer_dtype, is_numeric_dtype
 from imputers.core import limits
 from imputers.core.arrays import Flags
 from imputers.core.messages import Caution, InputError, listing, matching, quote, suggestion
+from imputers.core.number_text import NUMBER
 from imputers.core.settings import label
-from imputers.data.files.cells import NUMBER
 from imputers.data.files.options import WHERE
 
 _LOOKS_MEASURED = re.compile(r"[+-]?[0-9][0-9.,]*")

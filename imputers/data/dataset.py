@@ -11,8 +11,9 @@ import pandas as pd
 from imputers.core import limits
 from imputers.core.messages import InputError
 from imputers.data import layout
+from imputers.data.files.content import read_bytes
 from imputers.data.files.options import Account, FileOptions
-from imputers.data.read import parse_whole, read_bytes
+from imputers.data.read import parse_whole
 from imputers.data.roles import Roles
 from imputers.data.rows import roster
 from imputers.data.rows.keep import Selection, choose_rows

@@ -1,15 +1,12 @@
 """Read a trial's file into a table, whatever its format."""
 
-import re
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from imputers.core import limits
-from imputers.core.messages import InputError, quote
-from imputers.data.files.cells import NUMBER
+from imputers.data.files.content import read_bytes
 from imputers.data.files.formats import parse_file
 from imputers.data.files.options import Account, FileOptions
 from imputers.data.redcap import with_events_split
@@ -24,17 +21,6 @@ def read_table(path: str | PathLike[str], **options: Any) -> pd.DataFrame:
     return parse_table(read_bytes(path, limits.FILE_BYTES), FileOptions.from_json(options))
 
 
-def read_bytes(path: str | PathLike[str], most: int) -> bytes:
-    try:
-        with Path(path).open("rb") as file:
-            content = file.read(most + 1)
-    except OSError as error:
-        raise InputError(f"Cannot read {quote(path, 300)}: {error.strerror}. Check the path.") from None
-    if len(content) > most:
-        raise InputError(f"The file is over the limit of {most / 1e6:g} MB. Remove what is not needed.")
-    return content
-
-
 def parse_table(content: bytes, options: FileOptions | None = None) -> pd.DataFrame:
     options = options or FileOptions()
     return choose_rows(parse_whole(content, options), options)
@@ -47,15 +33,3 @@ def parse_whole(content: bytes, options: FileOptions, account: Account | None = 
     if account.notices:
         table.attrs["notices"] = list(account.notices)
     return table
-
-
-def parse_numbers(text: str, what: str) -> list[float]:
-    """A typed or pasted list. Commas part the numbers, unless spaces, line ends or semicolons already do."""
-    parts = re.split(r",?\s+|\s*;\s*", text.replace("\u2212", "-").strip(" \t\r\n,;"))
-    parts = (
-        parts[0].split(",") if len(parts) == 1 and parts[0].count(",") > 1 else [one.replace(",", ".") for one in parts]
-    )
-    for part in filter(None, parts):
-        if not NUMBER.fullmatch(part):
-            raise InputError(f"Among the {what}, {quote(part)} is not a number. Part them by spaces.")
-    return [float(part) for part in parts if part]

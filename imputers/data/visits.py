@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
-from imputers.data.files.cells import NUMBER
+from imputers.core.number_text import NUMBER
 
 _DAYS_IN = {
     **dict.fromkeys(("h", "hr", "hour"), 1 / 24),

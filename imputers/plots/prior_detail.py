@@ -1,13 +1,14 @@
 """A closer look at a prior: its parameters' densities, and its predictive at every visit."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import gammainccinv, gammaln
 
 from imputers.core.arrays import Floats
 from imputers.data.visits import visit_name
 from imputers.plots.theme import INK, MEAN_COLOUR, PREDICTIVE_COLOUR, Figure, faded, new_figure, number, plain
+from imputers.priors.predictive import scatter_nodes
 from imputers.priors.prior import VisitPrior
 
 PARAMETERS = ("α, the intercept", "β, the slope", "λ, the scatter")
@@ -38,10 +39,12 @@ def _prior_curve(prior: VisitPrior, parameter: int) -> tuple[Floats, Floats]:
         return mean + sd * z, np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) / (sd or 1)
     # With g = weight·center² / (2λ²) a Gamma(weight/2) variable. A heavy tail is cut at six times the center.
     shape = min(prior.lambda_weight, 1e8) / 2
-    ends = np.sqrt(shape / np.maximum(gammainccinv(shape, [0.0005, 0.999]), shape / 36))
+    spreads, probabilities = (one[::-1] for one in scatter_nodes(2 * shape))
+    below = np.cumsum(probabilities) - probabilities / 2
+    ends = np.minimum(np.interp([0.0005, 0.999], below, spreads), 6)
     x = prior.lambda_center * np.linspace(min(ends[0], 1), ends[1], 151)
     g = shape * (prior.lambda_center / x) ** 2
-    return x, 2 / x * np.exp(shape * np.log(g) - g - gammaln(shape))
+    return x, 2 / x * np.exp(shape * np.log(g) - g - math.lgamma(shape))
 
 
 def by_visit_figure(

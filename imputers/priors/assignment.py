@@ -2,15 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
 from pydantic import PlainValidator, TypeAdapter
 
 from imputers.core.messages import InputError, listing, matching, quote, suggestion
 from imputers.core.settings import Label, checked, label
-from imputers.data.study import Study
 from imputers.priors.prior import PlacedPrior, VisitPrior
 from imputers.priors.weak import weak_priors
+
+if TYPE_CHECKING:  # the first page is up before pandas is here
+    from imputers.data.study import Study
 
 Grouping: TypeAlias = Literal["per_arm", "single"] | Sequence[Sequence[str]]
 ByVisit: TypeAlias = Mapping[str, VisitPrior]
@@ -79,7 +81,7 @@ def model_instances(grouping: Grouping, arms: tuple[str, ...]) -> list[Instance]
     return [Instance(tuple(arms[position] for position in group)) for group in groups]
 
 
-def assign_priors(priors: Any, instances: list[Instance], study: Study) -> list[list[PlacedPrior]]:
+def assign_priors(priors: Any, instances: list[Instance], study: "Study") -> list[list[PlacedPrior]]:
     """Instances x early visits."""
     early = study.visits[:-1]
     if isinstance(priors, str):

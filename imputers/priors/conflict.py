@@ -1,4 +1,4 @@
-"""What is doubtful about a prior, by itself or beside the data."""
+"""Whether the data conflict with a prior, and the same prior made firmer or looser."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -7,19 +7,10 @@ import numpy as np
 from scipy.special import fdtr
 
 from imputers.core.arrays import Floats
-from imputers.priors.predictive import predictive_tail
 from imputers.priors.prior import VisitPrior
 
 CONFLICT_LEVEL = 0.05
 _DRAWS, _GRID = 20_000, 100
-
-
-def share_outside(prior: VisitPrior, early: Floats, low: float, high: float) -> float:
-    """The predictive's weight outside the outcome's range, averaged over these early values."""
-    middle = prior.alpha_mean + prior.beta_mean * early
-    sd = np.hypot(prior.alpha_sd, prior.beta_sd * early)
-    tail = predictive_tail(sd / prior.lambda_center, prior.lambda_weight)
-    return float(np.mean(tail((high - middle) / prior.lambda_center) + tail((middle - low) / prior.lambda_center)))
 
 
 @dataclass(frozen=True)

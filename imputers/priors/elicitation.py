@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
 
 from imputers.core import limits
 from imputers.core.arrays import Floats
 from imputers.core.messages import InputError, count, listing
+from imputers.priors.predictive import normal_half_width
 
 _CLOSE = 0.05  # of a stated margin
 
@@ -23,8 +23,6 @@ def from_statements(
     early: ArrayLike, expected: ArrayLike, give_or_take: ArrayLike, scatter: float, worth: float, level: float
 ) -> Elicited:
     """The line by least squares, the surer statements counting more; then SD² = α_sd² + β_sd²·early², likewise."""
-    from scipy.optimize import lsq_linear
-
     x, y, margin = _columns("early values, expected values and margins", early, expected, give_or_take)
     if not 0 < level < 1:
         raise InputError(f"The level must lie between 0 and 1, as 0.95 does; it is {level}.")
@@ -32,16 +30,15 @@ def from_statements(
         raise InputError("Each statement needs an early value, an expected final value, and a margin of 0 or more.")
     if len(np.unique(np.abs(x))) < 2:
         raise InputError("Give statements for at least two early values that differ in more than their sign.")
-    z = ndtri((1 + level) / 2)
+    z = normal_half_width(level)
     unit = np.abs(x).max()
     weights = 1 / np.maximum(margin, 1e-3 * margin.max() or 1)
     alpha, slope = np.linalg.lstsq(np.column_stack([weights, weights * x / unit]), weights * y)[0]
     squares = np.column_stack([np.ones(len(x)), (x / unit) ** 2])
-    # Not nnls, which in SciPy 1.14 fails when the exact answer has a 0. In these units the solver's tolerance is apt.
     rows = squares * (weights / weights.max())[:, None] ** 2
     size = margin.max() or 1
     asked = (margin / size * weights / weights.max()) ** 2
-    variances = size**2 * lsq_linear(rows, asked, (0, np.inf), method="bvls", tol=1e-16).x
+    variances = size**2 * _not_negative_fit(rows, asked)
     notices = []
     if len(off := x[np.abs(alpha + slope * x / unit - y) > _CLOSE * margin + 1e-9 * np.abs(y).max()]):
         notices.append(f"The expected values are not on one straight line, so the prior misses them at {_values(off)}.")
@@ -108,6 +105,15 @@ def correlations_with_final(structure: str, given: list[float], visits: int) -> 
     if not -1 < given[0] < 1:
         raise InputError(f"The correlation must lie strictly between −1 and 1, not {given[0]:g}.")
     return [given[0] ** (steps if structure == "ar1" else 1) for steps in range(visits - 1, 0, -1)]
+
+
+def _not_negative_fit(rows: Floats, asked: Floats) -> Floats:
+    """Least squares for two numbers of 0 or more, where no entry is negative: the free fit, or else one alone."""
+    free = np.linalg.lstsq(rows, asked)[0]
+    if (free >= 0).all():
+        return free
+    alone = np.diag(asked @ rows / np.sum(rows**2, axis=0))
+    return min(alone, key=lambda fit: np.sum((rows @ fit - asked) ** 2))
 
 
 def _columns(what: str, *given: ArrayLike) -> list[Floats]:

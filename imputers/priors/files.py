@@ -1,26 +1,16 @@
-"""A prior table as a CSV file. An empty instance or visit means all of them."""
+"""Read a prior table from a CSV file. An empty instance or visit means all of them."""
 
-from dataclasses import astuple, fields
 from os import PathLike
-from typing import Any
 
 import pandas as pd
 
 from imputers.core import limits
 from imputers.core.messages import InputError, listing, quote
 from imputers.data import columns
-from imputers.data.read import parse_table, read_bytes
+from imputers.data.files.content import read_bytes
+from imputers.data.read import parse_table
 from imputers.priors.assignment import Priors
-from imputers.priors.prior import VisitPrior
-
-PRIOR_FIELDS = tuple(item.name for item in fields(VisitPrior))
-
-
-def priors_table(priors: Any) -> pd.DataFrame:
-    by_visit = {"": priors} if isinstance(priors, VisitPrior) else priors
-    by_instance: Any = {"": by_visit} if isinstance(next(iter(by_visit.values())), VisitPrior) else by_visit
-    rows = [[name, visit, *astuple(prior)] for name, table in by_instance.items() for visit, prior in table.items()]
-    return pd.DataFrame(rows, columns=["instance", "visit", *PRIOR_FIELDS])
+from imputers.priors.prior import PRIOR_FIELDS, VisitPrior
 
 
 def read_priors(path: str | PathLike[str]) -> Priors:

@@ -1,20 +1,19 @@
 """The prior for one early visit, and what it claims about the final value."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import AfterValidator, Field
-from scipy.special import ndtri
 
 from imputers.core import limits
 from imputers.core.arrays import Floats
 from imputers.core.messages import InputError
 from imputers.core.settings import Number, Settings
 from imputers.priors import elicitation
-from imputers.priors.predictive import predictive_half_width
+from imputers.priors.predictive import normal_half_width, predictive_half_width, predictive_tail
 
 
 def _computable(value: float) -> float:
@@ -79,7 +78,7 @@ class VisitPrior(Settings):
     def mean_interval(self, early: ArrayLike, level: float = 0.95) -> tuple[Any, Any]:
         """The central interval for α + β·early. `early` is a number or an array, and so is each limit."""
         middle, sd = self._line(early, level)
-        return _around(middle, -ndtri((1 - level) / 2) * sd)
+        return _around(middle, normal_half_width(level) * sd)
 
     def predictive_interval(self, early: ArrayLike, level: float = 0.95) -> tuple[Any, Any]:
         """The central interval for one subject's final value, given their early one."""
@@ -96,12 +95,22 @@ class VisitPrior(Settings):
         return self.alpha_mean + self.beta_mean * values, np.hypot(self.alpha_sd, self.beta_sd * values)
 
 
+PRIOR_FIELDS = tuple(item.name for item in fields(VisitPrior))
+
+
 @dataclass(frozen=True)
 class PlacedPrior:
     """A prior for the line in (early − pivot). Users' priors have the pivot 0."""
 
     prior: VisitPrior
     pivot: float = 0.0
+
+
+def share_outside(prior: VisitPrior, early: Floats, low: float, high: float) -> float:
+    """The predictive's weight outside the outcome's range, averaged over these early values."""
+    middle = prior.alpha_mean + prior.beta_mean * early
+    spread = np.hypot(prior.alpha_sd, prior.beta_sd * early), prior.lambda_center, prior.lambda_weight
+    return float(np.mean(predictive_tail(high - middle, *spread) + predictive_tail(middle - low, *spread)))
 
 
 def _around(middle: Floats, half_width: Floats) -> tuple[Any, Any]:

@@ -1,11 +1,15 @@
 """The default prior: weak, and scaled to the data."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from imputers.core.arrays import Floats, Integers
 from imputers.core.messages import InputError
-from imputers.data.study import Study
 from imputers.priors.prior import PlacedPrior, VisitPrior
+
+if TYPE_CHECKING:  # the first page is up before pandas is here
+    from imputers.data.study import Study
 
 WEAK_WIDTH = 5  # prior SDs, in SDs of the data
 _LEAST_RESIDUAL_DF = 3
@@ -19,7 +23,7 @@ def final_sd(grid: Floats) -> float:
     return sd
 
 
-def weak_priors(study: Study) -> list[PlacedPrior]:
+def weak_priors(study: "Study") -> list[PlacedPrior]:
     """One for each early visit. Each pivots on that visit's mean, so the outcome's zero and unit do not matter."""
     grid = study.outcome_grid()
     spread = final_sd(grid)

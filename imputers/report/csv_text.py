@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from imputers.data.files.cells import NUMBER
 from imputers.methods.imputations import Imputations
+from imputers.report.csv_cells import csv_cell, csv_line
 
 _CHARACTERS_IN_A_PIECE = 1_000_000
 _SHORT_CELL = 20  # characters, as a number can take
@@ -15,16 +15,16 @@ _CHARACTERS_KEPT = 30_000_000  # of templates; those beyond are made anew for ea
 
 
 def table_csv(table: pd.DataFrame) -> Iterator[str]:
-    yield _line(map(_cell, table.columns))
+    yield csv_line(map(csv_cell, table.columns))
     columns = [_Column.of(column) for _, column in table.items()]
     for rows in _pieces(len(table), columns):
-        yield "".join(map(_line, zip(*(column.texts(rows) for column in columns), strict=True)))
+        yield "".join(map(csv_line, zip(*(column.texts(rows) for column in columns), strict=True)))
 
 
 def imputed_csv(filled: Imputations) -> Iterator[str]:
     """The original and each completed data set, stacked as R's mice::as.mids reads them."""
     table = filled.study.rows
-    yield _line(map(_cell, [".imp", ".id", *table.columns]))
+    yield csv_line(map(csv_cell, [".imp", ".id", *table.columns]))
     columns = {name: _Column.of(column) for name, column in table.items()}
     pieces = _pieces(len(table), columns.values())
     kept: dict[int, _Template] = {}
@@ -64,7 +64,7 @@ class _Column:
     def texts(self, rows: slice | np.ndarray, as_template: bool = False) -> np.ndarray:
         used, places = np.unique(self.codes[rows].astype(np.intp), return_inverse=True)
         texts = ["NA"] if (used < 0).any() else []
-        texts += map(_cell, self.distinct.take(used[used >= 0]).tolist())
+        texts += map(csv_cell, self.distinct.take(used[used >= 0]).tolist())
         if as_template:
             texts = [text.replace("{", "{{").replace("}", "}}") for text in texts]
         return np.array(texts, dtype=object)[places]
@@ -88,7 +88,7 @@ class _Template:
             gaps[name] = inside
             first += len(inside)
         starts = [f"{{0}},{row + 1}" for row in range(rows.start, rows.stop)]
-        return cls("".join(map(_line, zip(starts, *texts.values(), strict=True))), gaps)
+        return cls("".join(map(csv_line, zip(starts, *texts.values(), strict=True))), gaps)
 
     def gap_texts(self, filled: Imputations, columns: dict[str, _Column], number: int) -> list[str]:
         texts: list[str] = []
@@ -98,21 +98,7 @@ class _Template:
             if number == 0:
                 texts.extend(columns[name].texts(cells.rows[inside]))
             elif levels:
-                texts.extend(_cell(levels[int(code)]) for code in cells.values[number - 1, inside].tolist())
+                texts.extend(csv_cell(levels[int(code)]) for code in cells.values[number - 1, inside].tolist())
             else:
-                texts.extend(map(_cell, cells.values[number - 1, inside].tolist()))
+                texts.extend(map(csv_cell, cells.values[number - 1, inside].tolist()))
         return texts
-
-
-def _line(cells: Iterable[str]) -> str:
-    return ",".join(cells) + "\n"
-
-
-def _cell(value: object) -> str:
-    """Numbers to their last digit. A gap is NA, since R reads an empty cell in a text column as text."""
-    if isinstance(value, float):
-        return repr(value).removesuffix(".0").replace("inf", "Inf")
-    text = str(value)
-    if text.startswith(("=", "+", "-", "@", "\t", "\r")) and not NUMBER.fullmatch(text):
-        text = "'" + text  # or a spreadsheet would run it as a formula
-    return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',;\t"\r\n') else text

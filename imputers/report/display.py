@@ -1,10 +1,13 @@
 """Numbers and tables as text, rounded for reading. The files keep every digit."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import pandas as pd
+if TYPE_CHECKING:  # the first page rounds numbers before pandas is here
+    import pandas as pd
 
 Shown = tuple[Sequence[str], Iterable[Sequence[str]]]  # a header, and rows
 PRIOR_HEADER = ["α mean", "α SD", "β mean", "β SD", "λ center", "λ weight"]

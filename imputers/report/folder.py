@@ -7,7 +7,7 @@ from pathlib import Path
 
 from imputers.core import limits
 from imputers.core.messages import InputError
-from imputers.data.read import read_bytes
+from imputers.data.files.content import read_bytes
 from imputers.plans.plan import Plan, parse_plan
 from imputers.plans.results import Results
 from imputers.report.files import result_files

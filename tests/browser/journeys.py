@@ -3,6 +3,7 @@
 import json
 import subprocess
 
+import pandas as pd
 from playwright.sync_api import expect
 
 from imputers.cli import main
@@ -10,7 +11,7 @@ from tests.browser.standards import meets_the_standards
 from tests.driving import TRIALFILL
 
 
-def main_job(user, data, folder, trialfill=TRIALFILL):
+def main_job(user, data, folder, trialfill=TRIALFILL, same_platform=True):
     """Edit a prior, upload, run, and repeat the downloaded plan with the command."""
     user.expect_bar("Predictive", -16.87618, 22.87618)
     user.type_prior("Visit 3 α SD", "0")
@@ -28,8 +29,12 @@ def main_job(user, data, folder, trialfill=TRIALFILL):
     assert [prior["beta_mean"] for prior in priors.values()] == [0.75, *[1] * (len(priors) - 1)]
 
     subprocess.run([*trialfill, "run", saved[0], data, "--out", folder / "again"], check=True, capture_output=True)
-    for path in saved:
-        assert (folder / "again" / path.name).read_bytes() == path.read_bytes(), path.name
+    for path in saved if same_platform else saved[1:]:
+        again = folder / "again" / path.name
+        if same_platform:
+            assert again.read_bytes() == path.read_bytes(), path.name
+        else:
+            pd.testing.assert_frame_equal(pd.read_csv(again), pd.read_csv(path), rtol=1e-9, atol=1e-12)
 
 
 def start_long_run(user, data):

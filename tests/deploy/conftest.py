@@ -1,15 +1,12 @@
 import pytest
 
 from imputers.cli import main
-from tests.deploy.environments import environment
-from tests.trials import ROOT
+from tests.deploy.pyodide.distribution import build
 
 
 @pytest.fixture(scope="session")
-def pinned(tmp_path_factory):
-    """Shinylive's versions of the libraries, without Trialfill."""
-    versions = ["-r", ROOT / ".ci" / "shinylive-versions.txt", "openpyxl", "pytest", "pytest-xdist", "playwright"]
-    return environment(tmp_path_factory.mktemp("pinned"), versions)
+def distribution(tmp_path_factory):
+    return build(tmp_path_factory.mktemp("pyodide"))
 
 
 @pytest.fixture(scope="session")

@@ -1,48 +1,27 @@
-"""All that can be checked of the static site without shinylive's assets."""
+"""What is staged, and the export, as far as it can be checked without shinylive's assets."""
 
 import ast
 import json
+import re
+import shutil
 import socket
 import sys
-import tarfile
 from importlib.metadata import version
-from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect
 
+from components.shell.libraries import FETCHED
 from imputers.cli import main
 from imputers.cli.static_site import COPIED, REQUIREMENTS
-from tests.browser.journeys import cancel_and_go_on, main_job, start_long_run
-from tests.deploy.environments import program, run
-from tests.deploy.test_exported_site import run_every_example
-from tests.driving import TRIALFILL, serving
-from tests.trials import ROOT, trial
+from tests.deploy.test_exported_site import serving_files
 
 pytestmark = pytest.mark.deploy
-
-# Shinylive adds these to Pyodide's own packages.
-SHINYLIVE_ADDS = {"shiny", "htmltools", "starlette", "plotly", "shinywidgets"}
-
-
-@pytest.fixture(scope="module")
-def pyodide(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("pyodide")
-    archive = run(program("npm"), "pack", "--silent", "pyodide@0.27.7", cwd=folder).strip()
-    with tarfile.open(folder / archive) as files:
-        files.extractall(folder, filter="data")
-    return folder / "package"
-
-
-@pytest.fixture(scope="module")
-def restricted(browser, pinned, staged):
-    with serving([pinned / "python", "-I", Path(__file__).with_name("like_pyodide.py"), staged], cwd="/") as url:
-        yield url
 
 
 def imported_by(folder):
     modules = set()
-    own = [path for path in folder.rglob("*.py") if path.relative_to(folder).parts[0] not in COPIED]
+    own = [folder / "app.py", *(path for name in ("components", "imputers") for path in (folder / name).rglob("*.py"))]
     for node in (node for path in own for node in ast.walk(ast.parse(path.read_bytes()))):
         if isinstance(node, ast.Import):
             modules |= {alias.name for alias in node.names}
@@ -51,105 +30,24 @@ def imported_by(folder):
     return {module.partition(".")[0] for module in modules}
 
 
-def test_the_package_passes_its_tests_on_shinylives_versions(pinned):
-    assert " passed" in run(
-        pinned / "python",
-        "-m",
-        "pytest",
-        "-q",
-        "-m",
-        "not (browser or deploy or statistics)",
-        "--ignore",
-        "tests/browser",
-        "--ignore",
-        "tests/deploy",
-        cwd=ROOT,
-    )
+def test_only_code_and_its_licences_are_staged(staged):
+    names = {path.relative_to(staged) for path in staged.rglob("*") if path.is_file()}
+    records = {name for name in names if name.parts[0].endswith(".dist-info")}
+    licensed = {name.parts[0].split("-")[0] for name in records if name.name.startswith("LICEN")}
+    assert licensed == {*COPIED, "plotly"}
+    own = {"app.py", "requirements.txt", "components", "imputers", "static"}
+    assert {name.parts[0] for name in names - records} == {*own, *COPIED, "plotly", "_plotly_utils", "IPython"}
+    assert {name.suffix for name in names - records} == {".py", ".js", ".css", ".svg", ".json", ".txt"}
 
 
-def test_the_main_job_with_no_threads_or_processes(visit, restricted, pinned, trial_file, tmp_path, monkeypatch):
-    user = visit(restricted)
-    expect(user.page.locator("footer")).to_contain_text("your data stay on your computer")
-    monkeypatch.chdir(ROOT)
-    main_job(user, trial_file, tmp_path, [pinned / "python", *TRIALFILL[1:]])
-
-
-def test_progress_and_cancel_with_no_threads(visit, restricted, tmp_path):
-    trial(size=1000).to_csv(tmp_path / "large.csv", index=False)
-    user = visit(restricted)
-    start_long_run(user, tmp_path / "large.csv")
-    cancel_and_go_on(user)
-
-
-def test_every_tab_with_no_threads(visit, restricted):
-    run_every_example(visit(restricted).page)
-
-
-def test_only_code_is_staged(staged):
-    names = {path.relative_to(staged) for path in staged.rglob("*") if path.is_file() and path.suffix != ".pyc"}
-    record = Path(f"anywidget-{version('anywidget')}.dist-info", "METADATA")
-    assert {record, Path("anywidget/nbextension/index.js")} <= names
-    names.remove(record)
-    assert {name.parts[0] for name in names} == {
-        "app.py",
-        "requirements.txt",
-        "components",
-        "imputers",
-        "static",
-        *COPIED,
-    }
-    assert {name.suffix for name in names} == {".py", ".js", ".css", ".txt"}
-
-
-def test_every_import_is_staged_or_loaded_by_shinylive(staged, pyodide):
-    packages = json.loads((pyodide / "pyodide-lock.json").read_text())["packages"]
-    loaded = [name for name in REQUIREMENTS if name not in SHINYLIVE_ADDS]
+def test_every_import_is_staged_or_loaded_from_our_site(staged, distribution):
+    packages = json.loads((distribution / "pyodide-lock.json").read_text())["packages"]
+    loaded = ["shiny", *REQUIREMENTS, *FETCHED]
     for name in loaded:
         loaded += [needed for needed in packages[name.replace("_", "-")]["depends"] if needed not in loaded]
     available = {module for name in loaded for module in packages[name.replace("_", "-")]["imports"]}
-    available |= SHINYLIVE_ADDS | {path.stem for path in staged.iterdir()} | sys.stdlib_module_names
+    available |= {"js", *(path.stem for path in staged.iterdir()), *sys.stdlib_module_names}
     assert imported_by(staged) - available == set()
-
-
-def test_the_pinned_versions_are_pyodides(pyodide):
-    packages = json.loads((pyodide / "pyodide-lock.json").read_text())["packages"]
-    lines = (ROOT / ".ci" / "shinylive-versions.txt").read_text().splitlines()
-    pins = dict(line.split("==") for line in lines if not line.startswith("#"))
-    own = {name: version for name, version in pins.items() if name not in SHINYLIVE_ADDS}
-    assert set(REQUIREMENTS) <= set(pins)
-    assert own == {name: packages[name]["version"] for name in own}
-
-
-def test_real_pyodide_has_our_standard_modules_and_can_cancel_a_run(staged, pyodide):
-    """Pyodide's core comes from npm, and the runner needs nothing more."""
-    python = f"""
-import asyncio, importlib, itertools, sys
-for module in {sorted(imported_by(staged) & sys.stdlib_module_names)}:
-    importlib.import_module(module)
-sys.dont_write_bytecode = True
-sys.path.insert(0, "/app")
-from imputers.execution.background import has_threads, run_steps
-from imputers.core.steps import Progress
-reports = []
-task = asyncio.ensure_future(run_steps(lambda: (Progress(0, "") for _ in itertools.count()), reports.append))
-await asyncio.sleep(0.3)
-task.cancel()
-await asyncio.wait([task])
-print(sys.platform, has_threads(), task.cancelled(), len(reports) > 1)
-"""
-    script = """
-        const [home, app, code] = process.argv.slice(1);
-        require(home + "/pyodide.js").loadPyodide().then((pyodide) => {
-            pyodide.mountNodeFS("/app", app);
-            return pyodide.runPythonAsync(code);
-        });
-    """
-    assert run(program("node"), "-e", script, pyodide, staged, python).split() == [
-        "emscripten",
-        "False",
-        "True",
-        "True",
-    ]
 
 
 def test_without_the_assets_the_export_stops_with_a_message(tmp_path, monkeypatch, capsys):
@@ -166,20 +64,73 @@ def test_without_the_assets_the_export_stops_with_a_message(tmp_path, monkeypatc
     assert [path.name for path in tmp_path.iterdir()] == ["cache"]
 
 
-def test_with_stand_in_assets_shinylive_is_given_the_staged_app(staged, pyodide, tmp_path, monkeypatch):
-    assets = tmp_path / "shinylive" / "shinylive-0.10.14"
-    for folder in ("scripts", "export_template", "shinylive/webr", "shinylive/pyright", "shinylive/pyodide/fonts"):
-        (assets / folder).mkdir(parents=True)
-    lock = (pyodide / "pyodide-lock.json").read_text()
-    wheels = [package["file_name"] for package in json.loads(lock)["packages"].values()]
-    for name in (*wheels, "pyodide.asm.js", "pyodide.asm.wasm", "python_stdlib.zip", "../examples.json"):
-        (assets / "shinylive" / "pyodide" / name).touch()
-    (assets / "shinylive" / "pyodide" / "pyodide-lock.json").write_text(lock)
-    (assets / "export_template" / "index.html").write_text("{{title}}")
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    assert main(["export", "--out", str(tmp_path / "site")]) == 0
-    published = {file["name"]: file["content"] for file in json.loads((tmp_path / "site" / "app.json").read_text())}
+# Shinylive's page, as far as we rely on it: an element that it later fills with a frame, or with its own error.
+TEMPLATE = '<html lang="en"><head><title>{{title}}</title></head><body><div id="root"></div></body></html>'
+
+
+@pytest.fixture(scope="module")
+def site(distribution, tmp_path_factory):
+    """Exported by shinylive itself, from Pyodide's files and empty stand-ins for its own."""
+    folder = tmp_path_factory.mktemp("export")
+    assets = folder / "shinylive" / "shinylive-0.10.14"
+    for name in ("scripts", "export_template", "shinylive/webr", "shinylive/pyright"):
+        (assets / name).mkdir(parents=True)
+    pyodide = shutil.copytree(distribution, assets / "shinylive" / "pyodide", ignore=lambda *_: ["node_modules"])
+    (pyodide / "fonts").mkdir()
+    (pyodide.parent / "examples.json").touch()
+    # Shinylive copies some of Pyodide's packages into every site, whether or not the app loads them.
+    stock = json.loads((distribution / "node_modules" / "pyodide" / "pyodide-lock.json").read_text())
+    stock["packages"] |= json.loads((distribution / "pyodide-lock.json").read_text())["packages"]
+    for package in stock["packages"].values():
+        (pyodide / package["file_name"]).touch()
+    (pyodide / "pyodide-lock.json").write_text(json.dumps(stock))
+    (assets / "export_template" / "index.html").write_text(TEMPLATE)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_CACHE_HOME", str(folder))
+        assert main(["export", "--out", str(folder / "site")]) == 0
+    return folder / "site"
+
+
+def test_the_site_has_the_staged_app_and_the_libraries_that_come_later(site, staged):
+    published = {file["name"]: file["content"] for file in json.loads((site / "app.json").read_text())}
+    assert set(published) == {path.relative_to(staged).as_posix() for path in staged.rglob("*") if path.is_file()}
     assert published["static/figure.js"] == (staged / "static" / "figure.js").read_text()
-    assert {"anywidget/nbextension/index.js", f"anywidget-{version('anywidget')}.dist-info/METADATA"} <= set(published)
-    assert (tmp_path / "site" / "index.html").read_text() == "Trialfill"
-    assert list((tmp_path / "site" / "shinylive" / "pyodide").glob("scipy-*.whl"))
+    assert f"plotly-{version('plotly')}.dist-info/METADATA" in published
+    wheels = {path.name.split("-")[0].replace("_", "-") for path in (site / "shinylive" / "pyodide").iterdir()}
+    assert {*REQUIREMENTS, *FETCHED, "openblas", "patsy"} <= wheels
+    assert "plotly" not in wheels
+
+
+@pytest.fixture
+def starting(browser, site):
+    with browser.new_context() as context, serving_files(site) as address:
+        page = context.new_page()
+        page.goto(address)
+        yield page
+
+
+def test_the_site_says_what_is_happening_until_the_first_figure(starting):
+    expect(starting).to_have_title("Trialfill")
+    expect(starting.locator("link[rel=icon]")).to_have_attribute("href", re.compile("^data:image/svg"))
+    expect(starting.get_by_role("heading", name="Trialfill")).to_be_visible()
+    expect(starting.get_by_text("Your data stay in this browser.")).to_be_visible()
+    status = starting.get_by_role("status")
+    expect(status).to_contain_text("Step 1 of 3")
+    starting.wait_for_function("document.querySelector('progress').value > 0.05")
+    starting.evaluate("new BroadcastChannel('trialfill-starting').postMessage('')")
+    expect(status).to_contain_text("Step 2 of 3")
+    starting.evaluate("""root.innerHTML = '<iframe srcdoc="<p class=tf-footer></p>"></iframe>'""")
+    expect(status).to_contain_text("Step 3 of 3")
+    starting.evaluate("frames[0].document.body.className = 'main-svg'")
+    expect(status).to_have_count(0)
+
+
+def test_it_makes_way_for_an_error_of_shinylive(starting):
+    expect(starting.get_by_role("heading", name="Trialfill")).to_be_visible()
+    starting.evaluate("root.className = 'loading-wrapper-error'")
+    expect(starting.get_by_role("heading", name="Trialfill")).to_have_count(0)
+
+
+def test_opened_as_a_file_it_says_why_it_cannot_start(starting, site):
+    starting.goto((site / "index.html").as_uri())
+    expect(starting.get_by_role("status")).to_contain_text("Open it over https or on localhost")

@@ -5,11 +5,12 @@ import pytest
 import statsmodels.api as sm
 
 from imputers import InputError, LinearRegression, Study, VisitPrior, impute, read_priors, read_table
-from imputers.data.read import parse_numbers
-from imputers.priors.conflict import conflict, rescaled, share_outside
+from imputers.core.number_text import parse_numbers
+from imputers.priors.conflict import conflict, rescaled
 from imputers.priors.elicitation import correlations_with_final
-from imputers.priors.files import parse_priors, priors_table
-from imputers.report.files import table_csv
+from imputers.priors.files import parse_priors
+from imputers.priors.prior import share_outside
+from imputers.report.prior_csv import priors_csv
 from tests.trials import ANTIDEPRESSANT, ROOT, real_file, study_of, trial
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -116,7 +117,7 @@ def test_the_share_outside_a_range_inverts_the_interval():
     [KNOWN, {"007": KNOWN, "7": VisitPrior()}, {"=A, b": {"Week 2": KNOWN}, "B": {"Week 2": VisitPrior(1 / 3)}}],
 )
 def test_a_prior_table_survives_its_file(priors):
-    assert parse_priors("".join(table_csv(priors_table(priors))).encode()) == priors
+    assert parse_priors(priors_csv(priors).encode()) == priors
 
 
 def test_a_saved_prior_table_opens_whole_and_imputes():

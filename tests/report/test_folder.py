@@ -142,7 +142,7 @@ def test_an_unwritable_folder_is_found_before_the_run(tmp_path, folder):
 
 
 def test_a_terminated_export_leaves_nothing_and_an_empty_folder_takes_one(tmp_path):
-    stop = "import os, shutil; shutil.copyfile = lambda *paths: os.kill(os.getpid(), signal.SIGTERM)"
+    stop = "import os, pathlib; pathlib.Path.write_bytes = lambda *paths: os.kill(os.getpid(), signal.SIGTERM)"
     arguments = ["export", "--stage-only", "--out", str(tmp_path / "site")]
     with command(arguments, stop) as process:
         assert ending(process) == (143, "trialfill: stopped by SIGTERM.\n")

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from imputers.core.messages import InputError, quote
+from imputers.core.number_text import NUMBER
 from imputers.data.files import gaps, identifiers
 from imputers.data.files.characters import clean, one_spelling
 from imputers.data.files.options import WHERE, Account, FileOptions, by_column
 
-NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}([{other} '’])[0-9]{{3}}(\1[0-9]{{3}})*(\{mark}[0-9]*)?")
     for mark, other in (".,", ",.")

@@ -9,8 +9,9 @@ import numpy as np
 
 from imputers.core import limits
 from imputers.core.messages import Caution, InputError, count, quote
+from imputers.core.number_text import NUMBER
 from imputers.core.settings import label
-from imputers.data.files.cells import NUMBER, read_number
+from imputers.data.files.cells import read_number
 from imputers.data.files.characters import clean
 from imputers.data.files.dates import with_sas_dates
 from imputers.data.files.nesting import is_nested_too_deeply

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from openpyxl.utils import column_index_from_string, get_column_letter
 
 from imputers.core.messages import Caution, InputError, listing
-from imputers.data.files.cells import NUMBER
+from imputers.core.number_text import NUMBER
 from imputers.data.files.options import WHERE, Account, FileOptions
 from imputers.data.files.sheet import Place, Sheet
 

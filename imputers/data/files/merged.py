@@ -4,7 +4,7 @@ from bisect import bisect_left, bisect_right
 from collections import Counter
 
 from imputers.core.messages import listing, quote
-from imputers.data.files.cells import NUMBER
+from imputers.core.number_text import NUMBER
 from imputers.data.files.options import Account, Records
 from imputers.data.files.outline import Outline
 from imputers.data.files.sheet import Merge, Sheet

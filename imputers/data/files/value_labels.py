@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from imputers.core.messages import Caution, listing, quote
+from imputers.core.number_text import NUMBER
 from imputers.core.settings import label
-from imputers.data.files.cells import NUMBER, numbers, read_number
+from imputers.data.files.cells import numbers, read_number
 from imputers.data.files.characters import clean
 from imputers.data.files.options import WHERE, Account
 

@@ -8,9 +8,9 @@ from dataclasses import asdict, dataclass, field
 import pandas as pd
 
 from imputers.core.messages import Caution, InputError, count, listing, matching, quote, suggestion
+from imputers.core.number_text import NUMBER
 from imputers.core.settings import label
 from imputers.data import columns, layout
-from imputers.data.files.cells import NUMBER
 from imputers.data.files.options import FileOptions
 from imputers.data.rows import adam, roster
 

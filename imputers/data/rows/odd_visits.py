@@ -16,8 +16,8 @@ import pandas as pd
 from imputers.core import limits
 from imputers.core.arrays import Floats
 from imputers.core.messages import matching
+from imputers.core.number_text import NUMBER
 from imputers.data import columns
-from imputers.data.files.cells import NUMBER
 from imputers.data.roles import Roles
 from imputers.data.rows import adam
 from imputers.data.visits import time_order

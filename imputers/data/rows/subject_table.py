@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from imputers.core.messages import Caution, InputError, count, listing, matching, quote, suggestion
+from imputers.core.number_text import NUMBER
 from imputers.data import columns, layout
-from imputers.data.files.cells import NUMBER
 from imputers.data.roles import Roles
 from imputers.data.rows import adam, roster
 from imputers.data.rows.keep import Selection, describe, rows_with

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from imputers.core.arrays import Floats, Integers
 from imputers.core.steps import Progress, Steps
@@ -101,6 +100,8 @@ def parameters_only(state: State) -> State:
 
 def best_order(reference: Floats, probabilities: Floats) -> Integers:
     """The order of the classes in which their members overlap most with the reference's (both K x n)."""
+    from scipy.optimize import linear_sum_assignment  # slow to import
+
     return linear_sum_assignment(reference @ probabilities.T, maximize=True)[1].astype(np.intp)
 
 
