@@ -69,6 +69,7 @@ def test_python_examples_print_what_is_shown(block, tmp_path, monkeypatch, capsy
     assert words_and_numbers(printed) == words_and_numbers(block["output"]), printed
 
 
+@pytest.mark.native
 @pytest.mark.parametrize("block", blocks("json"))
 def test_plans_run(block, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -14,14 +14,14 @@ from tests.trials import ROOT
 pytestmark = pytest.mark.deploy
 
 # These start the command, a server or workers as they are imported.
-LEFT_OUT = ("browser", "cli", "deploy", "execution/test_cluster.py", "execution/test_executors.py")
+LEFT_OUT = ("browser", "cli", "deploy", "execution", "report/test_folder.py")
 # Its chains choose between discrete classes, so a difference in the last digit soon gives other draws.
 BY_MONTE_CARLO = {"latent_class"}
 
 
 def test_the_packages_own_tests_pass(distribution, staged):
     options = ["-q", "-o", "addopts=", "-p", "no:cacheprovider", "-p", "no:faulthandler", "--capture=sys", "--tb=short"]
-    chosen = ["-m", "not (browser or native or statistics)", *(f"--ignore=tests/{name}" for name in LEFT_OUT)]
+    chosen = ["-m", "not (browser or native or slow or statistics)", *(f"--ignore=tests/{name}" for name in LEFT_OUT)]
     printed = run(*node("run.js", distribution, ROOT, staged, "pytest", *options, *chosen))
     assert int(re.search(r"(\d+) passed", printed)[1]) > 1000
 

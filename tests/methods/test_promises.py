@@ -50,6 +50,7 @@ def test_observed_values_are_untouched(method):
         pd.testing.assert_frame_equal(filled.completed(number)[observed], filled.study.rows[observed])
 
 
+@pytest.mark.native
 def test_the_seed_alone_decides_the_result(method):
     table, m = trial(), BLOCK_SIZE + 5
     expected = outcomes(impute(suited(method, table), method, m, seed=7))

@@ -100,6 +100,7 @@ def test_a_choice_can_be_reversed_and_then_warns(case, section, reversal, effect
         ("adam-adsl-only", "data", {}),
     ],
 )
+@pytest.mark.native
 def test_the_saved_plan_has_the_choice_and_repeats_every_file(case, section, saved, tmp_path):
     more = [f"--subjects={path}" for path in (CASES / case).glob("adsl.*")]
     for plan, out in ((CASES / case / "plan.json", "first"), (tmp_path / "first" / "plan.json", "again")):
