@@ -40,7 +40,7 @@ def trial(size=60, arms=("placebo", "drug"), weeks=(2, 4, 10), seed=0, dropout=0
             "arm": np.repeat(np.array(arms)[arm], len(weeks)),
             "base": np.repeat(base, len(weeks)),
             "sex": np.repeat(rng.choice(["F", "M"], size), len(weeks)),
-            "week": np.tile(weeks, size),
+            "week": list(weeks) * size,  # an array would have 32 bits in Pyodide, unlike a file's column
             "y": simulate_visits(rng, means, 3, 0.7, dropout, dropout / 2).ravel().round(3),
         }
     )

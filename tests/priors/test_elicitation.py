@@ -2,7 +2,7 @@ from dataclasses import astuple
 
 import numpy as np
 import pytest
-import statsmodels.api as sm
+from statsmodels.regression.linear_model import OLS
 
 from imputers import InputError, LinearRegression, Study, VisitPrior, impute, read_priors, read_table
 from imputers.core.number_text import parse_numbers
@@ -42,7 +42,7 @@ def test_a_large_earlier_trial_and_its_summaries_give_the_truth():
     final = 1.5 + 0.7 * early + rng.normal(0, 4, size)
     whole, fit = (
         VisitPrior.from_pairs(np.append(early, np.nan), np.append(final, 1)),
-        sm.OLS(final, sm.add_constant(early)).fit(),
+        OLS(final, np.column_stack([np.ones(size), early])).fit(),
     )
     assert abs(whole.alpha_mean - 1.5) < 4 * fit.bse[0] and abs(whole.beta_mean - 0.7) < 4 * fit.bse[1]
     assert whole.lambda_center == pytest.approx(4, rel=4 / np.sqrt(2 * size))

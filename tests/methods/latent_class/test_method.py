@@ -233,6 +233,7 @@ def test_dropout_in_a_real_trial_gets_a_notice():
     assert "follow dropout" in notices(filled)
 
 
+@pytest.mark.native
 def test_the_command_writes_each_subjects_class(tmp_path, trial_file):
     (tmp_path / "plan.json").write_text(json.dumps({"data": ROLES, "method": replace(SHORT, classes=2).to_json()}))
     assert main(["run", str(tmp_path / "plan.json"), str(trial_file), "--out", str(tmp_path / "out")]) == 0
