@@ -33,7 +33,7 @@ def ess_and_rhat(chains: Floats) -> tuple[float, float]:
     within, total = _variances(scores)
     if not within:
         return float(len(chains)), np.inf
-    folded_within, folded_total = _variances(_normal_scores(np.abs(halves - np.median(halves))))
+    folded_within, folded_total = _variances(_normal_scores(_folded(halves)))
     rhat = np.sqrt(max(total / within, folded_total / folded_within if folded_within else 1))
     correlation = 1 - (within - autocovariance(scores).mean(axis=0)) / total
     correlation[0] = 1
@@ -41,6 +41,13 @@ def ess_and_rhat(chains: Floats) -> tuple[float, float]:
     pairs = correlation[: length - length % 2].reshape(-1, 2).sum(axis=1)
     time = 2 * np.minimum.accumulate(np.maximum(pairs, 0)).sum() - 1
     return scores.size / max(time, 1 / np.log10(scores.size)), rhat
+
+
+def _folded(draws: Floats) -> Floats:
+    """Distances from the median, plus a constant, such that rounding cannot break the two middle draws' tie."""
+    middle = draws.size // 2
+    below, above = np.partition(draws, (middle - 1, middle), axis=None)[middle - 1 : middle + 1]
+    return np.maximum(draws - below, above - draws)
 
 
 def _normal_scores(chains: Floats) -> Floats:
