@@ -51,7 +51,7 @@ def test_priors_work_before_the_libraries_and_an_early_upload_waits_for_them(vis
         assert not LATER & {*control(url, "modules"), *control(url, "packages")}
         assert bytes_to_start(distribution, staged, control(url, "packages")) < 43e6  # of 45: two are stand-ins
 
-        (tmp_path / "priors.csv").write_text(saved.replace(",3,0,0,1,", ",3,0,0,0.5,"))
+        (tmp_path / "priors.csv").write_text(saved.replace("\n,1,0,2,1,", "\n,1,0,2,0.5,"))
         user.page.set_input_files("#priors-toolbar-file", tmp_path / "priors.csv")
         trial().to_excel(tmp_path / "early.xlsx", index=False)
         user.open("Data")
@@ -65,7 +65,7 @@ def test_priors_work_before_the_libraries_and_an_early_upload_waits_for_them(vis
         expect(user.tab.get_by_role("heading", name="early.xlsx")).to_be_visible()
         expect(user.page.get_by_text("will be read as soon as")).to_have_count(0)
         user.open("Priors")
-        expect(user.page.get_by_label("β mean").nth(2)).to_have_value("0.5")
+        expect(user.cell("Visit 2 β mean")).to_have_value("0.5")  # the trial's first visit
         assert control(url, "errors") == []
         user.page.close()
 
