@@ -1,10 +1,13 @@
 """Bayesian logit models for categories, under normal priors, for many chains at once.
 
-`x` is chains x rows x predictors, `chosen` is chains x categories x rows and one-hot (all 0 leaves a row out),
-and parameters are chains x d.
+`x` is chains x rows x predictors, `chosen` is chains x categories x rows and counts each row's subjects in each
+category (all 0 leaves a row out), and parameters are chains x d.
 """
 
+from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 from typing import Protocol
 
 import numpy as np
@@ -15,6 +18,7 @@ from imputers.sampling.metropolis import Approximation, glide
 from imputers.sampling.multinomial import log_softmax
 
 _TINY = 1e-300
+_LARGEST_SCORE = 600
 
 
 class Logit(Protocol):
@@ -35,26 +39,45 @@ class Multinomial:
     offsets: Floats | float = 0.0  # added to each category's score
 
     def log_probabilities(self, parameters: Floats, x: Floats) -> Floats:
-        coefficients = parameters.reshape(len(parameters), -1, x.shape[-1])
-        scores = np.zeros((len(parameters), coefficients.shape[1] + 1, x.shape[1]))
-        scores[:, 1:] = coefficients @ x.swapaxes(1, 2)
-        return log_softmax(scores + self.offsets)
+        return log_softmax(np.pad(self._scores(parameters, x), ((0, 0), (1, 0), (0, 0))))
 
     def likelihood(self, parameters: Floats, x: Floats, chosen: Floats) -> tuple[Floats, Floats]:
-        logs = self.log_probabilities(parameters, x)
-        residuals = chosen[:, 1:] - chosen.sum(axis=1, keepdims=True) * np.exp(logs[:, 1:])
-        return np.sum(logs * chosen, axis=(1, 2)), (residuals @ x).reshape(parameters.shape)
+        sizes = chosen.sum(axis=1, keepdims=True)
+        scores = self._scores(parameters, x)
+        odds, total, shift = _odds(scores)
+        value = scores.reshape(len(scores), 1, -1) @ chosen[:, 1:].reshape(len(chosen), -1, 1)
+        value -= (np.log(total) + shift) @ sizes.swapaxes(1, 2)
+        odds *= sizes / total
+        return value[:, 0, 0], ((chosen[:, 1:] - odds) @ x).reshape(parameters.shape)
 
     def information(self, parameters: Floats, x: Floats, chosen: Floats) -> Floats:
-        used = chosen.sum(axis=1)
         width = x.shape[-1]
-        chances = np.exp(self.log_probabilities(parameters, x))[:, 1:]
+        odds, total, _ = _odds(self._scores(parameters, x))
+        chances = odds / total
+        expected = chances * chosen.sum(axis=1, keepdims=True)
         information = np.empty((*parameters.shape, parameters.shape[1]))
-        for one, other in zip(*np.tril_indices(chances.shape[1]), strict=True):
-            weights = used * chances[:, one] * ((one == other) - chances[:, other])
+        for one, other in combinations_with_replacement(range(chances.shape[1]), 2):
+            weights = expected[:, one] * ((one == other) - chances[:, other])
             first, second = (slice(at * width, (at + 1) * width) for at in (one, other))
             information[:, first, second] = information[:, second, first] = x.swapaxes(1, 2) * weights[:, None] @ x
         return information
+
+    def _scores(self, parameters: Floats, x: Floats) -> Floats:
+        """The log odds of each later category against the first."""
+        scores = parameters.reshape(len(parameters), -1, x.shape[-1]) @ x.swapaxes(1, 2)
+        if isinstance(self.offsets, np.ndarray):
+            scores += self.offsets[..., 1:, :] - self.offsets[..., :1, :]
+        return scores
+
+
+def _odds(scores: Floats) -> tuple[Floats, Floats, Floats | float]:
+    """exp(scores − shift), their total with the first category's, and the shift: 0 unless they would overflow."""
+    if scores.max(initial=0) < _LARGEST_SCORE:
+        odds = np.exp(scores)
+        return odds, odds.sum(axis=1, keepdims=True, initial=1), 0.0
+    shift = scores.max(axis=1, keepdims=True, initial=0)
+    odds = np.exp(scores - shift)
+    return odds, odds.sum(axis=1, keepdims=True) + np.exp(-shift), shift
 
 
 class Cumulative:
@@ -102,7 +125,7 @@ class Cumulative:
 @dataclass(frozen=True)
 class Drawn:
     parameters: Floats
-    mode: Floats  # where the next search starts
+    near: Approximation  # the next search starts at its mode
 
 
 def draw_logit(
@@ -113,10 +136,12 @@ def draw_logit(
     prior: tuple[Floats, Floats],
     before: Drawn | None,
     restart: bool = False,
+    steady: bool = False,
 ) -> Drawn:
     """Finds the mode, then moves about it. `prior` is the means (chains x d) and the SDs.
 
-    The move starts from the draw before; at first, or on a `restart`, from the mode.
+    The move starts from the draw before; at first, or on a `restart`, from the mode. A `steady` posterior
+    differs little from the one before, and keeps its curvature unless its mode has moved far.
     """
     mean = prior[0]
     precision = np.broadcast_to(prior[1] ** -2.0, prior[0].shape)
@@ -126,14 +151,39 @@ def draw_logit(
         pull = precision * (parameters - mean)
         return value - 0.5 * np.sum(pull * (parameters - mean), axis=1), gradient - pull
 
-    mode = before.mode if before else mean
+    def curvature_at(parameters: Floats) -> Floats:
+        return model.information(parameters, x, chosen) + precision[..., None] * np.eye(mean.shape[1])
+
+    start = before.near.mode if before else mean
+    near = _near_mode(evaluate, curvature_at, start, before.near if before and steady else None)
+    current = before.parameters if before and not restart else near.mode
+    return Drawn(glide(rng, current, near, evaluate)[0], near)
+
+
+def _near_mode(
+    evaluate: Callable[[Floats], tuple[Floats, Floats]],
+    curvature_at: Callable[[Floats], Floats],
+    mode: Floats,
+    earlier: Approximation | None,
+) -> Approximation:
+    """Newton's method from `mode`. If a short step with the `earlier` curvature is enough, that is kept."""
+    gradient = evaluate(mode)[1]
+    if earlier:
+        step = (gradient[:, None] @ earlier.inverse @ earlier.inverse.swapaxes(1, 2))[:, 0]
+        if _is_short(step, gradient):
+            moved = copy(earlier)
+            moved.mode = mode + step
+            return moved
     for _ in range(50):
-        gradient = evaluate(mode)[1]
-        curvature = model.information(mode, x, chosen) + precision[..., None] * np.eye(mean.shape[1])
+        curvature = curvature_at(mode)
         step = np.linalg.solve(curvature, gradient[..., None])[..., 0]
         mode = mode + step / np.maximum(np.abs(step).max(axis=1, keepdims=True), 1)
-        # Newton's steps converge quadratically, so one of half an SD leaves little of the start.
-        if np.mean(gradient * step, axis=1).max() < 0.25:
+        if _is_short(step, gradient):
             break
-    current = before.parameters if before and not restart else mode
-    return Drawn(glide(rng, current, Approximation(mode, curvature), evaluate)[0], mode)
+        gradient = evaluate(mode)[1]
+    return Approximation(mode, curvature)
+
+
+def _is_short(step: Floats, gradient: Floats) -> bool:
+    """Newton's steps converge quadratically, so one of half an SD leaves little of the start."""
+    return bool(np.mean(gradient * step, axis=1).max() < 0.25)

@@ -6,7 +6,7 @@ from scipy import stats
 
 from imputers import InputError, Markov, Study, analyse, impute, read_table
 from imputers.data.examples import EXAMPLES
-from imputers.methods.markov.paths import GAP_KINDS, contradicting, draw_paths, gap_kinds
+from imputers.methods.markov.paths import GAP_KINDS, Transitions, contradicting, gap_kinds
 from tests.trials import grids, real_file, wide_study
 
 NO_RETURN = [("former", "never"), ("current", "never")]
@@ -21,14 +21,14 @@ def smoking_study():
 @pytest.mark.parametrize("kind", GAP_KINDS)
 def test_paths_match_enumeration(kind):
     rng, size, states = np.random.default_rng(0), 40_000, np.array(PATTERNS[kind])
-    first, steps = rng.dirichlet([4] * 3), rng.dirichlet([4] * 3, (3, 3))
-    steps[:, 2, 0] = 0
+    leaning, onward = rng.dirichlet([4] * 3, 4), rng.dirichlet([4] * 3, (3, 3))
+    onward[:, 2, 0] = 0
+    first, steps = leaning[0], onward * leaning[1:, None]
     steps /= steps.sum(axis=-1, keepdims=True)
     paths = np.array([path for path in product(range(3), repeat=4) if ((states < 0) | (states == path)).all()])
     chances = first[paths[:, 0]] * np.prod([steps[at, paths[:, at], paths[:, at + 1]] for at in range(3)], axis=0)
-    drawn = draw_paths(
-        rng, states[None], np.tile(first[:, None], (size, 1, 1)), np.tile(steps[..., None], (size, 1, 1, 1, 1))
-    )
+    transitions = Transitions(np.tile(leaning[..., None], (size, 1, 1, 1)), np.tile(onward, (size, 1, 1, 1)))
+    drawn = transitions.draw_paths(rng, states[None]).swapaxes(1, 2)
     sizes = (drawn == paths).all(axis=-1).sum(axis=0)
     assert sizes[chances > 0].sum() == size
     assert stats.chisquare(sizes[chances > 0], size * chances[chances > 0] / chances.sum()).pvalue > 0.001

@@ -1,5 +1,6 @@
 """Impute a categorical outcome in three stages: the covariates, the transition model, then each subject's path."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Annotated
@@ -7,13 +8,14 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from imputers.core.arrays import Flags, Floats
+from imputers.core.arrays import Flags, Floats, Integers
 from imputers.core.messages import InputError, count, listing, matching, quote, suggestion
 from imputers.core.settings import Label, Whole
 from imputers.core.steps import Steps, within
 from imputers.data.study import Study
 from imputers.methods.chained.covariates import fill_covariates
 from imputers.methods.imputations import Imputations, outcome_cells
+from imputers.methods.markov.design import visit_design
 from imputers.methods.markov.fit import MarkovFit
 from imputers.methods.markov.paths import GAP_KINDS, contradicting, gap_kinds
 from imputers.methods.markov.sampler import Chain
@@ -77,14 +79,14 @@ class Markov(Method):
         job.require_room(int(np.sum(states < 0)))
         names, baseline = study.roles.covariates, study.baseline_covariates
         covariates = yield from within(0, 0.3, fill_covariates(Imputations(study, job.m, {}), names, job))
-        chain = Chain(
-            states, allowed, Predictors.of(covariates, baseline), tuple(name for name in names if name not in baseline)
-        )
-        width = chain.covariates(slice(1)).shape[-1] + len(allowed)
+        predictors = Predictors.of(covariates, baseline)
+        design = partial(visit_design, predictors, tuple(name for name in names if name not in baseline))
+        width = design(slice(1)).shape[-1] + len(allowed)
         if width * (len(allowed) - 1) > _MOST_COEFFICIENTS:
             raise InputError(f"A visit would have over {_MOST_COEFFICIENTS} coefficients. Use fewer covariates.")
-        size = states.size * (width + len(allowed) ** 2) + len(study.visits) * (width * len(allowed)) ** 2
-        blocks = yield from within(0.3, 1, job.in_blocks(partial(_gaps_of, chain, self.iterations), size))
+        size = states.size * (width + len(allowed)) + len(study.visits) * (width * len(allowed)) ** 2
+        work = partial(_gaps_of, states, allowed, design, self.iterations)
+        blocks = yield from within(0.3, 1, job.in_blocks(work, size))
         values, transitions = map(np.concatenate, zip(*blocks, strict=True))
         cells = outcome_cells(study, values)
         chances = state_chances(study, cells[study.outcome])
@@ -93,15 +95,22 @@ class Markov(Method):
             study,
             job.m,
             {**covariates.cells, **cells},
-            (*_notices(fit), *chain.baseline.dropped, *covariates.notices),
+            (*_notices(fit), *predictors.dropped, *covariates.notices),
             modelled=by_visit(study, names),
             fit=fit,
         )
 
 
-def _gaps_of(chain: Chain, iterations: int, rng: np.random.Generator, sets: slice) -> Steps[tuple[Floats, Floats]]:
-    paths, transitions = yield from chain.run(iterations, rng, sets)
-    return paths[:, chain.states < 0].astype(float), transitions
+def _gaps_of(
+    states: Integers,
+    allowed: Flags,
+    design: Callable[[slice], Floats],
+    iterations: int,
+    rng: np.random.Generator,
+    sets: slice,
+) -> Steps[tuple[Floats, Floats]]:
+    paths, transitions = yield from Chain(states, allowed, design(sets)).run(rng, sets.stop - sets.start, iterations)
+    return paths[:, states < 0].astype(float), transitions
 
 
 def _notices(fit: MarkovFit) -> list[str]:
