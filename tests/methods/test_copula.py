@@ -5,7 +5,6 @@ from scipy import stats
 from imputers import Copula, InputError, LinearPrediction, Normal, impute
 from imputers.data.examples import simulate_visits
 from imputers.methods.multivariate.covariance import correlation_matrix
-from imputers.methods.multivariate.margins import Pieces, draw_slopes
 from tests.trials import grids, study_of, trial, wide_study
 
 
@@ -143,28 +142,6 @@ def test_empirical_marginals_keep_the_share_of_a_floor():
     values[left, 1] = np.nan
     imputed = grids(impute(wide_study(values), Copula(marginals="empirical"), 20))[:, left, 1]
     assert np.mean(imputed == 0) == pytest.approx(np.mean(whole[left] == 0), abs=3.5 * np.sqrt(2 * 0.25 / left.sum()))
-
-
-def test_the_slopes_step_has_the_right_distribution():
-    rng, lanes = np.random.default_rng(5), 4000
-    quadratic, powers = np.array([[4.0, -2], [-2, 3]]), np.array([2.0, 5])
-    slopes = np.ones((lanes, 2))
-    for _ in range(30):
-        slopes = draw_slopes(rng, slopes, np.tile(quadratic, (lanes, 1, 1)), np.tile(powers, (lanes, 1)), False)
-    grid = np.stack(np.meshgrid(*2 * [np.linspace(0.005, 7, 700)]), axis=-1).reshape(-1, 2)
-    weights = np.exp(np.log(grid) @ powers - 0.5 * np.sum(grid @ quadratic * grid, axis=1))
-    for power in (1, 2):
-        error = np.mean(slopes**power, axis=0) - np.average(grid**power, weights=weights, axis=0)
-        assert (np.abs(error) < 4 * np.std(slopes**power, axis=0) / np.sqrt(lanes)).all()
-
-
-@pytest.mark.parametrize("size", [1, 2, 6])
-def test_a_margin_can_be_inverted(size):
-    rng, pieces, arm = np.random.default_rng(6), Pieces(size), np.arange(41) % 2
-    w, slopes = rng.uniform(-4, 4, (3, 41, 5)), rng.uniform(0.2, 3, (3, 2, 5, size))
-    scores = pieces.forward(w, slopes, arm)
-    np.testing.assert_allclose(scores, np.sum(pieces.basis(w) * slopes[:, arm], axis=-1), atol=1e-12)
-    np.testing.assert_allclose(pieces.inverse(scores, slopes, arm), w, atol=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -10,9 +10,9 @@ from imputers.core.arrays import Floats
 from imputers.core.steps import Steps
 from imputers.methods.copula.scores import RankScores, StandardScores
 from imputers.methods.copula.structures import Correlation
-from imputers.methods.multivariate.chains import Sampled, sample
+from imputers.methods.multivariate.chains import Pace, Sampled, sample
 from imputers.methods.multivariate.covariance import Structured, Unstructured, correlation_of, precision_of
-from imputers.methods.multivariate.margins import Pieces
+from imputers.methods.multivariate.margins import Pieces, margins_of
 from imputers.methods.multivariate.sweep import Model, State, coefficient_prior
 from imputers.methods.multivariate.table import VisitFits, VisitTable
 from imputers.methods.predictors import fewest_in_a_cell
@@ -21,12 +21,17 @@ from imputers.sampling.job import Job
 
 Scores = StandardScores | RankScores
 _VALUES_A_PIECE, _MOST_PIECES = 15, 8
+# A score's variance within such a stretch is under a thousandth of its whole variance.
+_NARROW = 0.1
+# A sweep costs more here than in `normal`, so none is wasted.
+_PACE = Pace(chains=8, first_length=50, settling=5, recycles=True)
 
 
 def sample_copula(table: VisitTable, scores: Scores, correlation: Correlation, job: Job) -> Steps[Sampled]:
     model = copula_model(table, scores, correlation)
     terms = partial(_terms, table, scores, correlation)
-    return sample(table, model, partial(_watch, model), terms, partial(_complete, model, scores), job)
+    complete = partial(_complete, model, scores)
+    return sample(table, model, partial(_watch, model), terms, complete, job, _PACE)
 
 
 def copula_model(table: VisitTable, scores: Scores, correlation: Correlation) -> Model:
@@ -48,7 +53,7 @@ def copula_model(table: VisitTable, scores: Scores, correlation: Correlation) ->
         Pieces(pieces),
         # Worth two values at the arms' common spread, and as many as the means use up.
         slope_rates=(2 + table.x.shape[1] / arms / pieces) * spread**2,
-        limits=scores.limits,
+        limits=_wide_limits(np.stack(scores.limits), Pieces(pieces)) if scores.limits else None,
     )
 
 
@@ -60,14 +65,22 @@ def _pieces(table: VisitTable) -> int:
     return int(np.clip(min(fewest // _VALUES_A_PIECE, np.sqrt(fewest) // 2, room), 1, _MOST_PIECES))
 
 
+def _wide_limits(limits: Floats, pieces: Pieces) -> Floats:
+    """NaN where a rank's stretch is narrow and lies on one piece: its middle will do, and need not be drawn."""
+    low, high = limits
+    on_one_piece = np.searchsorted(pieces.edges, low, side="right") == np.searchsorted(pieces.edges, high)
+    return np.where((high - low < _NARROW) & on_one_piece, np.nan, limits)
+
+
 def _watch(model: Model, state: State) -> dict[str, Floats]:
     """The correlation, and w at the median and quartiles of a subject with average covariates."""
     covariance = np.linalg.inv(precision_of(state.covariance.whitening[:, 0]))
     middle = state.coefficients[:, : state.slopes.shape[1]]
     reach = 0.6745 * np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))[:, None]
-    scores = np.stack([middle - reach, middle, middle + reach])
-    levels = model.pieces.inverse(scores, state.slopes, np.arange(middle.shape[1]))
-    watched = {"correlation": correlation_of(covariance), "quartiles": np.moveaxis(levels, 0, 1)}
+    scores = np.stack([middle - reach, middle, middle + reach], axis=1)
+    margin = margins_of(np.arange(middle.shape[1]), middle.shape[2])
+    levels = model.pieces.maps(state.slopes).inverse(scores, margin[None])
+    watched = {"correlation": correlation_of(covariance), "quartiles": levels}
     if isinstance(model.covariance, Structured):
         watched["rho"] = model.covariance.rho(state.covariance.position)
     return watched
@@ -89,7 +102,11 @@ def _terms(
 
 
 def _complete(model: Model, scores: Scores, rng: np.random.Generator, state: State, x: Floats) -> Floats:
-    slopes, means = state.slopes, x @ state.coefficients
+    maps, margin, means = (
+        model.pieces.maps(state.slopes),
+        margins_of(model.arm, model.w.shape[1]),
+        x @ state.coefficients,
+    )
     precisions = precision_of(state.covariance.whitening[:, :1])
-    residuals = Gaps(np.isnan(model.w)).fill(model.pieces.forward(state.w, slopes, model.arm) - means, precisions, rng)
-    return scores.to_outcome(model.pieces.inverse(means + residuals, slopes, model.arm), model.arm)
+    residuals = Gaps(np.isnan(model.w)).fill(maps.forward(model.everyones(state.w), margin) - means, precisions, rng)
+    return scores.to_outcome(maps.inverse(means + residuals, margin), model.arm)

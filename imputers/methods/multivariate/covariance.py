@@ -74,7 +74,7 @@ class Structured:
             np.arange(_CANDIDATES) - rng.integers(_CANDIDATES, size=(lanes, 1))
         )
         held = comb.clip(-16, 16)
-        whitening = whitening_of(correlation_matrix(self.structure, self.rho(held), self.visits))
+        whitening = structured_whitening(self.structure, self.rho(held), self.visits)
         by_visit = whitening.swapaxes(1, 2)
         squares = np.sum((by_visit @ products.sum(axis=1)) * by_visit, axis=(1, 3))
         log_density = np.log(np.diagonal(whitening, axis1=-2, axis2=-1)) @ self.still_in - total / 2 * np.log(squares)
@@ -94,8 +94,20 @@ def correlation_matrix(structure: Structure, rho: Floats, visits: Integers) -> F
     return np.asarray(rho)[..., None, None] ** (lags if structure == "ar1" else np.minimum(lags, 1))
 
 
-def whitening_of(covariance: Floats) -> Floats:
-    return np.tril(np.linalg.inv(np.linalg.cholesky(covariance)))
+def structured_whitening(structure: Structure, rho: Floats, visits: Integers) -> Floats:
+    """For each ρ. Row t takes from r_t its regression on the visit before, or on the sum of all before."""
+    size, rho = len(visits), rho[..., None]
+    if structure == "ar1":
+        slope = rho ** np.diff(visits)
+        explained, predictors = slope**2, np.eye(size - 1, size)
+    else:
+        earlier = np.arange(1, size)
+        slope = rho / (1 + (earlier - 1) * rho)
+        explained, predictors = earlier * rho * slope, np.tri(size - 1, size)
+    whitening = np.tile(np.eye(size), (*rho.shape, 1))
+    whitening[..., 1:, :] -= slope[..., None] * predictors
+    whitening[..., 1:, :] /= np.sqrt(1 - explained)[..., None]
+    return whitening
 
 
 def precision_of(whitening: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """The rising, piecewise linear map h from a value w to its normal score, one for each arm and visit.
 
-With one piece the margin is normal. `slopes` is lanes x arms x visits x pieces, unless a docstring says otherwise.
+With one piece the margin is normal. `slopes` is lanes x arms x visits x pieces.
 """
 
 from dataclasses import dataclass
@@ -10,14 +10,16 @@ import numpy as np
 from scipy.special import ndtri
 
 from imputers.core.arrays import Floats, Integers
-from imputers.sampling.metropolis import steps_about_mode
 
-_NEWTON_STEPS = 4
+
+def margins_of(arm: Integers, visits: int) -> Integers:
+    """Subjects x visits: which of the arms x visits maps each value has."""
+    return arm[:, None] * visits + np.arange(visits)
 
 
 @dataclass(frozen=True)
 class Pieces:
-    """Joined at fixed values of w, with h(0) = 0. Values end in subjects x visits, and `arm` is by subject."""
+    """Joined at fixed values of w, with h(0) = 0."""
 
     size: int
 
@@ -27,54 +29,60 @@ class Pieces:
         return 1.3 * ndtri(np.arange(self.size + 1) / self.size)
 
     def basis(self, w: Floats) -> Floats:
-        """How much of each piece lies between 0 and w, so that h(w) = basis · slopes."""
-        low, high = self.edges[:-1], self.edges[1:]
-        return w[..., None].clip(low, high) - np.clip(0, low, high)
+        """How much of each piece lies between 0 and w: h(w) = slopes · basis. Pieces come before w's last axis."""
+        low, high = self.edges[:-1, None], self.edges[1:, None]
+        lengths = np.maximum(w[..., None, :], low)
+        np.minimum(lengths, high, out=lengths)
+        lengths -= np.minimum(np.maximum(0, low), high)
+        return lengths
 
-    def holding(self, w: Floats) -> Integers:
-        return np.searchsorted(self.edges[1:-1], w)
+    def places(self, w: Floats, margin: Integers) -> Integers:
+        """Where each value's piece stands among a lane's flattened slopes."""
+        piece = np.zeros(w.shape, dtype=np.int8)
+        for edge in self.edges[1:-1]:
+            piece += w > edge
+        return margin * self.size + piece
 
-    def forward(self, w: Floats, slopes: Floats, arm: Integers) -> Floats:
-        if self.size == 1:
-            return w * slopes[..., 0][:, arm]
-        place = self.places(self.holding(w), slopes, arm)
-        return self._intercepts(slopes).take(place) + slopes.take(place) * w
+    @cached_property
+    def _anchors(self) -> tuple[Floats, Floats]:
+        """A finite point on each piece, its upper end if it has one; and the basis there."""
+        ends = np.append(self.edges[1:-1], self.edges[-2] if self.size > 1 else 0)
+        return ends, self.basis(ends)
 
-    def inverse(self, scores: Floats, slopes: Floats, arm: Integers) -> Floats:
-        if self.size == 1:
-            return scores / slopes[..., 0][:, arm]
-        joins = np.moveaxis(slopes @ self.basis(self.edges[1:-1]).T, -1, 0)
-        place = self.places(np.sum(scores[..., None, :, :, :] > joins[:, :, arm], axis=-4), slopes, arm)
-        return (scores - self._intercepts(slopes).take(place)) / slopes.take(place)
-
-    def places(self, piece: Integers, slopes: Floats, arm: Integers) -> Integers:
-        """Where each value's piece stands among the flattened slopes."""
-        lanes, arms, visits, _ = slopes.shape
-        return ((np.arange(lanes)[:, None] * arms + arm)[..., None] * visits + np.arange(visits)) * self.size + piece
-
-    def _intercepts(self, slopes: Floats) -> Floats:
-        """Of each piece's line, from a finite end of it."""
-        ends = np.append(self.edges[1:-1], self.edges[-2])
-        return slopes @ self.basis(ends).T - slopes * ends
+    def maps(self, slopes: Floats) -> "Maps":
+        ends, basis = self._anchors
+        by_piece = slopes.reshape(-1, self.size)
+        at_ends = by_piece @ basis
+        intercepts = (at_ends - by_piece * ends).reshape(len(slopes), -1)
+        joins = at_ends.T[:-1].reshape(self.size - 1, len(slopes), slopes[0, ..., 0].size)
+        return Maps(self, slopes.reshape(len(slopes), -1), intercepts, joins)
 
 
-def draw_slopes(rng: np.random.Generator, current: Floats, quadratic: Floats, powers: Floats, settling: bool) -> Floats:
-    """Metropolis-Hastings steps for p(γ) ∝ exp(−½·γ'Aγ) × Π γ^power. Arrays are lanes x slopes (x slopes).
+@dataclass(frozen=True, eq=False)
+class Maps:
+    """Values have the lanes on their first axis, and `margin` says which map serves along the other axes."""
 
-    A chain that is `settling` goes to the mode, since from far away every proposal would be refused.
-    """
-    identity = np.eye(current.shape[1])
-    mode = np.sqrt(powers.sum(axis=1) / quadratic.sum(axis=(1, 2)))[:, None] * np.ones(current.shape)
-    for _ in range(_NEWTON_STEPS):
-        curvature = quadratic + (powers / mode**2)[..., None] * identity
-        mode = np.maximum(np.linalg.solve(curvature, (2 * powers / mode)[..., None])[..., 0], mode / 4)
-    if settling:
-        return mode
+    pieces: Pieces
+    slopes: Floats  # lanes x places
+    intercepts: Floats
+    joins: Floats  # (pieces − 1) x lanes x margins: the scores at which pieces meet
 
-    def log_density(slopes: Floats) -> Floats:
-        inside = np.sum(
-            powers * np.log(np.abs(slopes)) - 0.5 * slopes * (quadratic @ slopes[..., None])[..., 0], axis=1
-        )
-        return np.where((slopes > 0).all(axis=1), inside, -np.inf)
+    def forward(self, w: Floats, margin: Integers) -> Floats:
+        intercepts, slopes = self._lines(self.pieces.places(w, margin))
+        return intercepts + slopes * w
 
-    return steps_about_mode(rng, current, mode, curvature, log_density)
+    def forward_fixed(self, w: Floats, places: Integers) -> Floats:
+        """For values that all lanes share."""
+        return self.intercepts.take(places, axis=1) + self.slopes.take(places, axis=1) * w
+
+    def inverse(self, scores: Floats, margin: Integers) -> Floats:
+        piece = np.zeros(scores.shape, dtype=np.int8)
+        for join in self.joins:
+            piece += scores > join.take(margin, axis=1)
+        intercepts, slopes = self._lines(margin * self.pieces.size + piece)
+        return (scores - intercepts) / slopes
+
+    def _lines(self, places: Integers) -> tuple[Floats, Floats]:
+        lanes, size = self.slopes.shape
+        flat = places + size * np.arange(lanes).reshape(lanes, *[1] * (places.ndim - 1))
+        return self.intercepts.take(flat), self.slopes.take(flat)

@@ -1,0 +1,85 @@
+"""All that the parameters' draws need to know of a set of subjects."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from imputers.core.arrays import Floats, Integers
+from imputers.methods.multivariate.margins import Pieces, margins_of
+
+
+@dataclass(frozen=True, eq=False)
+class Sums:
+    """A subject's features are f = (h's basis by visit, x)."""
+
+    products: Floats  # lanes x arms x visits x d x d: Σ f·f' over those still in at each visit
+    sizes: Integers  # lanes x slopes: how many values lie on each piece
+
+    def of_residuals(self, slopes: Floats, coefficients: Floats) -> Floats:
+        """Σ r·r' from Σ f·f', since r = Θ'·f."""
+        lanes, arms, visits, _ = slopes.shape
+        from_basis = (slopes[..., None] * np.eye(visits)[:, None, :]).reshape(lanes, arms, -1, visits)
+        theta = np.concatenate([from_basis, np.repeat(-coefficients[:, None], arms, axis=1)], axis=2)
+        halfway = self.products.reshape(lanes, arms, -1, theta.shape[2]) @ theta
+        return theta.swapaxes(2, 3)[:, :, None] @ halfway.reshape(lanes, arms, visits, -1, visits)
+
+
+@dataclass(frozen=True, eq=False)
+class Subjects:
+    """Some of the study's subjects."""
+
+    who: Integers
+    arm: Integers
+    reach: Integers
+    arms: int  # in the study
+    visits: int
+
+    @cached_property
+    def margin(self) -> Integers:
+        return margins_of(self.arm, self.visits)
+
+    @cached_property
+    def kinds(self) -> Integers:
+        """Which of the arms x last visits each has."""
+        return self.arm * self.visits + self.reach - 1
+
+    @cached_property
+    def _order(self) -> Integers:
+        return np.argsort(self.kinds, kind="stable")
+
+    @cached_property
+    def _groups(self) -> list[tuple[int, int, slice]]:
+        """An arm, a last visit, and where those who have both stand in the order."""
+        ends = np.searchsorted(self.kinds[self._order], np.arange(self.arms * self.visits + 1)).tolist()
+        return [(*divmod(kind, self.visits), slice(*ends[kind : kind + 2])) for kind in np.unique(self.kinds).tolist()]
+
+    @cached_property
+    def _followed(self) -> tuple[Integers, Integers]:
+        """The values up to each one's last, among subjects x visits; and their margins."""
+        cells = np.flatnonzero(np.arange(self.visits) < self.reach[:, None])
+        return cells, self.margin.take(cells)
+
+    def sums(self, pieces: Pieces, w: Floats, x: Floats, others: Sums | None = None) -> Sums:
+        """Theirs, with any `others`' added. `w` and `x` are theirs too, and each has every lane or one for all."""
+        lanes, split = max(len(w), len(x)), self.visits * pieces.size
+        size = split + x.shape[-1]
+        features = np.empty((lanes, size, len(self.who)))
+        basis = pieces.basis(w.swapaxes(1, 2).take(self._order, axis=2))
+        features[:, :split] = basis.reshape(len(w), split, len(self.who))
+        features[:, split:] = x.swapaxes(1, 2).take(self._order, axis=2)
+        products = np.zeros((lanes, self.arms, self.visits, size, size))
+        for arm, last, members in self._groups:
+            own = features[..., members]
+            np.matmul(own, own.swapaxes(1, 2), out=products[:, arm, last])
+        for visit in reversed(range(self.visits - 1)):
+            products[:, :, visit] += products[:, :, visit + 1]
+
+        cells, margin = self._followed
+        places = pieces.places(w.reshape(len(w), -1).take(cells, axis=1), margin)
+        places += self.arms * split * np.arange(len(w))[:, None]
+        sizes = np.bincount(places.ravel(), minlength=len(w) * self.arms * split).reshape(len(w), -1)
+        if others:
+            products += others.products
+            sizes += others.sizes
+        return Sums(products, sizes)
