@@ -22,7 +22,10 @@ RIVALS: dict[str, dict[str, Method]] = {
         "`copula`": imputers.Copula(),
         "`copula`, empirical": imputers.Copula(marginals="empirical"),
     },
-    "pmm": {"`chained`": imputers.Chained(), "`chained`, 5 iterations": imputers.Chained(iterations=MICE_ITERATIONS)},
+    "pmm": {
+        "`chained`": imputers.Chained(),
+        "`chained`, `pmm`, 5 iterations": imputers.Chained(numeric="pmm", iterations=MICE_ITERATIONS),
+    },
 }
 
 

@@ -54,6 +54,7 @@ METHODS: dict[str, Method] = {
     "`copula`": imputers.Copula(),
     "`copula`, empirical": imputers.Copula(marginals="empirical"),
     "`chained`": imputers.Chained(),
+    "`chained`, pmm": imputers.Chained(numeric="pmm"),
     "`chained`, normal": imputers.Chained(numeric="normal"),
     "`linear_regression`": imputers.LinearRegression(),
     # The other quantile levels only draw curves; they do not touch the imputations.

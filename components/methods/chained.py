@@ -22,7 +22,12 @@ from imputers.plots.theme import Figure
 
 _SETTINGS = PlainSettings(
     Chained(),
-    {"numeric": ("Numbers are drawn by", {"pmm": "Predictive mean matching", "normal": "Linear regression"})},
+    {
+        "numeric": (
+            "Numbers are drawn by",
+            {"adjusted": "Adjusted matching", "pmm": "Plain matching, as in mice", "normal": "Linear regression"},
+        )
+    },
     {"iterations": "Iterations"},
 )
 _DIAGNOSTICS = "Diagnostics"

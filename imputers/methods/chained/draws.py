@@ -55,6 +55,16 @@ def match(rng: np.random.Generator, fitted: Floats, wanted: Floats) -> np.ndarra
     return order.ravel()[np.clip(np.searchsorted(weights, target, side="right") - 1, first, end - 1)]
 
 
+def move_along_scale(rng: np.random.Generator, values: Floats, shifts: Floats, scale: Floats) -> Floats:
+    """`values` + `shifts`, rounded at random to a neighbour in the sorted `scale`, so that the mean is kept.
+
+    A value at either end stays: it may be a floor or a ceiling, which hides how far beyond it the subject is.
+    """
+    moved = np.where((values > scale[0]) & (values < scale[-1]), values + shifts, values)
+    place = np.interp(moved, scale, np.arange(len(scale)))
+    return scale[np.minimum(place + rng.random(place.shape), len(scale) - 1).astype(np.intp)]
+
+
 def draw_category(
     rng: np.random.Generator, x: Floats, chosen: Floats, x_gaps: Floats, ordinal: bool, before: Drawn | None
 ) -> tuple[np.ndarray, Drawn]:

@@ -13,7 +13,7 @@ from imputers.methods.chained.relations import Relation
 from imputers.methods.chained.wide import Column, Wide
 from imputers.sampling.logits import Drawn
 
-Numeric = Literal["pmm", "normal"]
+Numeric = Literal["adjusted", "pmm", "normal"]
 _MOST_PARAMETERS = 200
 
 
@@ -67,9 +67,17 @@ class Completed:
     def _number(self, rng: np.random.Generator, column: Column, x: Floats, known: Floats, x_gaps: Floats) -> Floats:
         fitted, coefficients, sigma = draws.draw_regression(rng, x, column.coded(known)[..., 0])
         means = (x_gaps @ coefficients)[..., 0]
+        centre, unit = column.units
+        if self.numeric == "normal":
+            return centre + unit * (means + sigma[:, None] * rng.standard_normal(means.shape))
+        donors = np.arange(len(fitted))[:, None], draws.match(rng, fitted, means)
+        values = np.broadcast_to(known, fitted.shape)[donors]
         if self.numeric == "pmm":
-            return np.take_along_axis(np.broadcast_to(known, fitted.shape), draws.match(rng, fitted, means), axis=1)
-        return column.units[0] + column.units[1] * (means + sigma[:, None] * rng.standard_normal(means.shape))
+            return values
+        # Where few subjects stayed, the nearest donors are nearer the middle than the gap is, which shrinks effects.
+        # A donor with the very same predictors needs no correction, and the bootstrap carries its uncertainty.
+        differs = (x[donors] != x_gaps).any(axis=-1)
+        return draws.move_along_scale(rng, values, differs * unit * (means - fitted[donors]), column.distinct)
 
 
 def plan_equations(wide: Wide, relations: dict[int, Relation], numeric: Numeric) -> Steps[list[Equation]]:

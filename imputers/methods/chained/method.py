@@ -19,6 +19,7 @@ from imputers.methods.protocol import Method
 from imputers.sampling.job import Job
 
 MODELS = {
+    "adjusted": "adjusted predictive mean matching",
     "pmm": "predictive mean matching",
     "normal": "linear regression",
     "binary": "logistic regression",
@@ -29,7 +30,7 @@ MODELS = {
 
 @dataclass(frozen=True, kw_only=True)
 class Chained(Method):
-    """`numeric` is how numbers are drawn: "pmm" (predictive mean matching) or "normal"."""
+    """`numeric` is how numbers are drawn: by predictive mean matching, "adjusted" or plain ("pmm"), or "normal"."""
 
     name = "chained"
     title = "Chained equations"
@@ -38,7 +39,7 @@ class Chained(Method):
     bytes_per_row = 600
     needs_outcome = False
 
-    numeric: Numeric = "pmm"
+    numeric: Numeric = "adjusted"
     iterations: Annotated[Whole, Field(ge=1, le=1000)] = ITERATIONS
 
     def check(self, study: Study) -> None:
