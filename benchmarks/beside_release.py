@@ -26,21 +26,21 @@ from imputers.methods.protocol import Method
 from tests.trials import ANTIDEPRESSANT, ROLES, ROOT
 
 _MOST_ROUNDS, _ENOUGH_SECONDS = 5, 60
-# Run in either checkout, so it uses public names alone. A quick run is repeated, since the first pays for imports.
+# Run in either checkout, so it uses public names alone. A quick run is repeated, and the first, which pays for imports,
+# is then left out.
 _TIMED = """
-import pickle, sys, time, warnings
+import pickle, statistics, sys, time, warnings
 import imputers
 
 warnings.simplefilter("ignore")
 table, roles, method, settings, m, seed = pickle.load(sys.stdin.buffer)
 study = imputers.Study.from_long(table, **roles)
-for _ in range(2):
+seconds = []
+while sum(seconds) < 2:
     start = time.process_time()
     imputers.impute(study, getattr(imputers, method)(**settings), m, seed)
-    seconds = time.process_time() - start
-    if seconds > 5:
-        break
-print(seconds, imputers.__file__)
+    seconds.append(time.process_time() - start)
+print(statistics.median(seconds[1:] or seconds), imputers.__file__)
 """
 
 

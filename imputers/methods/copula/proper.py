@@ -23,15 +23,22 @@ Scores = StandardScores | RankScores
 _VALUES_A_PIECE, _MOST_PIECES = 15, 8
 # A score's variance within such a stretch is under a thousandth of its whole variance.
 _NARROW = 0.1
-# A sweep costs more here than in `normal`, so none is wasted.
-_PACE = Pace(chains=8, first_length=50, settling=5, recycles=True)
+_FEW_VALUES, _MANY_VALUES = 1_000, 20_000
 
 
 def sample_copula(table: VisitTable, scores: Scores, correlation: Correlation, job: Job) -> Steps[Sampled]:
     model = copula_model(table, scores, correlation)
     terms = partial(_terms, table, scores, correlation)
     complete = partial(_complete, model, scores)
-    return sample(table, model, partial(_watch, model), terms, complete, job, _PACE)
+    return sample(table, model, partial(_watch, model), terms, complete, job, _pace(table.values.size))
+
+
+def _pace(values: int) -> Pace:
+    """In a small trial, several chains cost little more than one. In a large one, each takes much memory."""
+    if values > _MANY_VALUES:
+        return Pace(recycles=True)
+    chains, first_length = (8, 50) if values > _FEW_VALUES else (12, 44)
+    return Pace(chains, first_length, settling=5, recycles=True)
 
 
 def copula_model(table: VisitTable, scores: Scores, correlation: Correlation) -> Model:

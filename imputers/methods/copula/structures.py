@@ -1,6 +1,7 @@
 """Which correlation structure fits the scores best: each is fitted by EM, and they are compared by AIC."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -15,6 +16,8 @@ from imputers.methods.multivariate.covariance import (
     correlation_matrix,
     correlation_of,
     lowest_rho,
+    precision_of,
+    structured_whitening,
 )
 from imputers.methods.multivariate.table import VisitFits
 from imputers.sampling.gaps import Gaps
@@ -103,12 +106,13 @@ class _Grid:
     def __init__(self, structure: Structure, visits: Integers) -> None:
         lowest = lowest_rho(structure, len(visits))
         self.rhos = lowest + (1 - lowest) * _GRID
-        self.matrices = correlation_matrix(structure, self.rhos, visits)
-        self.inverses = np.linalg.inv(self.matrices).reshape(len(self.rhos), -1)
-        self.log_determinants = np.linalg.slogdet(self.matrices)[1]
+        self.matrix_for = partial(correlation_matrix, structure, visits=visits)
+        whitening = structured_whitening(structure, self.rhos, visits)
+        self.inverses = precision_of(whitening).reshape(len(self.rhos), -1)
+        self.log_determinants = -2 * np.log(np.diagonal(whitening, axis1=1, axis2=2)).sum(axis=1)
 
     def nearest(self, covariance: Floats, spread: Floats) -> tuple[float, Floats]:
         """The likeliest ρ given each visit's SD, and the covariance with it."""
         scale = np.outer(spread, spread)
         best = np.argmin(self.log_determinants + self.inverses @ (covariance / scale).ravel())
-        return float(self.rhos[best]), self.matrices[best] * scale
+        return float(self.rhos[best]), self.matrix_for(self.rhos[best]) * scale

@@ -74,7 +74,7 @@ def sample(
         # After 2.5 autocorrelation times, under 1% of the starting point is left.
         spacing = int(np.clip(ceil(2.5 * pace.chains * sweeps / least_ess), _LEAST_SPACING, _MOST_SPACING))
         blocks = []
-        if pace.recycles and len(table.predictors.matrix(slice(2))) == 1:
+        if pace.recycles and not table.predictors.covariates.cells:
             blocks = yield from within(0.5, 0.6, _recycle(table, model, pilot.states[::spacing], complete, job))
             job = replace(job, m=job.m - sum(map(len, blocks)))
         else:

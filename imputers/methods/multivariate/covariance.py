@@ -7,6 +7,7 @@ error given the earlier visits, so a subject who left contributes the first rows
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -30,6 +31,13 @@ class Covariance:
 class Unstructured:
     df: Floats  # groups x visits, for each visit's error variance; one group if the arms share the matrix
 
+    @cached_property
+    def _masks(self) -> tuple[Floats, Floats, Floats]:
+        """For each visit: the pairs of visits up to it, the ridge, and the visits before it."""
+        visits = self.df.shape[1]
+        up_to = np.tri(visits)
+        return up_to[:, :, None] * up_to[:, None, :], RIDGE * np.eye(visits), np.tri(visits, k=-1)
+
     def draw(self, rng: np.random.Generator, products: Floats, current: Covariance) -> Covariance:
         """Each visit's regression on the earlier ones: σ² = RSS / χ²(df), and slopes normal about least squares.
 
@@ -38,10 +46,10 @@ class Unstructured:
         lanes, arms, visits = products.shape[:3]
         if len(self.df) == 1:  # one covariance for all arms
             products = products.sum(axis=1, keepdims=True)
-        up_to = np.tri(visits)
-        padded = products * (up_to[:, :, None] * up_to[:, None, :]) + RIDGE * np.eye(visits)
-        noise = np.tril(rng.standard_normal((lanes, *self.df.shape, visits)), -1)
-        noise += np.sqrt(rng.chisquare(self.df, (lanes, *self.df.shape)))[..., None] * np.eye(visits)
+        within, ridge, earlier = self._masks
+        padded = products * within + ridge
+        noise = rng.standard_normal((lanes, *self.df.shape, visits)) * earlier
+        noise.reshape(lanes, len(self.df), -1)[..., :: visits + 1] = np.sqrt(rng.chisquare(self.df, noise.shape[:-1]))
         rows = np.linalg.solve(np.linalg.cholesky(padded).swapaxes(-1, -2), noise[..., None])[..., 0]
         return Covariance(np.broadcast_to(rows, (lanes, arms, visits, visits)), current.position)
 

@@ -28,10 +28,10 @@ class Pieces:
         # Stretched toward the tails, where selection bends the map most.
         return 1.3 * ndtri(np.arange(self.size + 1) / self.size)
 
-    def basis(self, w: Floats) -> Floats:
+    def basis(self, w: Floats, out: Floats | None = None) -> Floats:
         """How much of each piece lies between 0 and w: h(w) = slopes · basis. Pieces come before w's last axis."""
         low, high = self.edges[:-1, None], self.edges[1:, None]
-        lengths = np.maximum(w[..., None, :], low)
+        lengths = np.maximum(w[..., None, :], low, out=out)
         np.minimum(lengths, high, out=lengths)
         lengths -= np.minimum(np.maximum(0, low), high)
         return lengths

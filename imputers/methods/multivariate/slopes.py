@@ -31,7 +31,11 @@ class _NearMode(Approximation):
 
     def __init__(self, quadratic: Floats, powers: Floats) -> None:
         lanes, size = powers.shape
-        mode = np.sqrt(powers.sum(axis=1) / quadratic.sum(axis=(1, 2)))[:, None] * np.ones(size)
+        # The start is each slope's mode if it stood alone, times the best common factor.
+        alone = np.sqrt(powers / np.diagonal(quadratic, axis1=1, axis2=2))
+        mode = alone * np.sqrt(
+            powers.sum(axis=1, keepdims=True) / (alone[:, None] @ quadratic @ alone[..., None])[:, 0]
+        )
         for _ in range(_MOST_NEWTON_STEPS):
             curvatures = quadratic.copy()
             curvatures.reshape(lanes, -1)[:, :: size + 1] += powers / mode**2

@@ -52,7 +52,8 @@ class Subjects:
     def _groups(self) -> list[tuple[int, int, slice]]:
         """An arm, a last visit, and where those who have both stand in the order."""
         ends = np.searchsorted(self.kinds[self._order], np.arange(self.arms * self.visits + 1)).tolist()
-        return [(*divmod(kind, self.visits), slice(*ends[kind : kind + 2])) for kind in np.unique(self.kinds).tolist()]
+        present: list[int] = np.unique(self.kinds).tolist()
+        return [(kind // self.visits, kind % self.visits, slice(ends[kind], ends[kind + 1])) for kind in present]
 
     @cached_property
     def _followed(self) -> tuple[Integers, Integers]:
@@ -65,8 +66,8 @@ class Subjects:
         lanes, split = max(len(w), len(x)), self.visits * pieces.size
         size = split + x.shape[-1]
         features = np.empty((lanes, size, len(self.who)))
-        basis = pieces.basis(w.swapaxes(1, 2).take(self._order, axis=2))
-        features[:, :split] = basis.reshape(len(w), split, len(self.who))
+        basis = features[:, :split].reshape(lanes, self.visits, pieces.size, len(self.who))  # a view
+        pieces.basis(w.swapaxes(1, 2).take(self._order, axis=2), out=basis)
         features[:, split:] = x.swapaxes(1, 2).take(self._order, axis=2)
         products = np.zeros((lanes, self.arms, self.visits, size, size))
         for arm, last, members in self._groups:

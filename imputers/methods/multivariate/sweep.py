@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg.lapack import dtrtri
 
 from imputers.core.arrays import Flags, Floats, Integers
 from imputers.methods.multivariate.covariance import Covariance, Structured, Unstructured
@@ -17,7 +18,6 @@ from imputers.methods.multivariate.margins import Pieces
 from imputers.methods.multivariate.slopes import draw_slopes
 from imputers.methods.multivariate.sums import Subjects, Sums
 from imputers.sampling.gaps import Gaps
-from imputers.sampling.gaussian import draw_from_precision
 
 
 @dataclass(frozen=True)
@@ -69,14 +69,13 @@ class Model:
     def _unknown(self) -> Flags:
         return self._intermittent if self.limits is None else self._intermittent | ~np.isnan(self.limits[0])
 
-    def _subjects(self, chosen: Flags) -> Subjects:
-        who = np.flatnonzero(chosen)
+    def _subjects(self, who: Integers) -> Subjects:
         return Subjects(who, self.arm[who], self.reach[who], int(self.arm.max()) + 1, self.w.shape[1])
 
     @cached_property
     def _open(self) -> Subjects:
         """Those who have an unknown value. A sweep has no need to visit the others."""
-        return self._subjects(self._unknown.any(axis=1))
+        return self._subjects(np.flatnonzero(self._unknown.any(axis=1)))
 
     @cached_property
     def _gaps(self) -> Gaps:
@@ -94,7 +93,7 @@ class Model:
 
     def given(self, x: Floats) -> Given:
         """`x` is lanes x subjects x predictors, or 1 x ...."""
-        known = self._subjects(~self._unknown.any(axis=1) & (self.reach > 0))
+        known = self._subjects(np.flatnonzero(~self._unknown.any(axis=1) & (self.reach > 0)))
         sums = known.sums(self.pieces, np.nan_to_num(self.w[None, known.who]), x[:, known.who])
         return Given(x[:, self._open.who], sums)
 
@@ -133,7 +132,7 @@ class Model:
         rows = state.covariance.whitening
         precisions = np.cumsum(rows[..., :, None] * rows[..., None, :], axis=2)
         maps, margin, means = self.pieces.maps(state.slopes), self._open.margin, x @ state.coefficients
-        residuals = maps.forward(state.w, margin) - means
+        residuals: Floats = maps.forward(state.w, margin) - means
         residuals = self._gaps.fill(residuals, precisions.reshape(len(rows), -1, *rows.shape[2:]), rng)
         if self._intervals:
             residuals = self._intervals.draw(rng, residuals, means, precisions[:, 0], maps)
@@ -153,18 +152,20 @@ class Model:
         weighted = products[..., :split] * np.repeat(rows, pieces, axis=-1)[..., None, :]
         columns = rows.swapaxes(2, 3)
         by_arm = (columns @ weighted[..., split:, :].reshape(lanes, arms, visits, -1)).reshape(lanes, arms, -1, split)
-        cross = by_arm.swapaxes(1, 2).reshape(lanes, -1, arms * split)
+        # With precision = L·L', the rest is in terms of L'·B, whose precision is the identity.
+        inverse = np.array([dtrtri(root, lower=True)[0] for root in np.linalg.cholesky(precision)])
+        cross = inverse @ by_arm.swapaxes(1, 2).reshape(lanes, -1, arms * split)
         slopes = state.slopes.reshape(lanes, -1)
         if self.slope_rates is not None:
             by_visit = weighted[..., :split, :].reshape(lanes, arms, visits, visits, -1).swapaxes(2, 3)
             own = (columns[..., None, :] @ by_visit).reshape(lanes, arms, split, split)
             own += np.diag(np.repeat(self.slope_rates, pieces))
-            quadratic = -cross.swapaxes(1, 2) @ (np.linalg.inv(precision) @ cross)
+            quadratic = -cross.swapaxes(1, 2) @ cross
             for arm in range(arms):
                 block = slice(arm * split, (arm + 1) * split)
                 quadratic[:, block, block] += own[:, arm]
             slopes = draw_slopes(rng, slopes, quadratic, 1.0 + sums.sizes, settling)
-        coefficients = draw_from_precision(rng, precision, (cross @ slopes[..., None])[..., 0])
+        coefficients = inverse.swapaxes(1, 2) @ (cross @ slopes[..., None] + rng.standard_normal((*cross.shape[:2], 1)))
         return slopes.reshape(state.slopes.shape), coefficients.reshape(lanes, visits, -1).swapaxes(1, 2)
 
 
