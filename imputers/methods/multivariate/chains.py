@@ -19,6 +19,7 @@ from imputers.sampling.diagnostics import posterior_table
 from imputers.sampling.job import Job
 
 _ENOUGH_ESS, _MOST_SWEEPS = 100, 6400  # over all the pilot's chains
+_MOST_RHAT = 1.05
 _LEAST_SPACING, _MOST_SPACING = 4, 200
 _LEAST_OWN_SWEEPS = 8  # an imputation's chain may have to adapt to its own covariates
 _KEPT_VALUES = 2_000_000
@@ -110,12 +111,12 @@ def _pilot(
     terms: Callable[[Mapping[str, Floats]], Mapping[str, Floats]],
     pace: Pace,
 ) -> Steps[_Pilot]:
-    """Doubles in length until it has mixed. The first quarter is burn-in."""
+    """Grows by half until it has mixed. The first quarter is burn-in."""
     state, given = model.start(pace.chains, x), model.given(x)
     room = _KEPT_VALUES // (state.w.size + state.covariance.whitening.size) if pace.recycles else 0
     latest: deque[State] = deque(maxlen=max(room, 1))
     history: list[Mapping[str, Floats]] = []
-    done, length = 0, pace.first_length
+    done, length, longest = 0, pace.first_length, _MOST_SWEEPS // pace.chains
     while True:
         unwatched = []
         for sweep in range(done, length):
@@ -131,9 +132,10 @@ def _pilot(
             every = np.concatenate([some[name] for some in history])
             draws[name] = every.reshape(length, pace.chains, *every.shape[1:])[length // 4 :].swapaxes(0, 1)
         posterior = posterior_table(terms(draws))
-        if posterior["ess"].min() >= _ENOUGH_ESS or pace.chains * length >= _MOST_SWEEPS:
+        mixed = posterior["ess"].min() >= _ENOUGH_ESS and posterior["rhat"].max() < _MOST_RHAT
+        if mixed or length == longest:
             return _Pilot(list(latest)[: length - length // 4], draws, posterior)
-        done, length = length, 2 * length
+        done, length = length, min(length + length // 2, longest)
 
 
 def _recycle(table: VisitTable, model: Model, states: list[State], complete: Complete, job: Job) -> Steps[list[Floats]]:

@@ -38,7 +38,7 @@ class Intervals:
         """
         lanes, subjects, visits = residuals.shape
         own_means = means.reshape(lanes, -1).take(self.subject * visits + self.visit, axis=1)
-        low, high = (maps.forward_fixed(self.limits, self.places) - own_means[:, None]).swapaxes(0, 1)
+        low, high = (maps.forward_fixed(*end) - own_means for end in zip(self.limits, self.places, strict=True))
         diagonal = np.diagonal(precisions, axis1=2, axis2=3).reshape(lanes, -1)
         sd = 1 / np.sqrt(diagonal.take(self.last * visits + self.visit, axis=1))
         by_visit = residuals.swapaxes(1, 2).copy()

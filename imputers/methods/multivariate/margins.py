@@ -73,7 +73,10 @@ class Maps:
 
     def forward_fixed(self, w: Floats, places: Integers) -> Floats:
         """For values that all lanes share."""
-        return self.intercepts.take(places, axis=1) + self.slopes.take(places, axis=1) * w
+        scores = self.slopes.take(places, axis=1)
+        scores *= w
+        scores += self.intercepts.take(places, axis=1)
+        return scores
 
     def inverse(self, scores: Floats, margin: Integers) -> Floats:
         piece = np.zeros(scores.shape, dtype=np.int8)

@@ -63,6 +63,13 @@ class Subjects:
 
     def sums(self, pieces: Pieces, w: Floats, x: Floats, others: Sums | None = None) -> Sums:
         """Theirs, with any `others`' added. `w` and `x` are theirs too, and each has every lane or one for all."""
+        products, sizes = self._products(pieces, w, x), self._sizes(pieces, w)
+        if others:
+            products += others.products
+            sizes += others.sizes
+        return Sums(products, sizes)
+
+    def _products(self, pieces: Pieces, w: Floats, x: Floats) -> Floats:
         lanes, split = max(len(w), len(x)), self.visits * pieces.size
         size = split + x.shape[-1]
         features = np.empty((lanes, size, len(self.who)))
@@ -75,12 +82,11 @@ class Subjects:
             np.matmul(own, own.swapaxes(1, 2), out=products[:, arm, last])
         for visit in reversed(range(self.visits - 1)):
             products[:, :, visit] += products[:, :, visit + 1]
+        return products
 
+    def _sizes(self, pieces: Pieces, w: Floats) -> Integers:
         cells, margin = self._followed
+        slopes = self.arms * self.visits * pieces.size
         places = pieces.places(w.reshape(len(w), -1).take(cells, axis=1), margin)
-        places += self.arms * split * np.arange(len(w))[:, None]
-        sizes = np.bincount(places.ravel(), minlength=len(w) * self.arms * split).reshape(len(w), -1)
-        if others:
-            products += others.products
-            sizes += others.sizes
-        return Sums(products, sizes)
+        places += slopes * np.arange(len(w))[:, None]
+        return np.bincount(places.ravel(), minlength=len(w) * slopes).reshape(len(w), -1)
