@@ -72,13 +72,14 @@ class Subjects:
     def _products(self, pieces: Pieces, w: Floats, x: Floats) -> Floats:
         lanes, split = max(len(w), len(x)), self.visits * pieces.size
         size = split + x.shape[-1]
-        features = np.empty((lanes, size, len(self.who)))
-        basis = features[:, :split].reshape(lanes, self.visits, pieces.size, len(self.who))  # a view
-        pieces.basis(w.swapaxes(1, 2).take(self._order, axis=2), out=basis)
-        features[:, split:] = x.swapaxes(1, 2).take(self._order, axis=2)
+        by_visit = np.broadcast_to(w, (lanes, *w.shape[1:])).transpose(2, 0, 1).take(self._order, axis=2)
+        # The basis is written in place, and as one block of memory: otherwise NumPy would make a copy of it.
+        features = np.empty((size, lanes, len(self.who)))
+        pieces.basis(by_visit.reshape(self.visits, -1), out=features[:split].reshape(self.visits, pieces.size, -1))
+        features[split:] = x.transpose(2, 0, 1).take(self._order, axis=2)
         products = np.zeros((lanes, self.arms, self.visits, size, size))
         for arm, last, members in self._groups:
-            own = features[..., members]
+            own = features[..., members].swapaxes(0, 1)
             np.matmul(own, own.swapaxes(1, 2), out=products[:, arm, last])
         for visit in reversed(range(self.visits - 1)):
             products[:, :, visit] += products[:, :, visit + 1]
