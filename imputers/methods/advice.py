@@ -46,7 +46,7 @@ def _candidates(study: Study, is_survival: bool) -> Iterator[Advice]:
         yield Advice(LatentClass, "The times are irregular, and its curves take them as they are.")
     elif study.roles.outcome is not None:
         yield from _for_scheduled_visits(study)
-    yield Advice(Chained, "It takes data of most kinds. With dropout, have it draw numbers by linear regression.")
+    yield Advice(Chained, "It takes data of most kinds.")
 
 
 def _for_scheduled_visits(study: Study) -> Iterator[Advice]:

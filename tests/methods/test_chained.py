@@ -1,10 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import expit
 
 from imputers import Chained, InputError, Normal, Study, analyse, impute, read_table
 from imputers.data.examples import EXAMPLES
-from imputers.methods.chained.draws import match
+from imputers.methods.chained.draws import match, move_along_scale
+from imputers.plans.plan import parse_plan
 from tests.trials import REFERENCE, grids, real_file, study_of, trial, wide_study
 
 
@@ -17,7 +19,8 @@ def told(filled):
 
 
 @pytest.mark.statistics
-def test_nhanes_agrees_with_mice():
+@pytest.mark.parametrize("numeric", ["pmm", "adjusted"])
+def test_nhanes_agrees_with_mice(numeric):
     """mice 3.15 with its default methods, 400 imputations and 10 iterations."""
     theirs, m = pd.read_csv(REFERENCE / "nhanes_mice.csv"), 400
     study = Study.from_long(
@@ -27,7 +30,7 @@ def test_nhanes_agrees_with_mice():
         levels={"smoke": ["never", "former", "current"]},
         ordered=["smoke"],
     )
-    ours = analyse(impute(study, Chained(), m))
+    ours = analyse(impute(study, Chained(numeric=numeric), m))
     assert [term.replace("[", "").replace("]", "") for term in ours["term"]] == theirs["term"].tolist()
     error = np.sqrt(ours["mc_error"] ** 2 + theirs["between"] / theirs["m"])
     np.testing.assert_allclose((ours["estimate"] - theirs["estimate"]) / error, 0, atol=3.5)
@@ -72,6 +75,55 @@ def test_matching_with_no_predictors_is_the_bayesian_bootstrap():
     values = np.append(np.random.default_rng(2).standard_normal(50), [np.nan] * 50)
     means = impute(single(pd.DataFrame({"y": values})), Chained(), m=2000).cells["y"].values.mean(axis=1)
     assert means.var() == pytest.approx(np.nanvar(values) * 2 / 51, rel=4 * np.sqrt(2 / 2000))
+
+
+def test_a_moved_value_keeps_its_mean_and_stays_on_the_scale():
+    scale, size = np.array([0.0, 1, 2, 6, 10]), 4000
+    values, shifts = np.tile([1.0, 2, 6, 0, 10], (size, 1)), np.array([2, 0, 9, 3, -3])
+    between, *others = move_along_scale(np.random.default_rng(7), values, shifts, scale).T
+    assert set(between) == {2, 6}
+    assert between.mean() == pytest.approx(3, abs=4 * np.sqrt(3 / size))
+    assert [set(column) for column in others] == [{2}, {10}, {0}, {10}]
+
+
+def small_trial(rng):
+    """20 an arm, in which high values, and so the first arm, drop out more. The study, and the true final values."""
+    arm, values = np.arange(40) % 2, rng.standard_normal((40, 3))
+    for visit in (1, 2):
+        values[:, visit] = 0.8 * values[:, visit - 1] + 0.6 * values[:, visit]
+    values -= arm[:, None]
+    left = np.logical_or.accumulate(rng.random((40, 2)) < expit(1.5 * values[:, :2] - 1.3), axis=1)
+    return wide_study(np.where(np.pad(left, ((0, 0), (1, 0))), np.nan, values), arm), values[:, -1]
+
+
+@pytest.mark.statistics
+@pytest.mark.filterwarnings("ignore:.*still drifting")
+def test_the_default_does_not_shrink_an_effect_as_plain_matching_does():
+    rng, trials, errors = np.random.default_rng(8), 300, []
+    for seed in range(trials):
+        study, whole = small_trial(rng)
+        methods = Chained(iterations=2), Chained(iterations=2, numeric="pmm")
+        misses = [grids(impute(study, method, 5, seed))[..., -1].mean(axis=0) - whole for method in methods]
+        errors.append([miss[::2].mean() - miss[1::2].mean() for miss in misses])
+    adjusted, plain = np.mean(errors, axis=0) / (np.std(errors, axis=0) / np.sqrt(trials))
+    assert abs(adjusted) < 3.5 < -plain
+
+
+@pytest.mark.statistics
+def test_the_default_keeps_the_share_of_a_floor():
+    rng, size = np.random.default_rng(9), 4000
+    x = rng.standard_normal(size)
+    whole, left = np.maximum(x + rng.standard_normal(size), 0).round(1), rng.random(size) < expit(-x - 0.5)
+    imputed = impute(single(pd.DataFrame({"x": x, "y": np.where(left, np.nan, whole)})), Chained(), m=10).cells["y"]
+    share = np.mean(whole[left] == 0)
+    assert np.mean(imputed.values == 0) == pytest.approx(share, abs=3.5 * np.sqrt(2 * share * (1 - share) / left.sum()))
+
+
+def test_a_plan_saved_with_plain_matching_gives_the_values_that_it_gave():
+    """They are those of e0e9dd9, whose plans all name their kind of matching."""
+    plan = parse_plan(b'{"method": {"name": "chained", "numeric": "pmm", "iterations": 10}}')
+    values = impute(study_of(trial()), plan.method, m=2).cells["y"].values
+    np.testing.assert_allclose(values[:, :3], [[12.433, 14.785, 15.432], [12.327, 15.605, 16.524]], atol=1e-3)
 
 
 @pytest.mark.parametrize("method", [Chained(), Chained(numeric="normal"), Normal()], ids=str)

@@ -24,6 +24,7 @@ CASES["latent_class, every option"] = replace(
 CASES["normal, every option"] = replace(CASES["normal"], covariance="per_arm")
 CASES["copula, empirical"] = replace(CASES["copula"], correlation="compound", marginals="empirical")
 CASES["copula, single"] = replace(CASES["copula"], imputation="single", rho="spearman")
+CASES["chained, pmm"] = replace(CASES["chained"], numeric="pmm")
 CASES["chained, normal"] = replace(CASES["chained"], numeric="normal")
 CASES["joint, mixed"] = replace(CASES["joint"], analysis={"formula": "y ~ arm + base", "visit": "all"})
 _MARKS = {"latent_class, every option": pytest.mark.statistics}
