@@ -1,5 +1,7 @@
 """Simulation-based calibration (Talts et al. 2018) of the Markov sampler, from its first sweep to its last."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -7,6 +9,7 @@ from scipy.special import softmax
 
 from imputers.core.steps import finish
 from imputers.methods.markov.sampler import Chain
+from imputers.methods.markov.tallies import Tally
 
 STUDIES, SUBJECTS, VISITS, LANES = 300, 40, 3, 19
 ALLOWED = np.array([[1, 1, 1], [1, 1, 1], [0, 1, 1]], dtype=bool)
@@ -53,3 +56,22 @@ def test_the_truth_ranks_evenly_among_the_imputations():
     # The distance from the middle shows draws that are too close together, as improper ones are.
     checks = np.hstack([ranks, np.abs(2 * ranks - 1)])
     assert stats.kstest(checks, "uniform").pvalue.min() > 0.005 / checks.shape[1]
+
+
+def test_a_tally_has_the_likelihood_of_its_subjects_one_by_one():
+    rng, lanes, size = np.random.default_rng(1), 3, 60
+    x = np.tile(rng.integers(2, size=(size, 2)) * 1.0, (lanes, 1, 1))
+    x[:, :5, 1] = rng.standard_normal((lanes, 5))  # a covariate that was imputed
+    recorded, who = rng.integers(-1, 3, size), np.arange(2, size)
+    previous = np.where(recorded < 0, rng.integers(3, size=(lanes, size)), recorded)
+    now, coefficients = rng.integers(-1, 3, (lanes, size)), rng.standard_normal((lanes, 2, 5))
+
+    model, design, counts = Tally.of(who, x, recorded).logit(previous, now, np.where(ALLOWED, 0, -200.0))
+    expected = np.zeros(lanes)
+    for lane, subject in product(range(lanes), who):
+        start, end = previous[lane, subject], now[lane, subject]
+        if end >= 0 and ALLOWED[start, end]:
+            scores = np.append(0, coefficients[lane] @ np.append(x[lane, subject], np.eye(3)[start]))
+            expected[lane] += np.log(softmax(np.where(ALLOWED[start], scores, -np.inf))[end])
+    assert design.shape[1] < len(who)
+    np.testing.assert_allclose(model.likelihood(coefficients.reshape(lanes, -1), design, counts)[0], expected)

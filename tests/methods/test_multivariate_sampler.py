@@ -10,6 +10,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from imputers import Copula, impute
+from imputers.methods.copula import proper
 from imputers.methods.multivariate import sweep
 from imputers.methods.multivariate.covariance import (
     RIDGE,
@@ -20,6 +22,7 @@ from imputers.methods.multivariate.covariance import (
 )
 from imputers.methods.multivariate.margins import Pieces, margins_of
 from imputers.methods.multivariate.slopes import draw_slopes
+from tests.trials import study_of, trial, wide_study
 
 REPEATS, TURNS, VISITS, DF = 600, 4, 3, 6
 # A subject's visits: known (o), known to lie between limits (~), or missing (.).
@@ -141,3 +144,25 @@ def test_a_margin_can_be_inverted(size):
     scores = maps.forward(w, margin)
     np.testing.assert_allclose(scores, np.einsum("lnpt,lntp->lnt", pieces.basis(w), slopes[:, arm]), atol=1e-12)
     np.testing.assert_allclose(maps.inverse(scores, margin), w, atol=1e-12)
+
+
+@pytest.mark.statistics
+def test_imputations_from_one_chain_are_as_good_as_independent():
+    """Most are states of the pilot, so a run's mean would otherwise vary more than its Monte Carlo error says."""
+    study, runs, m = study_of(trial(size=100, dropout=0.3)), 60, 100
+    means = np.array([impute(study, Copula(), m, seed).cells["y"].values.mean(axis=1) for seed in range(runs)])
+    assert stats.f_oneway(*means).pvalue > 0.001
+
+
+@pytest.mark.statistics
+def test_holding_narrow_ranks_at_their_middle_does_not_show_even_at_a_high_correlation(monkeypatch):
+    rng, size, m = np.random.default_rng(7), 300, 600
+    values = np.round(12 * rng.multivariate_normal([0, 0], [[1, 0.98], [0.98, 1]], size))
+    values[rng.random(size) < stats.norm.cdf(values[:, 0] / 12 - 0.5), 1] = np.nan
+    summaries = []
+    for narrow in (proper._NARROW, 0):
+        monkeypatch.setattr(proper, "_NARROW", narrow)
+        imputed = impute(wide_study(values), Copula(marginals="empirical"), m).cells["y"].values
+        changes = imputed - values[np.isnan(values[:, 1]), 0]
+        summaries.append(np.column_stack([changes.mean(axis=1), changes.std(axis=1)]))
+    assert (np.abs(stats.ttest_ind(*summaries).statistic) < 3.5).all()
