@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.special import expit
 
 from imputers import Copula, impute
 from imputers.methods.copula import proper
@@ -16,6 +17,7 @@ from imputers.methods.multivariate import sweep
 from imputers.methods.multivariate.covariance import (
     RIDGE,
     Covariance,
+    Structured,
     Unstructured,
     correlation_matrix,
     structured_whitening,
@@ -121,6 +123,23 @@ def test_a_structures_whitening_inverts_its_cholesky_factor(structure, visits):
     rho, visits = np.array([[-0.2, 0, 0.95]]), np.array(visits)
     expected = np.linalg.inv(np.linalg.cholesky(correlation_matrix(structure, rho, visits)))
     np.testing.assert_allclose(structured_whitening(structure, rho, visits), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("structure", ["ar1", "compound"])
+def test_a_structures_step_keeps_the_joint_distribution(structure):
+    """The scale's prior is improper, but the step is the same at every scale, so the data may have any."""
+    rng, lanes, visits = np.random.default_rng(4), 3000, np.array([0, 1, 3])
+    step, position = Structured(structure, visits, FOLLOWED.sum(axis=0)), rng.logistic(size=lanes)
+    for _ in range(TURNS):
+        roots = np.linalg.cholesky(correlation_matrix(structure, step.rho(position), visits))
+        residuals = rng.standard_normal((lanes, len(ARM), VISITS)) @ roots.swapaxes(1, 2)
+        products = np.einsum("nt,lna,lnb->ltab", FOLLOWED, residuals, residuals)
+        before, drawn = position, step.draw(rng, products[:, None], Covariance(np.empty(0), position))
+        position = drawn.position
+    errors = (residuals @ drawn.whitening[:, 0].swapaxes(1, 2))[:, FOLLOWED]
+    assert np.mean(position == before) < 0.5
+    assert stats.kstest(expit(position), "uniform").pvalue > 0.001
+    assert stats.kstest(errors.ravel(), "norm").pvalue > 0.001
 
 
 def test_the_slopes_step_has_the_right_distribution():
