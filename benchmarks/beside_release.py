@@ -53,6 +53,12 @@ class Case:
     m: int = scale.IMPUTATIONS
 
 
+def with_distinct_baselines(size: int) -> pd.DataFrame:
+    """The hardest case for `markov`, since no two subjects can share a row of its model."""
+    table = scale.table_for(imputers.Markov(), size)
+    return table.assign(base=table["base"] + pd.factorize(table["id"])[0] / (100 * size))
+
+
 def cases(antidepressant: Path | None) -> dict[str, Case]:
     """Each number is the subjects in the 12-visit trial of benchmarks.scale."""
 
@@ -61,6 +67,7 @@ def cases(antidepressant: Path | None) -> dict[str, Case]:
 
     found = {"latent_class-1000": simulated(imputers.LatentClass, 1000)}
     found |= {f"markov-{size}": simulated(imputers.Markov, size) for size in (1000, 20_000)}
+    found["markov-2000-distinct"] = Case(imputers.Markov, partial(with_distinct_baselines, 2000))
     found |= {f"copula-{size}": simulated(imputers.Copula, size, marginals="empirical") for size in scale.SIZES}
     if antidepressant:
         table, settings = partial(imputers.read_table, antidepressant), {"marginals": "empirical"}

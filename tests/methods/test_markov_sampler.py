@@ -64,7 +64,7 @@ def test_a_tally_has_the_likelihood_of_its_subjects_one_by_one():
     x[:, :5, 1] = rng.standard_normal((lanes, 5))  # a covariate that was imputed
     recorded, who = rng.integers(-1, 3, size), np.arange(2, size)
     previous = np.where(recorded < 0, rng.integers(3, size=(lanes, size)), recorded)
-    now, coefficients = rng.integers(-1, 3, (lanes, size)), rng.standard_normal((lanes, 2, 5))
+    now, coefficients = rng.integers(-1, 3, (lanes, size), np.intp), rng.standard_normal((lanes, 2, 5))
 
     model, design, counts = Tally.of(who, x, recorded).logit(previous, now, np.where(ALLOWED, 0, -200.0))
     expected = np.zeros(lanes)
