@@ -129,7 +129,7 @@ def _edited(formula: Formula, study: Study, field: str, value: Any) -> Formula:
             new = [name for name in value if name not in crossed_with_arm(formula, arm)]
             return replace(formula, terms=(*kept, *((_name(arm), mains.get(name, _name(name))) for name in new)))
     terms: tuple[Term, ...] = ((),) if value == "intercept" else ((), (_name(study.clock),))
-    return replace(formula, random=Random(terms, study.roles.subject or "") if value else None)
+    return replace(formula, randoms=(Random(terms, study.roles.subject or ""),) if value else ())
 
 
 def _with_response(formula: Formula, response: Node) -> Formula:

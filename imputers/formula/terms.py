@@ -3,8 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from imputers.core import limits
+from imputers.core.arrays import Integers
 from imputers.core.messages import InputError, quote
+from imputers.data.study import Study
 from imputers.formula.syntax import Node, as_written, parse_tree
 
 Term = tuple[Node, ...]  # the variables that it multiplies; the intercept has none
@@ -13,37 +17,66 @@ _Terms = list[frozenset[Node]]
 
 @dataclass(frozen=True)
 class Random:
-    """(terms | group)"""
+    """(terms | group). The group `site:id` has the columns `site` and `id`, and a level for each pair that occurs."""
 
     terms: tuple[Term, ...]
     group: str
+    columns: tuple[str, ...] = ()  # by default, the group is one column
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "columns", self.columns or (self.group,))
+
+    def codes(self, study: Study, rows: Integers) -> Integers:
+        """The level of each of these rows, counted from 0. The study has the group's columns."""
+        codes = np.zeros(len(rows), dtype=np.intp)
+        for name in self.columns:
+            labels = (study.subject_of_row if name == study.roles.subject else study.values(name))[rows]
+            if np.isnan(labels).any():
+                raise InputError(
+                    f"The grouping column {quote(name)} has missing values. Fill them in the file, or remove that term."
+                )
+            within = np.unique(labels, return_inverse=True)[1]
+            codes = np.unique(codes.astype(np.int64) * len(rows) + within, return_inverse=True)[1]
+        return codes
+
+    def text(self) -> str:
+        return f"({_sum_text(self.terms)} | {':'.join(map(as_written, self.columns))})"
 
 
 @dataclass(frozen=True)
 class Formula:
     response: Node
     terms: tuple[Term, ...]
-    random: Random | None = None
+    randoms: tuple[Random, ...] = ()
     offset: Node | None = None
 
     @property
+    def random(self) -> Random | None:
+        """The first random term."""
+        return self.randoms[0] if self.randoms else None
+
+    @property
     def predictors(self) -> tuple[str, ...]:
-        """The columns on the right side, but for the group."""
-        terms = (*self.terms, *(self.random.terms if self.random else ()), (self.offset,) if self.offset else ())
+        """The columns on the right side, but for the groups."""
+        slopes = (term for random in self.randoms for term in random.terms)
+        terms = (*self.terms, *slopes, (self.offset,) if self.offset else ())
         return tuple(dict.fromkeys(name for term in terms for variable in term for name in variable.columns))
 
     @property
+    def grouping(self) -> tuple[str, ...]:
+        """The columns that make the random terms' groups."""
+        return tuple(dict.fromkeys(name for random in self.randoms for name in random.columns))
+
+    @property
     def columns(self) -> tuple[str, ...]:
-        group = [self.random.group] if self.random else []
-        return tuple(dict.fromkeys((*self.response.columns, *self.predictors, *group)))
+        return tuple(dict.fromkeys((*self.response.columns, *self.predictors, *self.grouping)))
 
     def text(self) -> str:
         """Parses back to the same formula."""
         parts = [_sum_text(self.terms)]
         if self.offset:
             parts.append(f"offset({self.offset.text(as_written)})")
-        if self.random:
-            parts.append(f"({_sum_text(self.random.terms)} | {as_written(self.random.group)})")
+        parts += [random.text() for random in self.randoms]
         return f"{self.response.text(as_written)} ~ {' + '.join(parts)}"
 
 
@@ -70,12 +103,44 @@ def parse_formula(text: str, columns: Sequence[str] = ()) -> Formula:
         raise InputError(f"{quote(response)} is on both sides of the formula. Remove it from the right.")
     offsets = [node.parts[0] for node in specials if node.calls("offset")]
     bars = [node.parts[0].parts for node in specials if node.kind == "brackets"]
-    if len(offsets) > 1 or len(bars) > 1 or any(group.kind != "name" for _, group in bars):
-        raise InputError(
-            "A formula can have one offset() and one random term with one grouping column, as in (time | id)."
-        )
-    randoms = [Random(_terms(left), group.value) for left, group in bars]
-    return Formula(response, terms, next(iter(randoms), None), next(iter(offsets), None))
+    if len(offsets) > 1:
+        raise InputError("A formula can have one offset(). Add them up inside it, as in offset(a + b).")
+    randoms = tuple(Random(_terms(left), ":".join(group), group) for left, right in bars for group in _groups(right))
+    _refuse_repeated_effects(randoms)
+    return Formula(response, terms, randoms, next(iter(offsets), None))
+
+
+def _groups(node: Node) -> list[tuple[str, ...]]:
+    """The columns of each group: a/b stands for a and a:b."""
+    match node:
+        case Node("name", name):
+            return [(name,)]
+        case Node("brackets", _, (inner,)):
+            return _groups(inner)
+        case Node("operator", "/" | ":" as operator, (left, right)):
+            outer, inner_groups = _groups(left), _groups(right)
+            joined = [tuple(dict.fromkeys((*outer[-1], *group))) for group in inner_groups]
+            if operator == "/":
+                return outer + joined
+            if len(outer) == len(inner_groups) == 1:
+                return joined
+    raise InputError(
+        f"A random term cannot be grouped by {quote(node)}. Name a column, as in (1 | id), or nested ones, as in "
+        "(1 | site/id). Give crossed groups a term each, as in (1 | id) + (1 | rater)."
+    )
+
+
+def _refuse_repeated_effects(randoms: tuple[Random, ...]) -> None:
+    seen = set()
+    for random in randoms:
+        for term in random.terms:
+            effect = (frozenset(random.columns), frozenset(term))
+            if effect in seen:
+                raise InputError(
+                    f"The formula gives {quote(random.group)} a random {term_name(term) or 'intercept'} twice. Remove "
+                    "one. An intercept and a slope that are uncorrelated are written (1 | id) + (0 + time | id)."
+                )
+            seen.add(effect)
 
 
 def _without_specials(node: Node | None, specials: list[Node]) -> Node | None:
