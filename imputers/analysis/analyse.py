@@ -20,6 +20,7 @@ from imputers.analysis.wald import tests_table
 from imputers.core.arrays import Floats
 from imputers.core.messages import InputError, listing, quote, suggestion
 from imputers.core.steps import Steps, finish, within
+from imputers.data.study import Study
 from imputers.formula.families import FAMILIES
 from imputers.formula.model import Analysis
 from imputers.methods.imputations import Imputations, OwnAnalysis
@@ -106,7 +107,10 @@ def analyse(
     return inference.tables[table]
 
 
-def infer(filled: Imputations, analysis: Analysis, with_means: bool = True) -> Steps[Inference]:
+def infer(
+    filled: Imputations, analysis: Analysis, with_means: bool = True, original: Study | None = None
+) -> Steps[Inference]:
+    """A bootstrap resample keeps the knots of its `original` study."""
     if filled.proper and filled.m < 2:
         raise InputError(ONE_IMPUTATION)
     filled = replace(filled, study=filled.study.including(analysis.columns(filled.study)))
@@ -116,7 +120,7 @@ def infer(filled: Imputations, analysis: Analysis, with_means: bool = True) -> S
             raise InputError(reason)
         inference = _from_posterior(filled, filled.own, analysis)
     else:
-        inference = yield from _from_fits(Frame.of(filled, analysis), with_means)
+        inference = yield from _from_fits(Frame.of(filled, analysis, original), with_means)
     study = filled.study
     formula = analysis.parsed(filled.study)
     cautions = (*censoring.cautions(study, formula), *codes.cautions(filled, formula), *inference.cautions)
@@ -238,7 +242,7 @@ def _means_by_visit(
     separated = list(means.visits) if fitted.arm_separates else []
     for done, visit in enumerate(others):
         try:
-            visit_means = Means.of(Frame.of(frame.filled, replace(frame.analysis, visit=visit)))
+            visit_means = Means.of(Frame.of(frame.filled, replace(frame.analysis, visit=visit), frame.original))
             refitted = yield from within(
                 done / len(others),
                 (done + 1) / len(others),

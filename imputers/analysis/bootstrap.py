@@ -53,7 +53,7 @@ def bootstrap(
     """`original`, with the bootstrap's results in its tables. `impute` must be picklable."""
     if original.fitted is None:
         raise InputError("This model's result is a posterior, which is not bootstrapped. Set the variance to 'rubin'.")
-    if (random := analysis.parsed(study).random) and random.group != study.roles.subject:
+    for random in (one for one in analysis.parsed(study).randoms if study.roles.subject not in one.columns):
         raise InputError(
             f"The bootstrap resamples subjects, which ignores the grouping by {quote(random.group)}. Use Rubin's rules."
         )
@@ -110,7 +110,7 @@ def _block(
     arms = [np.flatnonzero(study.arm_of_subject == arm) for arm in range(len(study.arms))]
     for done in range(size):
         resample = study.of_subjects(np.concatenate([rng.choice(members, len(members)) for members in arms]))
-        work = _analyse_resample(resample, impute, analysis, keys, Job(IMPUTATIONS, int(rng.integers(2**53))))
+        work = _analyse_resample(resample, study, impute, analysis, keys, Job(IMPUTATIONS, int(rng.integers(2**53))))
         yield Progress(done / size, "Resampling")
         try:
             outcomes.append((yield from within(done / size, (done + 1) / size, work, "Resampling")))
@@ -120,11 +120,11 @@ def _block(
 
 
 def _analyse_resample(
-    study: Study, impute: Impute, analysis: Analysis, keys: dict[str, pd.DataFrame], job: Job
+    resample: Study, original: Study, impute: Impute, analysis: Analysis, keys: dict[str, pd.DataFrame], job: Job
 ) -> Steps[dict[str, Floats]]:
     """For each table, rows x (the mean of the two estimates, their variance)."""
-    filled = yield from within(0, 0.8, impute(study, job))
-    inference = yield from within(0.8, 1, infer(filled, analysis, with_means="means" in keys))
+    filled = yield from within(0, 0.8, impute(resample, job))
+    inference = yield from within(0.8, 1, infer(filled, analysis, with_means="means" in keys, original=original))
     if list(inference.tables["pooled"]["term"]) != list(keys["pooled"]["term"]):
         raise InputError("A category that the model needs had nobody in it.")
     by_table = {}

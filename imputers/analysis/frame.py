@@ -10,8 +10,10 @@ from imputers.analysis.models.data import Data
 from imputers.core.arrays import Flags, Floats, Integers
 from imputers.core.memory import require_memory
 from imputers.core.messages import InputError, count, listing, quote
+from imputers.data.study import Study
 from imputers.formula.design import Design, design_matrix, estimable
 from imputers.formula.families import Response, response_of
+from imputers.formula.knots import with_knots
 from imputers.formula.model import Analysis
 from imputers.formula.terms import Formula, Term
 from imputers.formula.variables import Variable, evaluate, numbers
@@ -27,19 +29,23 @@ class Frame:
     groups: Integers | None
     levels: dict[str, Integers]  # of each categorical predictor, the positions of those in use
     cautions: list[str]
+    original: Study | None  # of a bootstrap resample: the study that the knots come from
 
     @classmethod
-    def of(cls, filled: Imputations, analysis: Analysis) -> "Frame":
+    def of(cls, filled: Imputations, analysis: Analysis, original: Study | None = None) -> "Frame":
         """`analysis` is filled in, and the study has its columns."""
         study = filled.study
         formula = analysis.parsed(filled.study)
         _require_imputed_visits(filled, formula, analysis.visits(study))
-        rows, cautions = _complete_rows(filled, formula, _asked_rows(filled, formula, analysis))
+        rows, cautions = _complete_rows(filled, formula, _asked_rows(study, formula, analysis))
+        source = original.including(formula.columns) if original else study
+        formula = with_knots(formula, source, _asked_rows(source, formula, analysis))
         groups = _groups(filled, formula, rows)
         if groups is not None:
             order = np.argsort(groups, kind="stable")
             rows, groups = rows[order], groups[order]
-        frame = cls(filled, analysis, formula, rows, groups, _levels_in_use(filled, formula, rows, cautions), cautions)
+        levels = _levels_in_use(filled, formula, rows, cautions)
+        frame = cls(filled, analysis, formula, rows, groups, levels, cautions, original)
         frame._check_columns()
         return frame
 
@@ -193,9 +199,8 @@ class Frame:
             )
 
 
-def _asked_rows(filled: Imputations, formula: Formula, analysis: Analysis) -> Integers:
-    study = filled.study
-    rows = analysis.rows(filled.study)
+def _asked_rows(study: Study, formula: Formula, analysis: Analysis) -> Integers:
+    rows = analysis.rows(study)
     return study.first_rows if formula.response.calls("Surv") and len(rows) > len(study.subjects) else rows
 
 

@@ -9,7 +9,7 @@ from imputers.core.arrays import Floats
 from imputers.core.messages import listing
 from imputers.formula.syntax import Node
 from imputers.formula.terms import Term, term_name
-from imputers.formula.variables import evaluate
+from imputers.formula.variables import Variable, evaluate
 
 Factors = dict[Node, int | None]  # a column of the design: its variables, each with its level if it has levels
 
@@ -25,13 +25,13 @@ def meanings(frame: Frame) -> dict[str, str]:
     variables = frame.variables(frame.formula.predictors, frame.rows, slice(1))
     arm = set(frame.arm_columns)
     with_arm = [node for term in frame.terms for node in term if arm & set(node.columns) and set(node.columns) - arm]
-    references = {node: (*evaluate(node, variables).levels, "0")[0] for term in frame.terms for node in term}
+    references = {node: _at_reference(node, variables) for term in frame.terms for node in term}
     own_levels = has_own_levels(frame)
     by_column = {}
     for name, term in zip(frame.first.names, frame.first.terms, strict=True):
         is_arm = len(term) == 1 and arm >= set(term[0].columns)
         words = []
-        if held := [f"{node} is {references[node]}" for node in partners(frame, term)]:
+        if held := [references[node] for node in partners(frame, term)]:
             words.append(f"where {listing(held)}")
         if is_arm and with_arm:
             words.append(f"apart from {listing(dict.fromkeys(with_arm))}")
@@ -40,6 +40,13 @@ def meanings(frame: Frame) -> dict[str, str]:
         if words:
             by_column[name] = " ".join(words)
     return by_column
+
+
+def _at_reference(node: Node, variables: dict[str, Variable]) -> str:
+    if not node.is_basis:
+        return f"{node} is {(*evaluate(node, variables).levels, '0')[0]}"
+    origin = node.learned.origin
+    return f"every column of {node} is 0" if origin is None else f"{node.parts[0]} is {origin:g}"
 
 
 def has_own_levels(frame: Frame) -> bool:
@@ -66,7 +73,7 @@ class AtMeans:
     @classmethod
     def of(cls, frame: Frame) -> "AtMeans | None":
         """For the terms that get a Wald test: those with several coefficients."""
-        columns = [dict(factors) for factors in frame.first.factors]
+        columns = frame.first.codings
         terms, signs = [], []
         for term in frame.terms:
             of_term = [column for column in columns if tuple(column) == term]
@@ -97,12 +104,14 @@ class AtMeans:
     def _over_columns(self, sets: slice) -> Floats:
         frame = self.frame
         data = frame.variables(frame.formula.predictors, frame.rows, sets)
-        values = {node: evaluate(node, data).values for term in frame.terms for node in term}
+        nodes = {node for factors in frame.first.factors for node, _ in factors}
+        values = {node: evaluate(node, data).values for node in nodes}
+        terms = frame.first.terms
         weights = np.zeros((max(map(len, values.values())), *self.signs.shape))
         for effect, column in np.argwhere(self.signs):
             product = np.ones((1, 1))
-            for node, level in frame.first.factors[column]:
-                if node not in self.terms[effect]:
+            for variable, (node, level) in zip(terms[column], frame.first.factors[column], strict=True):
+                if variable not in self.terms[effect]:
                     product = product * (values[node] if level is None else values[node] == level)
             weights[:, effect, column] = self.signs[effect, column] * product.mean(axis=1)
         return weights

@@ -9,26 +9,34 @@ import numpy as np
 
 from imputers.core import limits
 from imputers.core.arrays import Flags, Floats
-from imputers.core.messages import InputError
+from imputers.core.messages import InputError, quote
 from imputers.formula.syntax import Node
 from imputers.formula.terms import Term
 from imputers.formula.variables import Variable, evaluate
+
+Factor = tuple[Node, int | None]
 
 
 class Design(NamedTuple):
     names: list[str]
     matrix: Floats  # data sets x rows x coefficients; 1 x ... if no predictor was imputed
-    factors: list[list[tuple[Node, int | None]]]  # what each column is the product of: variables, or their levels
+    # What each column is the product of: variables, their levels, or columns of their bases.
+    factors: list[list[Factor]]
+
+    @property
+    def codings(self) -> list[dict[Node, int | None]]:
+        """Each column's variables, with the level or the number of the basis's column, which is never 0."""
+        return [dict(map(_whole, factors)) for factors in self.factors]
 
     @property
     def terms(self) -> list[Term]:
-        return [tuple(node for node, _ in factors) for factors in self.factors]
+        return [tuple(coding) for coding in self.codings]
 
 
 def design_matrix(
     terms: tuple[Term, ...], data: Mapping[str, Variable], rows: int, given: Mapping[Node, Variable] | None = None
 ) -> Design:
-    """The variables in `given` are not computed from the data."""
+    """The variables in `given` are not computed from the data. Any knots have been fixed by `with_knots`."""
     variables = dict(given or {})
     variables |= {node: evaluate(node, data) for term in terms for node in term if node not in variables}
     names: list[str] = []
@@ -41,15 +49,17 @@ def design_matrix(
         for node in term:
             contrasts = spans_constant and _margin_is_spanned(term, node, terms[:position])
             spans_constant |= bool(variables[node].levels)
-            codings.append(_coding(variables[node], contrasts))
+            codings.append(_coding(node, variables[node], contrasts))
         if len(names) + prod(map(len, codings)) > limits.COEFFICIENTS:
             raise InputError(
                 f"The model has over {limits.COEFFICIENTS} coefficients. "
                 "Remove interactions, or a categorical column with many levels."
             )
+        for node in (node for node in term if node.is_basis):
+            variables |= _columns_of_basis(node, variables[node])
         # The first variable's levels change fastest, as in R.
-        for reversed_levels in product(*reversed(codings)):
-            parts = list(zip(term, reversed(reversed_levels), strict=True))
+        for reversed_parts in product(*reversed(codings)):
+            parts = list(reversed(reversed_parts))
             names.append(":".join(_name(node, variables[node], level) for node, level in parts) or "(Intercept)")
             column = np.ones((1, rows))
             for node, level in parts:
@@ -81,11 +91,29 @@ def _margin_is_spanned(term: Term, node: Node, earlier: tuple[Term, ...]) -> boo
     return not margin or any(margin <= set(other) for other in earlier)
 
 
-def _coding(variable: Variable, contrasts: bool) -> list[int | None]:
+def _coding(node: Node, variable: Variable, contrasts: bool) -> list[Factor]:
+    if node.is_basis:
+        return [(column, None) for column in _column_nodes(node)]
     if not variable.levels:
-        return [None]
+        return [(node, None)]
     # A lone level is kept, to be reported as a constant.
-    return list(range(int(contrasts and len(variable.levels) > 1), len(variable.levels)))
+    return [(node, level) for level in range(int(contrasts and len(variable.levels) > 1), len(variable.levels))]
+
+
+def _column_nodes(basis: Node) -> list[Node]:
+    return [Node("column", str(number + 1), (basis,)) for number in range(basis.learned.size)]
+
+
+def _columns_of_basis(basis: Node, variable: Variable) -> dict[Node, Variable]:
+    columns = {node: basis.learned.column(variable.values, int(node.value)) for node in _column_nodes(basis)}
+    if not all(np.abs(values).max() < limits.MAGNITUDE for values in columns.values()):
+        raise InputError(f"The values of {quote(basis)} are too large. Lower its degree, or rescale the variable.")
+    return {node: Variable(values) for node, values in columns.items()}
+
+
+def _whole(factor: Factor) -> Factor:
+    node = factor[0]
+    return (node.parts[0], int(node.value)) if node.kind == "column" else factor
 
 
 def _name(node: Node, variable: Variable, level: int | None) -> str:

@@ -1,33 +1,41 @@
 """Turn a formula's text into a tree. Nothing here, or downstream, evaluates text as code."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 from imputers.core import limits
 from imputers.core.messages import InputError, listing, matching, quote
 
-FUNCTIONS = ("I", "log", "log2", "log10", "exp", "sqrt", "abs", "factor", "offset", "Surv")
+BASES = ("ns", "bs", "poly")  # each makes several columns
+FUNCTIONS = ("I", "log", "log2", "log10", "exp", "sqrt", "abs", "factor", "cut", *BASES, "offset", "Surv")
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+_CONSTANTS = ("TRUE", "FALSE", "T", "F", "Inf", "NULL")
+_LISTS = ("c", "seq")
 _PLAIN_NAME = r"[^\W\d][\w.]*"
 _TOKEN = re.compile(
     rf"""\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)
-    |(?P<name>{_PLAIN_NAME}|`[^`]+`)
+    |(?P<argument>{_PLAIN_NAME}\s*=(?!=))
+    |(?P<name>(?:splines::(?=[nb]s\s*\())?{_PLAIN_NAME}|`[^`]+`)
     |(?P<text>"[^"]*"|'[^']*')
-    |(?P<symbol><=|>=|==|!=|[-+*/:^()<>~|,]))""",
+    |(?P<symbol><=|>=|==|!=|\|\||[-+*/:^()<>~|&!,]))""",
     re.VERBOSE,
 )
 # As in R: higher binds tighter.
-_BINDING = {"~": 1, "|": 2, **dict.fromkeys(COMPARISONS, 3), "+": 4, "-": 4, "*": 5, "/": 5, ":": 6, "^": 8}
-_SIGN_BINDING = 7
+_BINDING = {"~": 1, "|": 2, "||": 2, "&": 3, **dict.fromkeys(COMPARISONS, 5)}
+_BINDING |= {"+": 6, "-": 6, "*": 7, "/": 7, ":": 8, "^": 10}
+_PREFIX_BINDING = {"!": 4, "+": 9, "-": 9}
 
 
 @dataclass(frozen=True)
 class Node:
-    kind: Literal["number", "name", "text", "call", "operator", "brackets"]
+    """An "argument" is `value = part`. A "column" is the one of its part, a basis, that `value` numbers."""
+
+    kind: Literal["number", "name", "text", "constant", "call", "argument", "column", "operator", "brackets"]
     value: str
     parts: tuple["Node", ...] = ()
+    learned: Any = field(default=None, compare=False, repr=False)  # a call's basis or intervals, from `with_knots`
 
     def __str__(self) -> str:
         return self.text(str)
@@ -38,6 +46,10 @@ class Node:
         match self.kind, parts:
             case "call" | "brackets", _:
                 return f"{self.value}({', '.join(parts)})"
+            case "argument", [only]:
+                return f"{self.value} = {only}"
+            case "column", [only]:
+                return f"{only}[{self.value}]"
             case "operator", [only]:
                 return f"{self.value}{only}"
             case "operator", [left, right]:
@@ -52,6 +64,16 @@ class Node:
 
     def calls(self, function: str) -> bool:
         return (self.kind, self.value) == ("call", function)
+
+    @property
+    def is_basis(self) -> bool:
+        return self.kind == "call" and self.value in BASES
+
+    def walk(self) -> Iterator["Node"]:
+        """Itself, and everything inside it."""
+        yield self
+        for part in self.parts:
+            yield from part.walk()
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -83,6 +105,7 @@ class _Parser:
         self.kind: str | None = None
         self.token: str | None = None
         self.previous: str | None = None
+        self.setting_of: str | None = None  # the function whose settings, such as knots, are being read
         self.advance()
 
     def advance(self) -> None:
@@ -103,6 +126,11 @@ class _Parser:
     def unexpected(self) -> InputError:
         if self.token is None:
             return InputError("The formula ends too soon. Add the missing term or closing bracket.")
+        if self.kind == "argument":
+            return InputError(
+                f"The formula has an unexpected {quote(self.token)}. Test for equality with ==. Only cut, "
+                f"{listing(BASES)} take named arguments, after their variable, as in ns(week, df = 2)."
+            )
         after = f" after {quote(self.previous)}" if self.previous else ""
         return InputError(
             f"The formula has an unexpected {quote(self.token)}{after}. Join terms with +, "
@@ -126,22 +154,60 @@ class _Parser:
 
     def operand(self, depth: int) -> Node:
         kind, token = self.kind, self.token
-        if token is None or (kind == "symbol" and token not in ("(", "-", "+")):
+        if token is None or kind == "argument" or (kind == "symbol" and token not in ("(", *_PREFIX_BINDING)):
             raise self.unexpected()
         if token == "(":
             return Node("brackets", "", self.bracketed(depth, 1))
         self.advance()
         if kind == "symbol":
-            return Node("operator", token, (self.expression(_SIGN_BINDING, depth + 1),))
+            return Node("operator", token, (self.expression(_PREFIX_BINDING[token], depth + 1),))
         if kind == "number":
             return Node("number", token)
         if kind == "text":
             return Node("text", token[1:-1])
+        if self.setting_of:
+            return self.setting(token, depth)
         if self.token != "(":
             return Node("name", token.strip("`"))
+        token = token.removeprefix("splines::")
+        if token in ("cut", *BASES):
+            return self.call_with_settings(token, depth)
         if token not in FUNCTIONS:
             raise InputError(f"A formula cannot call {quote(token)}. It can use {listing(FUNCTIONS)}.")
         return Node("call", token, self.bracketed(depth, 2 if token == "Surv" else 1))
+
+    def call_with_settings(self, function: str, depth: int) -> Node:
+        self.advance()
+        variable = self.expression(_BINDING["~"], depth + 1)
+        self.setting_of = function
+        settings = self.arguments(",", depth)
+        self.setting_of = None
+        return Node("call", function, (variable, *settings))
+
+    def setting(self, token: str, depth: int) -> Node:
+        if token in _LISTS and self.token == "(":
+            return Node("call", token, self.arguments("(", depth))
+        if token not in _CONSTANTS:
+            raise InputError(
+                f"{self.setting_of}() takes one variable, and then settings that are written out, so it cannot use "
+                f"{quote(token)} there. Give numbers, as in 3 or c(2, 8), or TRUE or FALSE."
+            )
+        return Node("constant", token)
+
+    def arguments(self, opening: str, depth: int) -> tuple[Node, ...]:
+        """Those from here to the closing bracket."""
+        parts: list[Node] = []
+        while self.token == ("," if parts else opening):
+            self.advance()
+            name = self.token.rstrip("=").strip() if self.token and self.kind == "argument" else None
+            if name:
+                self.advance()
+            value = self.expression(_BINDING["~"], depth + 1)
+            parts.append(Node("argument", name, (value,)) if name else value)
+        if self.token != ")":
+            raise self.unexpected()
+        self.advance()
+        return tuple(parts)
 
     def bracketed(self, depth: int, size: int) -> tuple[Node, ...]:
         parts = []

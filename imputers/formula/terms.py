@@ -9,6 +9,7 @@ from imputers.core import limits
 from imputers.core.arrays import Integers
 from imputers.core.messages import InputError, quote
 from imputers.data.study import Study
+from imputers.formula.arguments import Arguments
 from imputers.formula.syntax import Node, as_written, parse_tree
 
 Term = tuple[Node, ...]  # the variables that it multiplies; the intercept has none
@@ -56,11 +57,22 @@ class Formula:
         return self.randoms[0] if self.randoms else None
 
     @property
+    def variables(self) -> tuple[Node, ...]:
+        """Those of the fixed and the random terms."""
+        slopes = (term for random in self.randoms for term in random.terms)
+        return tuple(dict.fromkeys(variable for term in (*self.terms, *slopes) for variable in term))
+
+    @property
+    def calls_with_knots(self) -> tuple[Node, ...]:
+        """Every ns(), bs(), poly() and cut()."""
+        nodes = (node for outer in filter(None, (self.response, *self.variables, self.offset)) for node in outer.walk())
+        return tuple(dict.fromkeys(node for node in nodes if node.is_basis or node.calls("cut")))
+
+    @property
     def predictors(self) -> tuple[str, ...]:
         """The columns on the right side, but for the groups."""
-        slopes = (term for random in self.randoms for term in random.terms)
-        terms = (*self.terms, *slopes, (self.offset,) if self.offset else ())
-        return tuple(dict.fromkeys(name for term in terms for variable in term for name in variable.columns))
+        variables = filter(None, (*self.variables, self.offset))
+        return tuple(dict.fromkeys(name for variable in variables for name in variable.columns))
 
     @property
     def grouping(self) -> tuple[str, ...]:
@@ -102,12 +114,32 @@ def parse_formula(text: str, columns: Sequence[str] = ()) -> Formula:
     if any(response in term for term in terms):
         raise InputError(f"{quote(response)} is on both sides of the formula. Remove it from the right.")
     offsets = [node.parts[0] for node in specials if node.calls("offset")]
-    bars = [node.parts[0].parts for node in specials if node.kind == "brackets"]
     if len(offsets) > 1:
         raise InputError("A formula can have one offset(). Add them up inside it, as in offset(a + b).")
-    randoms = tuple(Random(_terms(left), ":".join(group), group) for left, right in bars for group in _groups(right))
+    randoms = tuple(random for node in specials if node.kind == "brackets" for random in _randoms(node.parts[0]))
     _refuse_repeated_effects(randoms)
-    return Formula(response, terms, randoms, next(iter(offsets), None))
+    formula = Formula(response, terms, randoms, next(iter(offsets), None))
+    _check_calls(formula)
+    return formula
+
+
+def _check_calls(formula: Formula) -> None:
+    nested = [part for variable in formula.variables for part in variable.parts]
+    for outer in filter(None, (formula.response, formula.offset, *nested)):
+        for basis in (node for node in outer.walk() if node.is_basis):
+            raise InputError(
+                f"{quote(basis)} makes several columns, so it cannot be on the left or inside a function. Make it a "
+                "term of its own, as in y ~ arm * ns(log(dose), 2)."
+            )
+    for call in formula.calls_with_knots:
+        Arguments.of(call)
+
+
+def _randoms(bar: Node) -> list[Random]:
+    """With ||, each effect gets a term of its own, so that they are uncorrelated."""
+    groups, terms = _groups(bar.parts[1]), _terms(bar.parts[0])
+    blocks = [terms] if bar.value == "|" else [(term,) for term in terms]
+    return [Random(block, ":".join(group), group) for group in groups for block in blocks]
 
 
 def _groups(node: Node) -> list[tuple[str, ...]]:
@@ -126,7 +158,8 @@ def _groups(node: Node) -> list[tuple[str, ...]]:
                 return joined
     raise InputError(
         f"A random term cannot be grouped by {quote(node)}. Name a column, as in (1 | id), or nested ones, as in "
-        "(1 | site/id). Give crossed groups a term each, as in (1 | id) + (1 | rater)."
+        "(1 | site/id). Give crossed groups a term each, as in (1 | id) + (1 | rater). A condition goes inside I(), "
+        "as in I(a > 1 | b > 1)."
     )
 
 
@@ -146,7 +179,7 @@ def _refuse_repeated_effects(randoms: tuple[Random, ...]) -> None:
 def _without_specials(node: Node | None, specials: list[Node]) -> Node | None:
     """A sum without its offsets and random terms, which are added to `specials`."""
     match node:
-        case Node("call", "offset") | Node("brackets", _, (Node("operator", "|"),)):
+        case Node("call", "offset") | Node("brackets", _, (Node("operator", "|" | "||"),)):
             specials.append(node)
             return None
         case Node("operator", "+" | "-" as sign, (left, right)):
@@ -171,10 +204,11 @@ class _Expansion:
 
     def expand(self, node: Node, removing: bool = False) -> _Terms:
         match node.kind, node.value, node.parts:
-            case ("operator", "|", _) | ("call", "offset" | "Surv", _):
+            case ("operator", "|" | "||", _) | ("call", "offset" | "Surv", _):
                 raise InputError(
                     f"{quote(node)} cannot stand there. Surv() goes on the left; offset() and a random term in "
-                    "brackets are added on the right, as in y ~ arm + (1 | id)."
+                    "brackets are added on the right, as in y ~ arm + (1 | id). A condition goes inside I(), as in "
+                    "I(a > 1 | b > 1)."
                 )
             case "name" | "call", _, _ if node.columns:
                 self.seen.append(node)
@@ -204,7 +238,8 @@ class _Expansion:
                         crossed = _products(terms, crossed)
                     return crossed
         raise InputError(
-            f"{quote(node)} is not a term that a formula can have. Put arithmetic inside I(), as in I(x^2)."
+            f"{quote(node)} is not a term that a formula can have. Put arithmetic or a condition inside I(), as in "
+            "I(x^2) or I(a > 1 & b > 1)."
         )
 
 

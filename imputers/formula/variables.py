@@ -44,6 +44,8 @@ class Variable:
 def evaluate(node: Node, data: Mapping[str, Variable]) -> Variable:
     variable = compute(node, data)
     if not np.isfinite(variable.values).all():
+        for cut in (part for part in node.walk() if part.calls("cut")):
+            cut.learned.require_codes(cut, compute(cut.parts[0], data).values, "imputed")
         raise InputError(
             f"{quote(node)} is undefined for some observed or imputed values, as the log of zero or a "
             "division by zero is. If imputed values are the cause, tick the column under 'Impute on the log scale' on "
@@ -54,7 +56,7 @@ def evaluate(node: Node, data: Mapping[str, Variable]) -> Variable:
 
 
 def compute(node: Node, data: Mapping[str, Variable]) -> Variable:
-    """With NaN wherever a part is undefined."""
+    """With NaN wherever a part is undefined. A whole basis gives the variable that its columns are made from."""
     match node.kind, node.value, node.parts:
         case "name", name, _:
             return data[name]
@@ -64,12 +66,20 @@ def compute(node: Node, data: Mapping[str, Variable]) -> Variable:
             return compute(inner, data)
         case "call", "factor", (inner,):
             return _factor(node, evaluate(inner, data))
+        case "call", "cut", (inner, *_):
+            return Variable(node.learned.code(compute(inner, data).values), node.learned.levels)
+        case "call", _, (inner, *_) if node.is_basis:
+            return Variable(compute(inner, data).values)
+        case "column", number, (basis,):
+            return Variable(basis.learned.column(compute(basis, data).values, int(number)))
+        case "operator", "&" | "|" | "!" as operator, parts:
+            return _logical(operator, [as_numbers(part, compute(part, data)) for part in parts])
         case "operator", "-", (inner,):
-            return Variable(-_as_numbers(inner, compute(inner, data)))
+            return Variable(-as_numbers(inner, compute(inner, data)))
         case "operator", "==" | "!=", (left, right) if _is_category_test(left, right, data):
             return _category_test(node, compute(left, data), right.value)
         case "operator" | "call", operation, parts if operation in _OPERATIONS:
-            given = [_as_numbers(part, compute(part, data)) for part in parts]
+            given = [as_numbers(part, compute(part, data)) for part in parts]
             with np.errstate(all="ignore"):
                 values = _OPERATIONS[operation](*given)
                 values = np.where(np.isfinite(sum(given, values)), values, np.nan)
@@ -78,10 +88,10 @@ def compute(node: Node, data: Mapping[str, Variable]) -> Variable:
 
 
 def numbers(node: Node, data: Mapping[str, Variable]) -> Floats:
-    return _as_numbers(node, evaluate(node, data))
+    return as_numbers(node, evaluate(node, data))
 
 
-def _as_numbers(node: Node, variable: Variable) -> Floats:
+def as_numbers(node: Node, variable: Variable) -> Floats:
     if variable.levels not in ((), LOGICAL):
         raise InputError(
             f"{quote(node)} holds categories, but the formula needs numbers there. Use a numeric column, "
@@ -99,7 +109,17 @@ def _category_test(node: Node, variable: Variable, level: str) -> Variable:
     if level not in variable.levels:
         raise InputError(f"In {quote(node)}, there is no such category. {suggestion(level, variable.levels)}")
     matches = _OPERATIONS[node.value](variable.values, variable.levels.index(level))
-    return Variable(matches.astype(float), LOGICAL)
+    return Variable(np.where(np.isnan(variable.values), np.nan, matches), LOGICAL)
+
+
+def _logical(operator: str, operands: list[Floats]) -> Variable:
+    """As in R, any number but 0 is true, and one side can settle the result though the other is undefined."""
+    truths = [np.abs(np.sign(values)) for values in operands]
+    if operator == "!":
+        return Variable(1 - truths[0], LOGICAL)
+    left, right = truths
+    decisive = float(operator == "|")
+    return Variable(np.where((left == decisive) | (right == decisive), decisive, left * right), LOGICAL)
 
 
 def _factor(node: Node, variable: Variable) -> Variable:
