@@ -3,7 +3,7 @@
 from htmltools import Tag, TagChild
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
-from components.shell.analysis_draft import crossed_with_arm, responder
+from components.shell.analysis_draft import crossed_with_arm, responder, subject_effects
 from components.shell.workspace import Workspace, present
 from components.widgets import fields
 from components.widgets.alerts import hint, keeping_the_session
@@ -99,7 +99,6 @@ def analysis_server(input: Inputs, output: Outputs, session: Session, workspace:
             name for name in dict.fromkeys([*study.roles.principal, *study.roles.covariates, *names]) if name in names
         ]
         crossable = [name for name in chosen if name != arm] if arm in chosen else []
-        random = _random_part(formula)
         return ui.TagList(
             *_response_fields(study, formula, names),
             fields.checklist(
@@ -108,14 +107,17 @@ def analysis_server(input: Inputs, output: Outputs, session: Session, workspace:
             fields.checklist("crossed", f"Interactions with {arm}", crossable, crossed_with_arm(formula, arm))
             if crossable
             else None,
-            fields.select("random", "A subject's repeated rows", _REPEATED, random) if repeated or random else None,
+            _random_field(study, formula) if repeated or subject_effects(formula, study) else None,
         )
 
 
-def _random_part(formula: Formula) -> str:
-    if formula.random is None:
-        return ""
-    return "intercept" if formula.random.terms == ((),) else "slope"
+def _random_field(study: Study, formula: Formula) -> Tag:
+    chosen, choices = subject_effects(formula, study), dict(_REPEATED)
+    if len(formula.randoms) > bool(chosen):
+        choices[""] = "No random term for the subject"  # errors are not clustered beside another random term
+    if chosen == "typed":
+        choices["typed"] = "As in the formula"
+    return fields.select("random", "A subject's repeated rows", choices, chosen)
 
 
 def _response_fields(study: Study, formula: Formula, names: list[str]) -> list[Tag | None]:

@@ -40,7 +40,7 @@ class Draft(Settings):
     def analysis(self, study: Study) -> Analysis:
         formula = self.parsed(study)
         response, survival = formula.response, formula.predictors if formula.response.calls("Surv") else ()
-        is_binary = responder(response) or (response.value == study.outcome and study.outcome_type == "binary")
+        is_binary = _is_condition(response) or (response.value == study.outcome and study.outcome_type == "binary")
         settings = {
             "family": self.family or ("logistic" if is_binary else None),
             "link": self.link or None,
@@ -99,6 +99,13 @@ def responder(response: Node) -> tuple[str, float] | None:
     return None
 
 
+def _is_condition(response: Node) -> bool:
+    match response:
+        case Node("call", "I", (Node("operator", "&" | "|" | "!"),)):
+            return True
+    return responder(response) is not None
+
+
 def crossed_with_arm(formula: Formula, arm: str | None) -> list[str]:
     pairs = (_columns(term) for term in formula.terms if len(term) == 2)
     return [name for names in pairs if arm in names for name in names if name != arm]
@@ -125,11 +132,46 @@ def _edited(formula: Formula, study: Study, field: str, value: Any) -> Formula:
         case "crossed":
             gone = set(crossed_with_arm(formula, arm)) - set(value)
             kept = [term for term in formula.terms if not (arm in _columns(term) and gone & set(_columns(term)))]
-            mains = {_columns(term)[0]: term[0] for term in reversed(kept) if len(term) == 1}
+            mains = {_columns(term)[0]: term[0] for term in reversed(kept) if len(_columns(term)) == 1}
             new = [name for name in value if name not in crossed_with_arm(formula, arm)]
             return replace(formula, terms=(*kept, *((_name(arm), mains.get(name, _name(name))) for name in new)))
-    terms: tuple[Term, ...] = ((),) if value == "intercept" else ((), (_name(study.clock),))
-    return replace(formula, randoms=(Random(terms, study.roles.subject or ""),) if value else ())
+    return _with_subject_effects(formula, study, value)
+
+
+def subject_effects(formula: Formula, study: Study) -> str:
+    """ "intercept" or "slope" as the menu writes them, "typed" for any other random terms of the subject, or empty."""
+    terms = [random.terms for random in _of_subject(formula, study)]
+    if not terms:
+        return ""
+    return next((choice for choice, written in _subject_terms(study).items() if terms == [written]), "typed")
+
+
+def _with_subject_effects(formula: Formula, study: Study, choice: str) -> Formula:
+    """The random terms of other groups stay as they are."""
+    if choice == "typed":
+        return formula
+    old = _of_subject(formula, study)
+    randoms = [random for random in formula.randoms if random not in old]
+    if choice:
+        group = old[0] if old else Random((), study.roles.subject or "")
+        place = formula.randoms.index(old[0]) if old else len(randoms)
+        randoms.insert(place, replace(group, terms=_subject_terms(study)[choice]))
+    return replace(formula, randoms=tuple(randoms))
+
+
+def _of_subject(formula: Formula, study: Study) -> list[Random]:
+    """As in (1 | id), or site:id from (1 | site/id); but not id:period, which divides a subject's rows."""
+
+    def is_whole_subject(random: Random) -> bool:
+        others = [name for name in random.columns if name != study.roles.subject]
+        divides = any(name in study.rows and study.is_time_varying(name) for name in others)
+        return study.roles.subject in random.columns and not divides
+
+    return list(filter(is_whole_subject, formula.randoms))
+
+
+def _subject_terms(study: Study) -> dict[str, tuple[Term, ...]]:
+    return {"intercept": ((),), "slope": ((), (_name(study.clock),))}
 
 
 def _with_response(formula: Formula, response: Node) -> Formula:

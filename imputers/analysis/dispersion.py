@@ -23,7 +23,7 @@ class Overdispersed(Caution):
 
 def rests_on_poisson_variance(frame: Frame) -> bool:
     """Clustered errors do not."""
-    return frame.family == "poisson" and (frame.groups is None or frame.formula.random is not None)
+    return frame.family == "poisson" and (frame.groups is None or bool(frame.formula.randoms))
 
 
 def measure(frame: Frame, fits: Fits, sets: slice) -> tuple[Floats, Floats]:
@@ -51,7 +51,7 @@ def cautions(frame: Frame, statistics: Floats, dfs: Floats) -> list[str]:
     if df < 1 or pearson / df < _NEGLIGIBLE or chdtrc(df, max(corrected, 0)) > _LEVEL:
         return []
     remedy = "Use the quasipoisson family"
-    if frame.formula.random:
+    if frame.formula.randoms:
         remedy += " without the random term"
     if frame.filled.own:
         remedy += ", after another method such as chained"

@@ -86,11 +86,16 @@ def no_fit_reason(study: Study, analysis: Analysis) -> str | None:
             )
     if formula.offset and family in ("beta", "multinomial"):
         return f"The {family} family takes no offset(). Remove it."
-    if formula.random and family == "quasipoisson":
+    if formula.randoms and family == "quasipoisson":
         return "The quasipoisson family takes no random term. Remove it: a subject's repeated rows are then clustered."
-    if formula.random is None or family in ("linear", "lognormal"):
+    if not formula.randoms or family in ("linear", "lognormal"):
         return None
-    if (family, analysis.link) in (("logistic", "logit"), ("poisson", "log")) and formula.random.terms == ((),):
+    if len(formula.randoms) > 1:
+        return (
+            f"Several random terms are fitted for the linear and log-normal families, but not for {family}. Keep one "
+            "and make the other group a fixed term, as in factor(site) + (1 | id), or use the joint model."
+        )
+    if (family, analysis.link) in (("logistic", "logit"), ("poisson", "log")) and formula.randoms[0].terms == ((),):
         return None
     return (
         "Random effects are fitted for the linear and log-normal families, and a random intercept alone for the "
@@ -103,11 +108,11 @@ def fit_model(frame: Frame, derive: Mapping[str, Derive], combine: Combine | Non
     m = frame.filled.m
     names, terms = parameters(frame)
     is_normal = frame.family in ("linear", "lognormal")
-    least_squares = is_normal and not frame.formula.random
+    least_squares = is_normal and not frame.formula.randoms
     at_once = max(1, _CELLS_AT_ONCE // frame.first.matrix[0].size) if least_squares else 1
     shown = slice(len(names))
     within = np.zeros((len(names), len(names)))
-    parts, failed, combined = [], [], []
+    parts, failed, combined, dfs = [], [], [], []
     derived: dict[str, list[tuple[Floats, Floats]]] = {name: [] for name in derive}
     combined_within = np.zeros(())
     for start in range(0, m, at_once):
@@ -120,7 +125,8 @@ def fit_model(frame: Frame, derive: Mapping[str, Derive], combine: Combine | Non
             failed.append(start)
             _require_most(failed, m)
             continue
-        covariances, df = fits.covariances[:, shown, shown], fits.df
+        covariances = fits.covariances[:, shown, shown]
+        dfs.append(fits.df)
         within += covariances.sum(axis=0)
         variances = np.diagonal(covariances, axis1=1, axis2=2).copy()
         parts.append((fits.estimates[:, shown], variances, fits.unbounded[:, shown], fits.spreads))
@@ -140,13 +146,22 @@ def fit_model(frame: Frame, derive: Mapping[str, Derive], combine: Combine | Non
         variances,
         unbounded,
         within / len(estimates),
-        containment_df(frame.data(slice(1)).one(0)) if is_normal and frame.formula.random else np.full(len(names), df),
+        _complete_data_df(frame, dfs, len(names)),
         np.array([any(name in frame.arm_columns for node in term for name in node.columns) for term in terms]),
         spreads.mean(axis=0),
         np.array(failed, dtype=int),
         {name: _joined(batches) for name, batches in derived.items()},
         (np.concatenate(combined), combined_within / len(estimates)),
     )
+
+
+def _complete_data_df(frame: Frame, by_fit: list[float | Floats], parameters: int) -> Floats:
+    if len(frame.formula.randoms) > 1:
+        # The harmonic mean, or the few data sets in which a variance is estimated as 0 would outweigh the rest.
+        return 1 / np.mean(1 / np.array(by_fit), axis=0)
+    if frame.formula.randoms and frame.family in ("linear", "lognormal"):
+        return containment_df(frame.data(slice(1)).one(0))
+    return np.full(parameters, by_fit[-1])
 
 
 def _joined(batches: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
@@ -197,7 +212,7 @@ def _model(frame: Frame) -> Callable[[Data], Fit]:
         "weibull": fit_weibull,
         "cox": library.fit_cox,
     }
-    return (mixed if frame.formula.random else plain)[frame.family]
+    return (mixed if frame.formula.randoms else plain)[frame.family]
 
 
 def parameters(frame: Frame) -> tuple[list[str], list[Term]]:

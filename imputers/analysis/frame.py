@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from imputers.analysis.arms import arm_columns
-from imputers.analysis.models.data import Data
+from imputers.analysis.groups import groups_of
+from imputers.analysis.models.data import Data, RandomTerm
 from imputers.core.arrays import Flags, Floats, Integers
 from imputers.core.memory import require_memory
 from imputers.core.messages import InputError, count, listing, quote
@@ -25,8 +26,8 @@ class Frame:
     filled: Imputations
     analysis: Analysis  # filled in
     formula: Formula
-    rows: Integers  # sorted by group
-    groups: Integers | None
+    rows: Integers  # sorted by the first grouping
+    groupings: list[Integers]  # each row's group in each random term, or its subject if errors are clustered
     levels: dict[str, Integers]  # of each categorical predictor, the positions of those in use
     cautions: list[str]
     original: Study | None  # of a bootstrap resample: the study that the knots come from
@@ -38,16 +39,19 @@ class Frame:
         formula = analysis.parsed(filled.study)
         _require_imputed_visits(filled, formula, analysis.visits(study))
         rows, cautions = _complete_rows(filled, formula, _asked_rows(study, formula, analysis))
-        source = original.including(formula.columns) if original else study
-        formula = with_knots(formula, source, _asked_rows(source, formula, analysis))
-        groups = _groups(filled, formula, rows)
-        if groups is not None:
-            order = np.argsort(groups, kind="stable")
-            rows, groups = rows[order], groups[order]
+        formula = _with_knots(filled, formula, analysis, original)
+        groupings = groups_of(study, formula, rows)
+        if groupings:
+            order = np.argsort(groupings[0], kind="stable")
+            rows, groupings = rows[order], [groups[order] for groups in groupings]
         levels = _levels_in_use(filled, formula, rows, cautions)
-        frame = cls(filled, analysis, formula, rows, groups, levels, cautions, original)
+        frame = cls(filled, analysis, formula, rows, groupings, levels, cautions, original)
         frame._check_columns()
         return frame
+
+    @property
+    def groups(self) -> Integers | None:
+        return self.groupings[0] if self.groupings else None
 
     @property
     def family(self) -> str:
@@ -119,6 +123,17 @@ class Frame:
         return design_matrix(self.terms, self.variables(self.formula.predictors, self.rows, slice(2)), len(self.rows))
 
     @cached_property
+    def random_designs(self) -> list[Design]:
+        """For each random term, in the first data set."""
+        variables = self.variables(self.formula.predictors, self.rows, slice(1))
+        return [design_matrix(random.terms, variables, len(self.rows)) for random in self.formula.randoms]
+
+    @cached_property
+    def _random_terms(self) -> tuple[RandomTerm, ...]:
+        edges = np.cumsum([0, *(len(design.names) for design in self.random_designs)])
+        return tuple(map(RandomTerm, self.groupings, map(np.arange, edges, edges[1:])))
+
+    @cached_property
     def independent(self) -> Flags:
         return estimable(self.first.matrix[0])
 
@@ -173,13 +188,16 @@ class Frame:
         else:
             response = response_of(self.family, formula.response, variables)
         zeros = np.zeros((1, size))
+        by_term = (design_matrix(random.terms, variables, size).matrix for random in formula.randoms)
+        effects = [column for matrix in by_term for column in np.moveaxis(matrix, -1, 0)]
         return Data(
             design.matrix[..., self.kept],
             np.log(response.values) if self.family == "lognormal" else response.values,
             zeros + (numbers(formula.offset, variables) if formula.offset else 0),
             zeros + (0 if response.event is None else response.event),
-            design_matrix(formula.random.terms, variables, size).matrix if formula.random else zeros[..., None],
+            np.stack(np.broadcast_arrays(*effects), axis=-1) if effects else zeros[..., None],
             self.groups,
+            self._random_terms,
         )
 
     def _check_columns(self) -> None:
@@ -191,6 +209,12 @@ class Frame:
                 f"The model has {count(width, 'coefficient')} but only {count(len(self.rows), 'complete row')}, so its "
                 "standard errors cannot be estimated. Use fewer terms."
             )
+        for random, design in zip(self.formula.randoms, self.random_designs, strict=True):
+            if idle := np.array(design.names)[~estimable(design.matrix[0])].tolist():
+                raise InputError(
+                    f"In the random term for {quote(random.group)}, {listing(idle)} is constant or repeats other "
+                    "effects in these rows. Remove it, or analyse all visits."
+                )
         if not self.independent.all():
             dropped = [name for name, keep in zip(self.first.names, self.independent, strict=True) if not keep]
             self.cautions.append(
@@ -204,31 +228,13 @@ def _asked_rows(study: Study, formula: Formula, analysis: Analysis) -> Integers:
     return study.first_rows if formula.response.calls("Surv") and len(rows) > len(study.subjects) else rows
 
 
-def _groups(filled: Imputations, formula: Formula, rows: Integers) -> Integers | None:
-    study = filled.study
-    labels: np.ndarray = study.subject_of_row[rows]
-    repeated = len(np.unique(labels)) < len(rows)
-    if formula.random is None and not repeated:
-        return None
-    name = formula.random.group if formula.random else study.roles.subject
-    if formula.random and name != study.roles.subject:
-        labels = study.values(formula.random.group)[rows]
-        if repeated:
-            raise InputError(
-                f"Subjects have several rows here, which a random term for {quote(name)} would take as independent. "
-                f"Group by {quote(study.roles.subject)}, or analyse one visit."
-            )
-        if np.isnan(labels).any():
-            raise InputError(
-                f"The grouping column {quote(name)} has missing values. Fill them in the file, or remove that term."
-            )
-    distinct, groups = np.unique(labels, return_inverse=True)
-    if not 1 < len(distinct) < len(rows):
-        raise InputError(
-            f"Grouping by {quote(name)} needs several groups with several rows each, but gives "
-            f"{count(len(distinct), 'group')} for {count(len(rows), 'row')}. Check that column, and the visit analysed."
-        )
-    return groups
+def _with_knots(filled: Imputations, formula: Formula, analysis: Analysis, original: Study | None) -> Formula:
+    study = original.including(formula.columns) if original else filled.study
+    rows = _asked_rows(study, formula, analysis)
+    if study.visits and not filled.proper and not filled.cells:
+        # A missed visit has a row in the grid. If nothing fills it, it is no more part of the data than in a file.
+        rows = rows[~np.isnan([study.values(name)[rows] for name in formula.response.columns]).any(axis=0)]
+    return with_knots(formula, study, rows)
 
 
 def _require_imputed_visits(filled: Imputations, formula: Formula, visits: tuple[str, ...]) -> None:

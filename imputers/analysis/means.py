@@ -70,7 +70,7 @@ class Means:
             eta = eta + numbers(formula.offset, frame.variables_in_arm(arm, self.rows, sets))
         slopes = np.zeros((len(eta), len(self.visits), fits.estimates.shape[1]))
         link = frame.analysis.link or "identity"
-        if formula.random and link != "identity":
+        if formula.randoms and link != "identity":
             mean, slope = mean_and_slope(link, eta[..., None] + fits.estimates[:, -1, None, None] * NODES)
             slopes[..., -1] = slope @ (WEIGHTS * NODES) @ self.weights.T
             mean, slope = mean @ WEIGHTS, slope @ WEIGHTS

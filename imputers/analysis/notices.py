@@ -4,9 +4,11 @@ import numpy as np
 
 from imputers.analysis.fitting import Fitted
 from imputers.analysis.frame import Frame
+from imputers.analysis.unmodelled import unmodelled_terms
 from imputers.core.messages import count, listing, quote
-from imputers.formula.design import design_matrix
-from imputers.formula.terms import Term, term_name
+from imputers.formula.bases import Spline
+from imputers.formula.intervals import Intervals
+from imputers.formula.syntax import Node
 
 _FEW_CLUSTERS = 10
 
@@ -31,14 +33,14 @@ def cautions(frame: Frame, fitted: Fitted) -> list[str]:
             f"The model separates{where}: some group has only one kind of outcome, so there is no finite estimate "
             f"for {listing(names)}. They are left empty. Merge rare categories, or remove those terms."
         )
-    if frame.groups is not None and not frame.formula.random:
+    if frame.groups is not None and not frame.formula.randoms:
         notices += _too_few_clusters(frame)
     return notices
 
 
 def remarks(frame: Frame, fitted: Fitted) -> list[str]:
     study, formula, levels = frame.filled.study, frame.formula, frame.response.levels
-    notices = [notice for notice in study.notices if notice not in frame.filled.notices] + _unmodelled_terms(frame)
+    notices = [notice for notice in study.notices if notice not in frame.filled.notices] + unmodelled_terms(frame)
     if frame.family == "logistic" and levels not in (("0", "1"), ("FALSE", "TRUE")):
         notices.append(f"The model is for the chance that {formula.response} is {quote(levels[1])}.")
     if frame.family == "ordinal":
@@ -47,12 +49,9 @@ def remarks(frame: Frame, fitted: Fitted) -> list[str]:
         notices.append(f"Each category of {formula.response} is compared with {quote(levels[0])}.")
     if study.shape == "irregular" and not formula.response.calls("Surv"):
         notices.append("Irregular times have no final visit, so every row is analysed.")
-    if formula.random:
-        names = design_matrix(
-            formula.random.terms, frame.variables(formula.predictors, frame.rows, slice(1)), len(frame.rows)
-        ).names
-        spreads = listing(f"{spread:.3g} for {name}" for name, spread in zip(names, fitted.spreads, strict=True))
-        notices.append(f"The random effects of {formula.random.group} have an SD of {spreads}.")
+    notices += filter(None, map(_about_knots, formula.calls_with_knots))
+    if formula.randoms:
+        notices += _about_spreads(frame, fitted)
     elif frame.groups is not None:
         notices.append("Subjects have several rows in this analysis, so standard errors are clustered by subject.")
     return notices
@@ -75,26 +74,21 @@ def _too_few_clusters(frame: Frame) -> list[str]:
     ]
 
 
-def _unmodelled_terms(frame: Frame) -> list[str]:
-    filled, formula, outcome = frame.filled, frame.formula, frame.filled.study.roles.outcome
-    modelled = filled.modelled
-    imputed = [name for name in formula.columns if name in filled.cells]
-    if modelled is None or not any(np.isin(filled.cells[name].rows, frame.rows).any() for name in imputed):
-        return []
+def _about_spreads(frame: Frame, fitted: Fitted) -> list[str]:
+    spreads = iter(fitted.spreads)
+    by_group: dict[str, list[str]] = {}
+    for random, design in zip(frame.formula.randoms, frame.random_designs, strict=True):
+        by_group.setdefault(random.group, []).extend(f"{next(spreads):.3g} for {name}" for name in design.names)
+    return [f"The random effects of {group} have an SD of {listing(each)}." for group, each in by_group.items()]
 
-    def is_modelled(term: Term) -> bool:
-        others = frozenset(str(node) for node in term if (node.kind, node.value) != ("name", outcome))
-        return not others or others in modelled
 
-    lacking = [term_name(term) for term in formula.terms if not is_modelled(term)]
-    if outcome not in formula.response.columns and any(
-        modelled.isdisjoint([frozenset([name]), frozenset([f"log({name})"])]) for name in formula.response.columns
-    ):
-        lacking.insert(0, str(formula.response))
-    if not lacking:
-        return []
-    return [
-        f"The analysis has {listing(lacking, most=20)}, which the imputation model lacks. Imputed values "
-        f"reflect {'it' if len(lacking) == 1 else 'them'} only through a subject's observed values, "
-        "so the estimated relation with the imputed variable may be biased toward zero."
-    ]
+def _about_knots(call: Node) -> str | None:
+    match call.learned:
+        case Spline(knots, boundary):
+            low, high = boundary
+            inner = listing((f"{knot:g}" for knot in knots), most=20)
+            inner = f"{'a knot' if len(knots) == 1 else 'knots'} at {inner}" if len(knots) else "no inner knot"
+            return f"{call} has {inner}, and boundary knots at {low:g} and {high:g}."
+        case Intervals(empty=empty) if empty:
+            return f"{call} has no observed value in {listing(empty)}, so it has no such category."
+    return None

@@ -79,7 +79,7 @@ def find_tipping_point(
 
     yield Progress(0.0, "Looking for the tipping point")
     unit = float(np.nanstd(study.values(study.outcome))) or 1.0
-    is_linear = analysis.family == "linear" and not formula.random and study.roles.bounds is None
+    is_linear = analysis.family == "linear" and not formula.randoms and study.roles.bounds is None
     is_linear &= str(formula.response) == study.outcome and study.outcome not in formula.predictors
     fits_at = _quadratic(refit, len(arms), unit) if is_linear else refit
 

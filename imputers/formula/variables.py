@@ -73,7 +73,7 @@ def compute(node: Node, data: Mapping[str, Variable]) -> Variable:
         case "column", number, (basis,):
             return Variable(basis.learned.column(compute(basis, data).values, int(number)))
         case "operator", "&" | "|" | "!" as operator, parts:
-            return _logical(operator, [as_numbers(part, compute(part, data)) for part in parts])
+            return _logical(operator, [_truth(part, compute(part, data)) for part in parts])
         case "operator", "-", (inner,):
             return Variable(-as_numbers(inner, compute(inner, data)))
         case "operator", "==" | "!=", (left, right) if _is_category_test(left, right, data):
@@ -112,9 +112,17 @@ def _category_test(node: Node, variable: Variable, level: str) -> Variable:
     return Variable(np.where(np.isnan(variable.values), np.nan, matches), LOGICAL)
 
 
-def _logical(operator: str, operands: list[Floats]) -> Variable:
-    """As in R, any number but 0 is true, and one side can settle the result though the other is undefined."""
-    truths = [np.abs(np.sign(values)) for values in operands]
+def _truth(node: Node, variable: Variable) -> Floats:
+    """1 or 0. As in R, any number but 0 is true. A file's column of TRUE and FALSE comes as categories."""
+    levels = [level.upper() for level in variable.levels]
+    if not levels or not set(levels) <= set(LOGICAL):
+        return np.abs(np.sign(as_numbers(node, variable)))
+    true = [code for code, level in enumerate(levels) if level == "TRUE"]
+    return np.where(np.isnan(variable.values), np.nan, np.isin(variable.values, true))
+
+
+def _logical(operator: str, truths: list[Floats]) -> Variable:
+    """As in R, one side can settle the result though the other is undefined."""
     if operator == "!":
         return Variable(1 - truths[0], LOGICAL)
     left, right = truths

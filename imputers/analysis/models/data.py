@@ -11,6 +11,12 @@ UNBOUNDED_VARIANCE = 100.0
 
 
 @dataclass(frozen=True, eq=False)
+class RandomTerm:
+    groups: Integers  # for each row, from 0
+    effects: Integers  # its columns of z
+
+
+@dataclass(frozen=True, eq=False)
 class Data:
     """The arrays of numbers have the data sets on their first axis, or 1 there if all agree; `one` drops that axis."""
 
@@ -19,8 +25,9 @@ class Data:
     offset: Floats
     event: Floats  # survival only
     z: Floats  # rows x random effects
-    # For each row, from 0: its subject if errors are clustered, or its group if there are random effects.
+    # For each row, from 0: its subject if errors are clustered, or its group in the first random term.
     groups: Integers | None
+    randoms: tuple[RandomTerm, ...] = ()
 
     def one(self, position: int) -> "Data":
         arrays = {name: getattr(self, name) for name in ("x", "y", "offset", "event", "z")}
@@ -36,13 +43,15 @@ class Fit:
     df: float = np.inf
     scores: Floats | None = None  # rows x parameters, for clustering
     spreads: Floats = field(default_factory=lambda: np.empty(0))  # the random effects' SDs
+    # Independent errors of the covariance itself, each of one SD, for Satterthwaite's df: errors x its shape.
+    covariance_errors: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Fits:
     estimates: Floats  # data sets x parameters; NaN where the fit failed
     covariances: Floats
-    df: float
+    df: float | Floats  # of all parameters, or of each
     unbounded: Flags  # where an estimate runs off to infinity
     spreads: Floats
 

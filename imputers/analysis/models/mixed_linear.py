@@ -1,57 +1,85 @@
-"""The linear mixed model by REML:  y = X·β + Z·b + e,  b ~ N(0, σ²·Λ·Λ') for each group,  e ~ N(0, σ²·I).
+"""The linear mixed model by REML, with nested and crossed random terms.
 
 Statsmodels' MixedLM loops over the groups in Python, which is too slow to repeat for every imputation.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from imputers.analysis.models.data import Data, Fit, FitFailed, by_group
+from imputers.analysis.models.nesting import Nesting
+from imputers.analysis.models.reml import Profile, profile
 from imputers.core.arrays import Floats
+from imputers.core.memory import require_memory
+
+_STEP = 1e-4  # of a finite difference, relative to the parameter
+_FLAT = 1e-4  # the curvature, in the same units, under which the data say nothing of a direction
 
 
 def fit_mixed_linear(data: Data) -> Fit:
     from scipy.optimize import minimize
 
-    assert data.groups is not None
     (rows, width), size = data.x.shape, data.z.shape[1]
-    z, to_z = np.linalg.qr(data.z / np.sqrt(rows))
-    z = z * np.sqrt(rows)
+    # Each term's columns are made orthonormal, so that Λ = I is a fair start. Λ has a lower triangle for each term.
+    z, from_z, counts = np.empty(data.z.shape), np.zeros((size, size)), np.zeros((size, size))
+    for term in data.randoms:
+        block = np.ix_(term.effects, term.effects)
+        basis, triangle = np.linalg.qr(data.z[:, term.effects] / np.sqrt(rows))
+        z[:, term.effects], from_z[block] = basis * np.sqrt(rows), np.linalg.inv(triangle)
+        counts[block] = term.groups.max() + 1
+    free = np.nonzero(np.tril(counts))
+    require_memory(8 * 5 * len(free[0]) ** 2, "The random effects' covariances", "Use fewer random slopes")
     response = data.y - data.offset
     rough = np.linalg.lstsq(data.x, response)[0]
     unit = np.std(response - data.x @ rough)
-    both = np.column_stack([data.x, (response - data.x @ rough) / unit])
-    zz, zb = (by_group(z[:, :, None] * other[:, None, :], data.groups) for other in (z, both))
-    total = both.T @ both
-    lower = np.tril_indices(size)
+    nesting = Nesting.of(data.randoms)
+    products = nesting.products(z, np.column_stack([data.x, (response - data.x @ rough) / unit]))
 
-    def profile(entries: Floats) -> tuple[float, Floats, Floats, Floats, Floats]:
-        """The deviance with β and σ profiled out and its gradient; then β, its covariance and that of b."""
-        factor = np.zeros((size, size))
-        factor[lower] = entries
-        inner = np.eye(size) + factor.T @ zz @ factor
-        shrink = factor @ np.linalg.inv(inner) @ factor.T  # V⁻¹ = I − Z·shrink·Z'
-        weighted = total - np.tensordot(zb, shrink @ zb, axes=((0, 1), (0, 1)))
-        inverse = np.linalg.inv(weighted[:-1, :-1])
-        beta = inverse @ weighted[:-1, -1]
-        variance = (weighted[-1, -1] - beta @ weighted[:-1, -1]) / (rows - width)
-        deviance = np.linalg.slogdet(inner)[1].sum() - np.linalg.slogdet(inverse)[1] + (rows - width) * np.log(variance)
-        left = np.eye(size) - zz @ shrink
-        zx = left @ zb[..., :-1]
-        zr = (left @ zb) @ np.append(-beta, 1)
-        slope = np.sum(left @ zz - zx @ inverse @ zx.swapaxes(1, 2), axis=0) - zr.T @ zr / variance
-        return deviance, 2 * (slope @ factor)[lower], beta, variance * inverse, variance * factor @ factor.T
+    def factor(entries: Floats) -> Floats:
+        matrix = np.zeros((size, size))
+        matrix[free] = entries
+        return matrix
 
-    optimum = minimize(lambda entries: profile(entries)[:2], np.eye(size)[lower], jac=True, method="BFGS")
-    if not np.abs(optimum.jac * np.maximum(np.abs(optimum.x), 1)).max() < 1e-3 * np.sqrt(rows):
+    def at(entries: Floats) -> tuple[Profile, Floats]:
+        found = profile(nesting, products, factor(entries), rows - width)
+        return found, found.gradient[free]
+
+    # The curvature in a term's entries grows with its number of groups. Evening that out saves steps.
+    scales = 1 / np.sqrt(counts[free])
+
+    def objective(scaled: Floats) -> tuple[float, Floats]:
+        found, gradient = at(scaled * scales)
+        return found.deviance, gradient * scales
+
+    start = np.eye(size)[free] / scales
+    entries = scales * minimize(objective, start, jac=True, method="BFGS", options={"gtol": 1e-5}).x
+    best, gradient = at(entries)
+    if not np.abs(gradient * np.maximum(np.abs(entries), 1)).max() < 1e-3 * np.sqrt(rows):
         raise FitFailed
-    _, _, beta, covariance, between = profile(optimum.x)
-    back = np.linalg.inv(to_z)
-    spreads = unit * np.sqrt(np.diag(back @ between @ back.T))
-    return Fit(rough + unit * beta, unit**2 * covariance, spreads=spreads)
+    spreads = unit * np.sqrt(best.variance) * np.linalg.norm(from_z @ factor(entries), axis=1)
+    errors = unit**2 * _covariance_errors(at, entries, best, rows - width) if len(data.randoms) > 1 else None
+    return Fit(rough + unit * best.beta, unit**2 * best.covariance, spreads=spreads, covariance_errors=errors)
+
+
+def _covariance_errors(
+    at: Callable[[Floats], tuple[Profile, Floats]], entries: Floats, best: Profile, residual_df: int
+) -> Floats:
+    """By the delta method. Λ has the covariance 2·H⁻¹, for the deviance's Hessian H; given Λ, σ² is a scaled χ²."""
+    units = np.maximum(np.abs(entries), 0.1)
+    hessian, slopes = [], []
+    for step in np.diag(_STEP * units):
+        (above, gradient_above), (below, gradient_below) = at(entries + step), at(entries - step)
+        hessian.append((gradient_above - gradient_below) * units / (2 * _STEP))
+        slopes.append((above.covariance - below.covariance) / (2 * _STEP))
+    curvatures, directions = np.linalg.eigh(np.array(hessian))
+    known = curvatures > _FLAT
+    of_factor = np.tensordot((directions[:, known] * np.sqrt(2 / curvatures[known])).T, np.array(slopes), axes=1)
+    return np.concatenate([of_factor, np.sqrt(2 / residual_df) * best.covariance[None]])
 
 
 def containment_df(data: Data) -> Floats:
-    """For each coefficient. One that the random effects could stand in for is judged between groups; others within."""
+    """With one random term. A coefficient that its effects could stand in for is judged between groups, not within."""
     assert data.groups is not None
     z = np.linalg.qr(data.z)[0]
     zz, zx = (by_group(z[:, :, None] * other[:, None, :], data.groups) for other in (z, data.x))

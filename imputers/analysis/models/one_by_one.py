@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,7 +22,7 @@ def fit_one(
         # What went wrong is judged from the result, and told in our own words. Warnings are also recorded, which
         # hides them, because statsmodels turns its own back on when the first fit imports it.
         with warnings.catch_warnings(action="ignore", record=True), np.errstate(all="ignore"):
-            solution = fit(Data(basis * np.sqrt(len(data.y)), data.y, data.offset, data.event, data.z, data.groups))
+            solution = fit(replace(data, x=basis * np.sqrt(len(data.y))))
     except (FitFailed, np.linalg.LinAlgError):
         return None
     if not (np.isfinite(solution.estimates).all() and np.isfinite(solution.covariance).all()):
@@ -31,12 +32,16 @@ def fit_one(
     back[:end, :end] = np.kron(np.eye(blocks), np.linalg.inv(triangle))
     back[end : end + cutpoints, : len(means)] = means @ back[: len(means), : len(means)]
     unbounded = _unbounded(solution.covariance, back) if can_separate else np.zeros(len(back), dtype=bool)
-    covariance, df = solution.covariance, solution.df
+    covariance = solution.covariance
+    df: float | Floats = solution.df
     if solution.scores is not None and data.groups is not None:
         influence = by_group(solution.scores, data.groups) @ covariance
         df = float(data.groups.max())
         covariance = influence.T @ influence * (df + 1) / df
     covariance = back @ covariance @ back.T
+    if solution.covariance_errors is not None:
+        errors = np.sum(back @ solution.covariance_errors * back, axis=-1)
+        df = np.clip(2 * np.diag(covariance) ** 2 / np.sum(errors**2, axis=0), 1, None)  # Satterthwaite's
     unbounded |= np.diag(covariance) <= 0
     return Fits((back @ solution.estimates)[None], covariance[None], df, unbounded[None], solution.spreads[None])
 

@@ -1,0 +1,95 @@
+"""Linear mixed models with several random terms. tests/reference/formulas.R made the reference values."""
+
+import json
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from imputers import InputError, ObservedOnly, Study, analyse, impute, run_plan
+from imputers.methods.imputations import Cells, Imputations
+from tests.trials import REFERENCE
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+TABLE = pd.read_csv(REFERENCE / "formulas_data.csv")
+LMER = json.loads((REFERENCE / "formulas.json").read_text())["lmer"]
+ROLES = {"subject": "id", "visit": "week", "outcome": "y", "arm": "arm", "control": "a"}
+
+
+def fit(formula, table=TABLE, **options):
+    return analyse(impute(Study.from_long(table, **ROLES), ObservedOnly()), formula, visit="all", **options)
+
+
+@pytest.mark.parametrize(("formula", "expected"), LMER.items(), ids=LMER)
+def test_estimates_errors_and_spreads_are_lme4s(formula, expected):
+    pooled = fit(formula)
+    np.testing.assert_allclose((pooled["estimate"] - expected["estimate"]) / expected["std_error"], 0, atol=1e-4)
+    np.testing.assert_allclose(pooled["std_error"], expected["std_error"], rtol=1e-4)
+    np.testing.assert_allclose(pooled["df"], expected["df"], rtol=0.01)
+    said = " ".join(notice for notice in pooled.attrs["notices"] if "have an SD of" in notice)
+    spreads = sorted(map(float, re.findall(r"([\d.e-]+) for ", said)))
+    np.testing.assert_allclose(spreads, expected["spreads"], rtol=0.01, atol=1e-3)
+
+
+def cluster_trial():
+    """8 sites, each in one arm, with 5 subjects seen 4 times."""
+    rng = np.random.default_rng(0)
+    site, subject, week = np.repeat(np.arange(8), 20), np.repeat(np.arange(40), 4), np.tile(np.arange(4), 40)
+    y = 3 * rng.normal(size=8)[site] + 2 * rng.normal(size=40)[subject] + rng.normal(size=160)
+    dose = (subject % 5 - 2) * 1.0
+    arm = np.array(["a", "b"])[site % 2]
+    return pd.DataFrame({"site": site, "id": subject, "week": week, "arm": arm, "dose": dose, "y": y})
+
+
+def test_a_balanced_design_has_the_degrees_of_freedom_of_its_analysis_of_variance():
+    pooled = fit("y ~ arm + dose + week + (1 | site/id)", cluster_trial()).set_index("term")
+    np.testing.assert_allclose(pooled["df"][["arm[b]", "dose", "week"]], [8 - 2, 40 - 8 - 1, 160 - 40 - 1], rtol=1e-4)
+
+
+def test_imputations_are_pooled_with_each_terms_own_degrees_of_freedom():
+    table = cluster_trial()
+    study = Study.from_long(table.assign(y=table["y"].mask(table.index % 16 == 3)), **ROLES)
+    gaps = np.flatnonzero(study.rows["y"].isna())
+    filled = Imputations(study, 3, {"y": Cells(gaps, np.random.default_rng(1).normal(size=(3, len(gaps))))})
+    formula = "y ~ arm + week + (1 | site) + (1 | id)"
+    each = [fit(formula, table.assign(y=filled.completed(number)["y"])) for number in (1, 2, 3)]
+    pooled = analyse(filled, formula, visit="all")
+    np.testing.assert_allclose(pooled["estimate"], np.mean([one["estimate"] for one in each], axis=0))
+    assert 4 < pooled["df"][1] < 6
+
+
+def test_a_variance_of_zero_gives_the_smaller_model():
+    table = cluster_trial()
+    table["y"] -= table.groupby("site")["y"].transform("mean")
+    both, one = (fit(f"y ~ dose + week + (1 | {group})", table) for group in ("site/id", "id"))
+    np.testing.assert_allclose(both[["std_error", "df"]][1:], one[["std_error", "df"]][1:], rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("formula", "family", "message"),
+    [
+        ("I(y > 15) ~ arm + (1 | site/id)", "logistic", r"not for logistic.*factor\(site\) \+ \(1 \| id\)"),
+        ("y ~ arm + (1 | site) + (1 | rater)", None, r"Add \(1 \| id\)"),
+        ("y ~ arm + (1 | site/id) + (1 | id)", None, "make the same groups"),
+        ("y ~ arm + (1 | id/week)", None, "Grouping by 'id:week' needs several groups with several rows"),
+        ("y ~ arm + (1 | id) + (week + I(2 * week) | site)", None, r"I\(2 \* week\) is constant or repeats"),
+    ],
+)
+def test_a_model_that_cannot_be_fitted_is_refused(formula, family, message):
+    with pytest.raises(InputError, match=message):
+        fit(formula, family=family)
+
+
+def test_too_many_crossed_effects_are_refused():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"y": rng.normal(size=6000), "a": rng.integers(1200, size=6000), "b": np.arange(6000) // 4})
+    with pytest.raises(InputError, match="crossed random effects, and can have 1,000"):
+        analyse(impute(Study.from_long(table, outcome="y"), ObservedOnly()), "y ~ (1 | a) + (1 | b)")
+
+
+def test_the_bootstrap_refuses_a_group_above_the_subject_wherever_it_stands():
+    analysis = {"formula": "y ~ arm + (1 | id) + (1 | site)"}
+    plan = {"data": ROLES, "method": {"name": "observed_only"}, "analysis": analysis, "variance": "bootstrap"}
+    with pytest.raises(InputError, match="ignores the grouping by 'site'"):
+        run_plan(plan, cluster_trial())
