@@ -19,6 +19,17 @@ from imputers.formula.terms import Formula
 _RESPONDER = {"": "No: the value itself", "<=": "At or below a threshold", ">=": "At or above a threshold"}
 _REPEATED = {"": "Clustered errors", "intercept": "Random intercept", "slope": "Random intercept and slope"}
 _LEVELS = (0.8, 0.9, 0.95, 0.975, 0.99)
+_EXAMPLES = {
+    "An interaction": "arm * sex",
+    "A mean at each visit": "factor(week)",
+    "A smooth curve": "ns(week, df = 2)",
+    "Other curves": "bs(age, df = 4) + poly(base, 2)",
+    "Categories of a number": "cut(age, c(-Inf, 50, 65, Inf))",
+    "A condition: & is and, | is or": "I(age > 65 & base <= 20)",
+    "A random intercept and slope": "(week | id)",
+    "Subjects within sites": "(1 | site/id)",
+    "Crossed groups": "(1 | id) + (1 | rater)",
+}
 
 
 @module.ui
@@ -29,6 +40,11 @@ def analysis_ui() -> Tag:
         ui.output_ui("model"),
         ui.output_ui("formula"),
         ui.tags.details(ui.tags.summary("Build the formula from menus"), ui.output_ui("menus")),
+        ui.tags.details(
+            ui.tags.summary("What a formula can hold"),
+            hint("Join terms with +, and use the names of your own columns."),
+            *(hint(meaning, ui.br(), ui.code(example)) for meaning, example in _EXAMPLES.items()),
+        ),
     )
 
 

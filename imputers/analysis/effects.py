@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from imputers.analysis.arms import arm_columns
-from imputers.analysis.fitting import Fitted
+from imputers.analysis.fitting import Fitted, average_df
 from imputers.analysis.frame import Frame
 from imputers.analysis.interactions import has_other_reference, has_own_levels
 from imputers.analysis.means import Means, has_means
@@ -71,19 +71,20 @@ class Effects:
         differences[:, frame.unknowable(differences[0])] = np.nan
         return frame.over_coefficients(differences)
 
-    def derive(self, fits: Fits, sets: slice) -> tuple[Floats, Floats]:
+    def derive(self, fits: Fits, sets: slice) -> tuple[Floats, ...]:
         if not self.on_link_scale:
             last = [at - len(self.means.arms) for at in self._compared]
-            values, variances = self.means.derive(fits, sets)
-            return values[:, last], variances[:, last]
+            return tuple(part[:, last] for part in self.means.derive(fits, sets))
         weights = self.combinations(sets)
         coefficients = slice(weights.shape[-1])
         values = (weights @ fits.estimates[:, coefficients, None])[..., 0]
-        return values, np.sum(weights @ fits.covariances[:, coefficients, coefficients] * weights, axis=-1)
+        variances = np.sum(weights @ fits.covariances[:, coefficients, coefficients] * weights, axis=-1)
+        return values, variances, fits.own_df(weights)
 
     def estimates(self, fitted: Fitted) -> dict[str, Estimates]:
         """`fitted` has derived them as "effects"."""
-        values, variances = fitted.derived["effects"]
+        values, variances, own_df = fitted.derived["effects"]
+        df = average_df(own_df, fitted.arm_df)
         if fitted.arm_separates:
             variances = np.full(variances.shape, np.nan)
-        return {name: Estimates(values[:, at], variances[:, at], fitted.arm_df) for at, name in enumerate(self.arms)}
+        return {name: Estimates(values[:, at], variances[:, at], df[at]) for at, name in enumerate(self.arms)}

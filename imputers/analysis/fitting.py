@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -32,8 +33,9 @@ _LINKS = {
 }
 _FURTHER = {"weibull": ["log(shape)"], "beta": ["log(precision)"]}
 
-# Further quantities from a batch of fits to these data sets: their estimates and variances, data sets x quantities.
-Derive = Callable[[Fits, slice], tuple[Floats, Floats]]
+# Further quantities from a batch of fits to these data sets: arrays of data sets x quantities, such as their
+# estimates, variances and own degrees of freedom.
+Derive = Callable[[Fits, slice], tuple[Floats, ...]]
 # Weights for combinations of the coefficients in these data sets: data sets x combinations x coefficients.
 Combine = Callable[[slice], Floats]
 
@@ -50,10 +52,11 @@ class Fitted:
     within: Floats  # the mean covariance
     df: Floats  # of each parameter, in complete data
     of_arm: Flags  # the parameters whose term has the arm
-    spreads: Floats  # the random effects' mean SDs
+    spreads: Floats  # data sets x the random effects' SDs
     failed: Integers
-    derived: dict[str, tuple[Floats, Floats]]
+    derived: dict[str, tuple[Floats, ...]]
     combined: tuple[Floats, Floats]  # data sets x combinations, and their mean covariance
+    combined_df: Floats  # data sets x combinations: their own degrees of freedom
 
     @property
     def arm_separates(self) -> bool:
@@ -112,8 +115,8 @@ def fit_model(frame: Frame, derive: Mapping[str, Derive], combine: Combine | Non
     at_once = max(1, _CELLS_AT_ONCE // frame.first.matrix[0].size) if least_squares else 1
     shown = slice(len(names))
     within = np.zeros((len(names), len(names)))
-    parts, failed, combined, dfs = [], [], [], []
-    derived: dict[str, list[tuple[Floats, Floats]]] = {name: [] for name in derive}
+    parts, failed, combined, combined_df = [], [], [], []
+    derived: dict[str, list[tuple[Floats, ...]]] = {name: [] for name in derive}
     combined_within = np.zeros(())
     for start in range(0, m, at_once):
         yield Progress(start / m, "Analysing")
@@ -126,19 +129,21 @@ def fit_model(frame: Frame, derive: Mapping[str, Derive], combine: Combine | Non
             _require_most(failed, m)
             continue
         covariances = fits.covariances[:, shown, shown]
-        dfs.append(fits.df)
+        df = fits.df
         within += covariances.sum(axis=0)
         variances = np.diagonal(covariances, axis1=1, axis2=2).copy()
-        parts.append((fits.estimates[:, shown], variances, fits.unbounded[:, shown], fits.spreads))
+        own_df = fits.own_df(np.eye(len(names))[None])
+        parts.append((fits.estimates[:, shown], variances, fits.unbounded[:, shown], fits.spreads, own_df))
         for name, function in derive.items():
             derived[name].append(function(fits, sets))
         weights = combine(sets) if combine else np.empty((1, 0, 0))
         coefficients = slice(weights.shape[-1])
         combined.append((weights @ fits.estimates[:, coefficients, None])[..., 0])
+        combined_df.append(fits.own_df(weights))
         combined_within = combined_within + np.sum(
             weights @ covariances[:, coefficients, coefficients] @ weights.swapaxes(1, 2), axis=0
         )
-    estimates, variances, unbounded, spreads = map(np.concatenate, zip(*parts, strict=True))
+    estimates, variances, unbounded, spreads, own_dfs = _joined(parts)
     return Fitted(
         names,
         [term_name(term) or None for term in terms],
@@ -146,27 +151,30 @@ def fit_model(frame: Frame, derive: Mapping[str, Derive], combine: Combine | Non
         variances,
         unbounded,
         within / len(estimates),
-        _complete_data_df(frame, dfs, len(names)),
+        _complete_data_df(frame, own_dfs, df),
         np.array([any(name in frame.arm_columns for node in term for name in node.columns) for term in terms]),
-        spreads.mean(axis=0),
+        spreads,
         np.array(failed, dtype=int),
         {name: _joined(batches) for name, batches in derived.items()},
         (np.concatenate(combined), combined_within / len(estimates)),
+        np.concatenate(combined_df),
     )
 
 
-def _complete_data_df(frame: Frame, by_fit: list[float | Floats], parameters: int) -> Floats:
-    if len(frame.formula.randoms) > 1:
-        # The harmonic mean, or the few data sets in which a variance is estimated as 0 would outweigh the rest.
-        return 1 / np.mean(1 / np.array(by_fit), axis=0)
-    if frame.formula.randoms and frame.family in ("linear", "lognormal"):
+def average_df(own: Floats, otherwise: float) -> Floats:
+    """Over the data sets, on the first axis. `otherwise` is for quantities with no degrees of freedom of their own."""
+    # The harmonic mean, or the few data sets in which a variance is estimated as 0 would outweigh the rest.
+    return np.where(np.isnan(own).any(axis=0), otherwise, 1 / np.mean(1 / own, axis=0))
+
+
+def _complete_data_df(frame: Frame, own: Floats, common: float) -> Floats:
+    if len(frame.formula.randoms) == 1 and frame.family in ("linear", "lognormal"):
         return containment_df(frame.data(slice(1)).one(0))
-    return np.full(parameters, by_fit[-1])
+    return average_df(own, common)
 
 
-def _joined(batches: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
-    values, variances = zip(*batches, strict=True)
-    return np.concatenate(values), np.concatenate(variances)
+def _joined(batches: list[tuple[Any, ...]]) -> tuple[Any, ...]:
+    return tuple(map(np.concatenate, zip(*batches, strict=True)))
 
 
 def _require_most(failed: list[int], m: int) -> None:

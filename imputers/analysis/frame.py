@@ -39,7 +39,8 @@ class Frame:
         formula = analysis.parsed(filled.study)
         _require_imputed_visits(filled, formula, analysis.visits(study))
         rows, cautions = _complete_rows(filled, formula, _asked_rows(study, formula, analysis))
-        formula = _with_knots(filled, formula, analysis, original)
+        observed = original.including(formula.columns) if original else study
+        formula = with_knots(formula, observed, _asked_rows(observed, formula, analysis))
         groupings = groups_of(study, formula, rows)
         if groupings:
             order = np.argsort(groupings[0], kind="stable")
@@ -226,15 +227,6 @@ class Frame:
 def _asked_rows(study: Study, formula: Formula, analysis: Analysis) -> Integers:
     rows = analysis.rows(study)
     return study.first_rows if formula.response.calls("Surv") and len(rows) > len(study.subjects) else rows
-
-
-def _with_knots(filled: Imputations, formula: Formula, analysis: Analysis, original: Study | None) -> Formula:
-    study = original.including(formula.columns) if original else filled.study
-    rows = _asked_rows(study, formula, analysis)
-    if study.visits and not filled.proper and not filled.cells:
-        # A missed visit has a row in the grid. If nothing fills it, it is no more part of the data than in a file.
-        rows = rows[~np.isnan([study.values(name)[rows] for name in formula.response.columns]).any(axis=0)]
-    return with_knots(formula, study, rows)
 
 
 def _require_imputed_visits(filled: Imputations, formula: Formula, visits: tuple[str, ...]) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from imputers.analysis.fitting import Fitted
+from imputers.analysis.fitting import Fitted, average_df
 from imputers.analysis.frame import Frame
 from imputers.analysis.models.data import Fits
 from imputers.analysis.models.mixed_glm import NODES, WEIGHTS
@@ -47,13 +47,13 @@ class Means:
     def arms(self) -> list[str]:
         return self.frame.arms
 
-    def derive(self, fits: Fits, sets: slice) -> tuple[Floats, Floats]:
+    def derive(self, fits: Fits, sets: slice) -> tuple[Floats, Floats, Floats]:
         """For each visit: every arm's mean, then every other arm's difference from control."""
         by_arm = [self._of_arm(arm, fits, sets) for arm in range(len(self.arms))]
         values, slopes = (np.stack(part, axis=2) for part in zip(*by_arm, strict=True))
         values, slopes = (np.concatenate([one, one[:, :, 1:] - one[:, :, :1]], axis=2) for one in (values, slopes))
         slopes = slopes.reshape(len(values), -1, slopes.shape[-1])
-        return values.reshape(len(values), -1), np.sum(slopes @ fits.covariances * slopes, axis=-1)
+        return values.reshape(len(values), -1), np.sum(slopes @ fits.covariances * slopes, axis=-1), fits.own_df(slopes)
 
     def design(self, arm: int, sets: slice) -> Floats:
         """Data sets x rows x every column, with all subjects set to the arm at this position."""
@@ -90,8 +90,8 @@ class Means:
         targets = [(means, arm) for arm in self.arms] + [(contrasts, arm) for arm in self.arms[1:]]
         places = [(table, visit, arm) for visit in self.visits for table, arm in targets]
         derived = (one.T for one in fitted.derived["means"])
-        for (table, visit, arm), values, variances in zip(places, *derived, strict=True):
-            df = fitted.df.min() if table is means else fitted.arm_df
+        for (table, visit, arm), values, variances, own_df in zip(places, *derived, strict=True):
+            df = float(average_df(own_df, fitted.df.min() if table is means else fitted.arm_df))
             pooled = asdict(pool_any(values, variances, df, self.frame.analysis.level))
             if fitted.arm_separates:
                 pooled = {"estimate": round(values.mean(), 6)}

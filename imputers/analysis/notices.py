@@ -5,7 +5,8 @@ import numpy as np
 from imputers.analysis.fitting import Fitted
 from imputers.analysis.frame import Frame
 from imputers.analysis.unmodelled import unmodelled_terms
-from imputers.core.messages import count, listing, quote
+from imputers.core.arrays import Floats
+from imputers.core.messages import Caution, count, listing, quote
 from imputers.formula.bases import Spline
 from imputers.formula.intervals import Intervals
 from imputers.formula.syntax import Node
@@ -35,7 +36,7 @@ def cautions(frame: Frame, fitted: Fitted) -> list[str]:
         )
     if frame.groups is not None and not frame.formula.randoms:
         notices += _too_few_clusters(frame)
-    return notices
+    return notices + _fixed_and_random(frame)
 
 
 def remarks(frame: Frame, fitted: Fitted) -> list[str]:
@@ -75,11 +76,43 @@ def _too_few_clusters(frame: Frame) -> list[str]:
 
 
 def _about_spreads(frame: Frame, fitted: Fitted) -> list[str]:
-    spreads = iter(fitted.spreads)
+    spreads = iter(fitted.spreads.T)
     by_group: dict[str, list[str]] = {}
     for random, design in zip(frame.formula.randoms, frame.random_designs, strict=True):
-        by_group.setdefault(random.group, []).extend(f"{next(spreads):.3g} for {name}" for name in design.names)
-    return [f"The random effects of {group} have an SD of {listing(each)}." for group, each in by_group.items()]
+        by_group.setdefault(random.group, []).extend(_spread(name, next(spreads)) for name in design.names)
+    notices = [f"The random effects of {group} have an SD of {listing(each)}." for group, each in by_group.items()]
+    if not fitted.spreads.all():
+        notices.append(
+            "An SD of 0 means that the groups differ no more than chance explains, and the fit is then that of the "
+            "model without this effect. If the groups are few, intervals may be too narrow."
+        )
+    return notices
+
+
+def _spread(name: str, by_fit: Floats) -> str:
+    zeros = np.count_nonzero(by_fit == 0)
+    how_often = f" (0 in {zeros:,} of {len(by_fit):,} imputations)" if 0 < zeros < len(by_fit) else ""
+    return f"{by_fit.mean():.3g} for {name}{how_often}"
+
+
+def _fixed_and_random(frame: Frame) -> list[str]:
+    """The likelihood does not depend on such an effect's SD, so the fit leaves it wherever it started."""
+    x = frame.first.matrix[0][:, frame.independent]
+    notices: list[str] = []
+    for random, design, groups in zip(frame.formula.randoms, frame.random_designs, frame.groupings, strict=False):
+        if groups.max() >= x.shape[1]:
+            continue
+        # If a combination of the groups' columns that has no pattern is spanned, they all are.
+        mixed = design.matrix[0] * np.sin(1.0 + groups)[:, None]
+        left = np.linalg.norm(mixed - x @ np.linalg.lstsq(x, mixed)[0], axis=0)
+        if (left <= 1e-8 * np.linalg.norm(mixed, axis=0)).any():
+            caution = Caution(
+                f"The fixed terms already give each group of {quote(random.group)} its own effect, so the random "
+                "effect's SD cannot be estimated. That SD is arbitrary, and so are the standard errors of the means "
+                "and of any comparison between those groups. Remove the fixed term or the random one."
+            )
+            notices.append(caution)
+    return notices
 
 
 def _about_knots(call: Node) -> str | None:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, fdtrc
 
-from imputers.analysis.fitting import Fitted
+from imputers.analysis.fitting import Fitted, average_df
 from imputers.analysis.interactions import AtMeans
 from imputers.core.arrays import Floats
 
@@ -21,13 +21,15 @@ def tests_table(fitted: Fitted, at_means: AtMeans | None) -> pd.DataFrame:
     for term in dict.fromkeys(filter(None, fitted.terms)):
         of_term = np.flatnonzero([other == term for other in fitted.terms])
         (estimates, within), tested, used = (fitted.estimates, fitted.within), of_term, of_term
+        df = fitted.df[of_term].min()
         if at_means and term in averaged:
             estimates, within = fitted.combined
             tested = np.flatnonzero([other == term for other in averaged])
+            df = average_df(fitted.combined_df[:, tested], df).min()
             used = np.flatnonzero(at_means.combinations(slice(1))[0, tested].any(axis=0))
         if len(of_term) < 2 or term in unknowable or fitted.unbounded[:, used].any():
             continue
-        rows.append([term, *wald_test(estimates[:, tested], within[np.ix_(tested, tested)], fitted.df[of_term].min())])
+        rows.append([term, *wald_test(estimates[:, tested], within[np.ix_(tested, tested)], df)])
     return pd.DataFrame(rows, columns=TEST_COLUMNS)
 
 

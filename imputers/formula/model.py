@@ -67,7 +67,7 @@ class Analysis(Settings):
         links = FAMILIES[family].links
         if self.link not in (None, *links):
             raise InputError(f"The {family} family has no {self.link} link. It has {listing(links)}.")
-        repeated = study.shape == "irregular" or (formula.random and formula.random.group == study.roles.subject)
+        repeated = study.shape == "irregular" or study.roles.subject in formula.grouping
         repeated = repeated or (is_survival and any(map(wider.is_time_varying, formula.predictors)))
         visit = matching(self.visit, (*study.visits, "all", "final"))
         if visit not in ("all", "final"):

@@ -142,7 +142,7 @@ def _methods(results: Results) -> Iterator[str]:
     model = f"{FAMILIES[analysis.family or 'linear'].title} model with the {analysis.link} link"
     visits = analysis.visits(results.main.filled.study)
     where = f", at {listing(map(visit_name, visits))}" if visits else ""
-    yield element("p", f"The analysis model was {analysis.formula} ({model}){where}.")
+    yield element("p", f"The analysis model was {analysis.formula} ({model}){where}. {_fitting(results.main)}".strip())
     shared = results.main.filled.study.notices  # given once, under Results
     for name, run in results.runs.items():
         yield element("h3", name)
@@ -152,6 +152,22 @@ def _methods(results: Results) -> Iterator[str]:
         if run is not results.main:
             yield bullets(text for text in run.notices if text not in shared)
     yield bullets(results.failures)
+
+
+def _fitting(run: Run) -> str:
+    analysis = run.plan.analysis
+    formula = analysis.parsed(run.filled.study)
+    sentences = []
+    if formula.randoms and analysis.family in ("linear", "lognormal") and run.inference.fitted:
+        sentences.append("It was fitted by restricted maximum likelihood.")
+        if len(formula.randoms) > 1 and run.plan.variance != "bootstrap":
+            sentences.append("Its complete-data degrees of freedom are Satterthwaite's.")
+    if formula.calls_with_knots:
+        sentences.append(
+            f"The columns of {listing(formula.calls_with_knots, most=20)} were defined once, from the observed values, "
+            "and kept for every data set."
+        )
+    return " ".join(sentences)
 
 
 def _pooling(run: Run) -> str:

@@ -58,6 +58,14 @@ def test_knots_come_from_the_observed_values_and_are_the_same_in_every_imputatio
     assert f"ns(x, 2) has a knot at {middle:g}, and boundary knots at {low:g} and {high:g}." in pooled.attrs["notices"]
 
 
+def test_a_missed_visit_does_not_move_the_knots_whether_or_not_it_is_imputed():
+    table = trial(weeks=(1, 2, 4, 10), dropout=0.3)
+    assert (table["week"].median(), table.dropna()["week"].median()) == (3, 2)
+    for filled in (impute(study_of(table), ObservedOnly()), impute(study_of(table.dropna()), Normal(), m=2)):
+        notices = analyse(filled, "y ~ arm + ns(week, 2)", visit="all").attrs["notices"]
+        assert "ns(week, 2) has a knot at 2, and boundary knots at 1 and 10." in notices
+
+
 def test_an_imputed_value_outside_the_breaks_stops_the_analysis():
     with pytest.raises(InputError, match="no interval for the imputed value"):
         analyse(with_imputed_x(100), "y ~ cut(x, c(0, 3, 50))")

@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import stdtrit
 
 from imputers import InputError, ObservedOnly, Study, analyse, impute, run_plan
 from imputers.methods.imputations import Cells, Imputations
@@ -17,8 +18,8 @@ LMER = json.loads((REFERENCE / "formulas.json").read_text())["lmer"]
 ROLES = {"subject": "id", "visit": "week", "outcome": "y", "arm": "arm", "control": "a"}
 
 
-def fit(formula, table=TABLE, **options):
-    return analyse(impute(Study.from_long(table, **ROLES), ObservedOnly()), formula, visit="all", **options)
+def fit(formula, data=TABLE, **options):
+    return analyse(impute(Study.from_long(data, **ROLES), ObservedOnly()), formula, visit="all", **options)
 
 
 @pytest.mark.parametrize(("formula", "expected"), LMER.items(), ids=LMER)
@@ -47,6 +48,28 @@ def test_a_balanced_design_has_the_degrees_of_freedom_of_its_analysis_of_varianc
     np.testing.assert_allclose(pooled["df"][["arm[b]", "dose", "week"]], [8 - 2, 40 - 8 - 1, 160 - 40 - 1], rtol=1e-4)
 
 
+def test_means_differences_and_tests_have_the_degrees_of_freedom_of_their_own_combination():
+    # In a balanced design, a difference at one visit mixes the mean squares between sites and within subjects.
+    table = cluster_trial()
+    table["y"] += np.random.default_rng(1).normal(0, 4, len(table))
+    formula = "y ~ arm * factor(week) + (1 | site/id)"
+
+    def mean(*columns):
+        return table.groupby(list(columns))["y"].transform("mean")
+
+    between = ((mean("site") - mean("arm")) ** 2).sum() / 6
+    within = ((table["y"] - mean("id") - mean("arm", "week") + mean("arm")) ** 2).sum() / 114
+    variance = (between + 3 * within) / 80
+    df = (between + 3 * within) ** 2 / (between**2 / 6 + (3 * within) ** 2 / 114)
+    for name in ("contrasts", "effects"):
+        found = fit(formula, table, table=name)
+        np.testing.assert_allclose(found["std_error"], np.sqrt(2 * variance), rtol=1e-4)
+        np.testing.assert_allclose(found["df"], df, rtol=1e-3)
+    means = fit(formula, table, table="means")
+    np.testing.assert_allclose(means["ci_high"] - means["estimate"], stdtrit(df, 0.975) * np.sqrt(variance), rtol=1e-3)
+    np.testing.assert_allclose(fit(formula, table, table="tests")["df"], 114, rtol=1e-3)
+
+
 def test_imputations_are_pooled_with_each_terms_own_degrees_of_freedom():
     table = cluster_trial()
     study = Study.from_long(table.assign(y=table["y"].mask(table.index % 16 == 3)), **ROLES)
@@ -64,6 +87,14 @@ def test_a_variance_of_zero_gives_the_smaller_model():
     table["y"] -= table.groupby("site")["y"].transform("mean")
     both, one = (fit(f"y ~ dose + week + (1 | {group})", table) for group in ("site/id", "id"))
     np.testing.assert_allclose(both[["std_error", "df"]][1:], one[["std_error", "df"]][1:], rtol=1e-4)
+    assert "The random effects of site have an SD of 0 for (Intercept)." in both.attrs["notices"]
+    assert ["An SD of 0 means" in " ".join(pooled.attrs["notices"]) for pooled in (both, one)] == [True, False]
+
+
+@pytest.mark.parametrize(("fixed", "warned"), [("factor(site)", True), ("arm * factor(week) + dose", False)])
+def test_a_group_that_is_both_fixed_and_random_gets_a_warning(fixed, warned):
+    notices = fit(f"y ~ {fixed} + (1 | site/id)", cluster_trial()).attrs["notices"]
+    assert any("give each group of 'site' its own effect" in notice for notice in notices) == warned
 
 
 @pytest.mark.parametrize(
@@ -93,3 +124,12 @@ def test_the_bootstrap_refuses_a_group_above_the_subject_wherever_it_stands():
     plan = {"data": ROLES, "method": {"name": "observed_only"}, "analysis": analysis, "variance": "bootstrap"}
     with pytest.raises(InputError, match="ignores the grouping by 'site'"):
         run_plan(plan, cluster_trial())
+
+
+def test_the_report_says_how_the_model_was_fitted(tmp_path):
+    analysis = {"formula": "y ~ arm + ns(week, 2) + (1 | site/id)"}
+    plan = {"data": ROLES, "method": {"name": "observed_only"}, "analysis": analysis}
+    run_plan(plan, cluster_trial()).write(tmp_path / "out")
+    report = (tmp_path / "out" / "report.html").read_text()
+    for words in ("restricted maximum likelihood", "Satterthwaite", "The columns of ns(week, 2) were defined once"):
+        assert words in report

@@ -51,9 +51,19 @@ class Fit:
 class Fits:
     estimates: Floats  # data sets x parameters; NaN where the fit failed
     covariances: Floats
-    df: float | Floats  # of all parameters, or of each
+    df: float
     unbounded: Flags  # where an estimate runs off to infinity
     spreads: Floats
+    covariance_errors: Floats | None = None  # of its one data set
+
+    def own_df(self, weights: Floats) -> Floats:
+        """Satterthwaite's, for data sets x combinations x parameters; NaN if the model has another rule."""
+        if self.covariance_errors is None or not weights.size:
+            return np.full(weights.shape[:2], np.nan)
+        variances = np.sum(weights @ self.covariances * weights, axis=-1)
+        errors = np.sum(weights @ self.covariance_errors * weights, axis=-1)
+        with np.errstate(invalid="ignore"):  # a difference that the model fixes at 0
+            return np.maximum(2 * variances**2 / np.sum(errors**2, axis=0), 1)
 
 
 class FitFailed(Exception):

@@ -13,6 +13,7 @@ from imputers.analysis.models.reml import Profile, profile
 from imputers.core.arrays import Floats
 from imputers.core.memory import require_memory
 
+_ZERO = 1e-4  # an entry of Λ under this is on the boundary, which the optimiser only approaches
 _STEP = 1e-4  # of a finite difference, relative to the parameter
 _FLAT = 1e-4  # the curvature, in the same units, under which the data say nothing of a direction
 
@@ -57,7 +58,8 @@ def fit_mixed_linear(data: Data) -> Fit:
     best, gradient = at(entries)
     if not np.abs(gradient * np.maximum(np.abs(entries), 1)).max() < 1e-3 * np.sqrt(rows):
         raise FitFailed
-    spreads = unit * np.sqrt(best.variance) * np.linalg.norm(from_z @ factor(entries), axis=1)
+    rounded = np.where(np.abs(entries) < _ZERO, 0, entries)
+    spreads = unit * np.sqrt(best.variance) * np.linalg.norm(from_z @ factor(rounded), axis=1)
     errors = unit**2 * _covariance_errors(at, entries, best, rows - width) if len(data.randoms) > 1 else None
     return Fit(rough + unit * best.beta, unit**2 * best.covariance, spreads=spreads, covariance_errors=errors)
 

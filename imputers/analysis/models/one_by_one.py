@@ -33,17 +33,16 @@ def fit_one(
     back[end : end + cutpoints, : len(means)] = means @ back[: len(means), : len(means)]
     unbounded = _unbounded(solution.covariance, back) if can_separate else np.zeros(len(back), dtype=bool)
     covariance = solution.covariance
-    df: float | Floats = solution.df
+    df = solution.df
     if solution.scores is not None and data.groups is not None:
         influence = by_group(solution.scores, data.groups) @ covariance
         df = float(data.groups.max())
         covariance = influence.T @ influence * (df + 1) / df
     covariance = back @ covariance @ back.T
-    if solution.covariance_errors is not None:
-        errors = np.sum(back @ solution.covariance_errors * back, axis=-1)
-        df = np.clip(2 * np.diag(covariance) ** 2 / np.sum(errors**2, axis=0), 1, None)  # Satterthwaite's
+    errors = None if solution.covariance_errors is None else back @ solution.covariance_errors @ back.T
     unbounded |= np.diag(covariance) <= 0
-    return Fits((back @ solution.estimates)[None], covariance[None], df, unbounded[None], solution.spreads[None])
+    estimates = back @ solution.estimates
+    return Fits(estimates[None], covariance[None], df, unbounded[None], solution.spreads[None], errors)
 
 
 def _unbounded(covariance: Floats, back: Floats) -> Flags:
