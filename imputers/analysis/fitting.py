@@ -20,7 +20,7 @@ from imputers.core.messages import InputError, count, listing, quote
 from imputers.core.steps import Progress, Steps
 from imputers.data.study import Study
 from imputers.formula.model import Analysis
-from imputers.formula.terms import Term, term_name
+from imputers.formula.terms import Formula, Term, term_name
 
 _CELLS_AT_ONCE = 1_000_000
 _LINKS = {
@@ -161,6 +161,11 @@ def fit_model(frame: Frame, derive: Mapping[str, Derive], combine: Combine | Non
     )
 
 
+def has_satterthwaite_df(formula: Formula) -> bool:
+    """Of a linear mixed model. A curve's columns are partly between groups and partly within, so no count fits."""
+    return len(formula.randoms) > 1 or any(call.is_basis for call in formula.calls_with_knots)
+
+
 def average_df(own: Floats, otherwise: float) -> Floats:
     """Over the data sets, on the first axis. `otherwise` is for quantities with no degrees of freedom of their own."""
     # The harmonic mean, or the few data sets in which a variance is estimated as 0 would outweigh the rest.
@@ -168,7 +173,7 @@ def average_df(own: Floats, otherwise: float) -> Floats:
 
 
 def _complete_data_df(frame: Frame, own: Floats, common: float) -> Floats:
-    if len(frame.formula.randoms) == 1 and frame.family in ("linear", "lognormal"):
+    if frame.formula.randoms and frame.family in ("linear", "lognormal") and not has_satterthwaite_df(frame.formula):
         return containment_df(frame.data(slice(1)).one(0))
     return average_df(own, common)
 
@@ -203,9 +208,10 @@ def _fit(frame: Frame, data: Data) -> Fits | None:
 
 def _model(frame: Frame) -> Callable[[Data], Fit]:
     link = _LINKS[frame.analysis.link or "identity"]
+    reml = partial(fit_mixed_linear, satterthwaite=has_satterthwaite_df(frame.formula))
     mixed: dict[str, Callable[[Data], Fit]] = {
-        "linear": fit_mixed_linear,
-        "lognormal": fit_mixed_linear,
+        "linear": reml,
+        "lognormal": reml,
         "logistic": partial(mixed_glm.fit_mixed_glm, mixed_glm.logistic),
         "poisson": partial(mixed_glm.fit_mixed_glm, mixed_glm.poisson),
     }

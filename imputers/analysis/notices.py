@@ -5,7 +5,7 @@ import numpy as np
 from imputers.analysis.fitting import Fitted
 from imputers.analysis.frame import Frame
 from imputers.analysis.unmodelled import unmodelled_terms
-from imputers.core.arrays import Floats
+from imputers.core.arrays import Floats, Integers
 from imputers.core.messages import Caution, count, listing, quote
 from imputers.formula.bases import Spline
 from imputers.formula.intervals import Intervals
@@ -81,12 +81,26 @@ def _about_spreads(frame: Frame, fitted: Fitted) -> list[str]:
     for random, design in zip(frame.formula.randoms, frame.random_designs, strict=True):
         by_group.setdefault(random.group, []).extend(_spread(name, next(spreads)) for name in design.names)
     notices = [f"The random effects of {group} have an SD of {listing(each)}." for group, each in by_group.items()]
+    for random, design, groups in zip(frame.formula.randoms, frame.random_designs, frame.groupings, strict=True):
+        if _has_effect_for_each_row(design.matrix[0], groups):
+            notices.append(
+                f"Each group of {quote(random.group)} has a random effect for each of its rows, so those SDs cannot be "
+                "told from the residual one. Do not report them. The estimates and standard errors rest on their sum."
+            )
     if not fitted.spreads.all():
         notices.append(
             "An SD of 0 means that the groups differ no more than chance explains, and the fit is then that of the "
             "model without this effect. If the groups are few, intervals may be too narrow."
         )
     return notices
+
+
+def _has_effect_for_each_row(z: Floats, groups: Integers) -> bool:
+    """As in (factor(week) | id), or a slope over two visits."""
+    if np.bincount(groups).max() > z.shape[1]:
+        return False
+    kinds, kind = np.unique(z, axis=0, return_inverse=True)
+    return len(kinds) <= z.shape[1] and len(np.unique(groups * len(kinds) + kind.ravel())) == len(z)
 
 
 def _spread(name: str, by_fit: Floats) -> str:

@@ -19,7 +19,7 @@ _TOKEN = re.compile(
     |(?P<argument>{_PLAIN_NAME}\s*=(?!=))
     |(?P<name>(?:splines::(?=[nb]s\s*\())?{_PLAIN_NAME}|`[^`]+`)
     |(?P<text>"[^"]*"|'[^']*')
-    |(?P<symbol><=|>=|==|!=|\|\||[-+*/:^()<>~|&!,]))""",
+    |(?P<symbol><=|>=|==|!=|\|\||&&|[-+*/:^()<>~|&!,]))""",
     re.VERBOSE,
 )
 # As in R: higher binds tighter.
@@ -131,6 +131,8 @@ class _Parser:
                 f"The formula has an unexpected {quote(self.token)}. Test for equality with ==. Only cut, "
                 f"{listing(BASES)} take named arguments, after their variable, as in ns(week, df = 2)."
             )
+        if self.token == "&&":
+            return InputError("A formula cannot use &&. Write a single &, as in I(a > 1 & b > 1).")
         after = f" after {quote(self.previous)}" if self.previous else ""
         return InputError(
             f"The formula has an unexpected {quote(self.token)}{after}. Join terms with +, "

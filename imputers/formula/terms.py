@@ -137,6 +137,8 @@ def _check_calls(formula: Formula) -> None:
 
 def _randoms(bar: Node) -> list[Random]:
     """With ||, each effect gets a term of its own, so that they are uncorrelated."""
+    if str(bar.parts[0]) in ("0", "-1"):
+        raise InputError(f"The random term {quote(bar)} has no effect in it. Remove it, or write 1 for an intercept.")
     groups, terms = _groups(bar.parts[1]), _terms(bar.parts[0])
     blocks = [terms] if bar.value == "|" else [(term,) for term in terms]
     return [Random(block, ":".join(group), group) for group in groups for block in blocks]

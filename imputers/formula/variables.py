@@ -74,6 +74,8 @@ def compute(node: Node, data: Mapping[str, Variable]) -> Variable:
             return Variable(basis.learned.column(compute(basis, data).values, int(number)))
         case "operator", "&" | "|" | "!" as operator, parts:
             return _logical(operator, [_truth(part, compute(part, data)) for part in parts])
+        case "operator", "||", _:
+            raise InputError(f"{quote(node)} cannot be computed. Write a single |, as in I(a > 1 | b > 1).")
         case "operator", "-", (inner,):
             return Variable(-as_numbers(inner, compute(inner, data)))
         case "operator", "==" | "!=", (left, right) if _is_category_test(left, right, data):

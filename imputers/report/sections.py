@@ -5,6 +5,7 @@ from dataclasses import astuple
 
 import pandas as pd
 
+from imputers.analysis.fitting import has_satterthwaite_df
 from imputers.analysis.holdout import LIMIT
 from imputers.core.messages import count, listing
 from imputers.data.missingness import counts_by_kind, counts_by_visit, reason_columns, reasons_by_arm
@@ -160,7 +161,7 @@ def _fitting(run: Run) -> str:
     sentences = []
     if formula.randoms and analysis.family in ("linear", "lognormal") and run.inference.fitted:
         sentences.append("It was fitted by restricted maximum likelihood.")
-        if len(formula.randoms) > 1 and run.plan.variance != "bootstrap":
+        if has_satterthwaite_df(formula) and run.plan.variance != "bootstrap":
             sentences.append("Its complete-data degrees of freedom are Satterthwaite's.")
     if formula.calls_with_knots:
         sentences.append(

@@ -70,6 +70,20 @@ def test_means_differences_and_tests_have_the_degrees_of_freedom_of_their_own_co
     np.testing.assert_allclose(fit(formula, table, table="tests")["df"], 114, rtol=1e-3)
 
 
+def test_a_curve_beside_one_random_term_is_judged_between_subjects_as_far_as_it_is_a_slope():
+    table, rng = cluster_trial(), np.random.default_rng(1)
+    table["y"] += rng.normal(0, 20, 40)[table["id"]] * table["week"]
+    # The slopes dwarf the residuals, so each column has the 40 - 2 degrees of freedom of a t test on them.
+    pooled = fit("y ~ arm * ns(week, 2) + (week | id)", table)
+    np.testing.assert_allclose(pooled["df"][-2:], 38, rtol=0.02)
+
+
+@pytest.mark.parametrize(("slope", "said"), [("factor(week)", True), ("week", False)])
+def test_spreads_that_cannot_be_told_from_the_residual_one_get_a_notice(slope, said):
+    notices = fit(f"y ~ arm * factor(week) + ({slope} | id)", cluster_trial()).attrs["notices"]
+    assert any("cannot be told from the residual one" in notice for notice in notices) == said
+
+
 def test_imputations_are_pooled_with_each_terms_own_degrees_of_freedom():
     table = cluster_trial()
     study = Study.from_long(table.assign(y=table["y"].mask(table.index % 16 == 3)), **ROLES)
@@ -101,6 +115,7 @@ def test_a_group_that_is_both_fixed_and_random_gets_a_warning(fixed, warned):
     ("formula", "family", "message"),
     [
         ("I(y > 15) ~ arm + (1 | site/id)", "logistic", r"not for logistic.*factor\(site\) \+ \(1 \| id\)"),
+        ("I(week / 3) ~ arm + week + (1 | site/id)", None, "fits the outcome exactly"),
         ("y ~ arm + (1 | site) + (1 | rater)", None, r"Add \(1 \| id\)"),
         ("y ~ arm + (1 | site/id) + (1 | id)", None, "make the same groups"),
         ("y ~ arm + (1 | id/week)", None, "Grouping by 'id:week' needs several groups with several rows"),

@@ -3,6 +3,7 @@
 import numpy as np
 
 from imputers.analysis.models.data import Data, Fits, by_group
+from imputers.core.arrays import Floats
 from imputers.core.messages import InputError
 
 
@@ -22,11 +23,7 @@ def fit_linear(data: Data, sets: int) -> Fits:
     estimates = (rotated @ inverse.transpose(0, 2, 1))[:, 0]
     residuals = response - (rotated @ q.transpose(0, 2, 1))[:, 0]
     squares = np.sum(residuals**2, axis=1)
-    if (squares <= 1e-26 * np.sum(response**2, axis=1)).any():
-        raise InputError(
-            "The model fits the outcome exactly, so it has no standard errors. Check that the outcome varies "
-            "at this visit, and that no predictor is a copy of it."
-        )
+    require_residuals(squares, response)
     if data.groups is None:
         df = rows - width
         covariances = squares[:, None, None] / df * (inverse @ inverse.transpose(0, 2, 1))
@@ -36,3 +33,12 @@ def fit_linear(data: Data, sets: int) -> Fits:
         influence = by_group(influence.swapaxes(0, 1), data.groups).swapaxes(0, 1)
         covariances = influence.swapaxes(1, 2) @ influence * (df + 1) / df
     return Fits(estimates, covariances, df, np.zeros(estimates.shape, dtype=bool), np.empty((sets, 0)))
+
+
+def require_residuals(squares: Floats, response: Floats) -> None:
+    """`squares` is the residual sum of squares. The response has its rows on the last axis."""
+    if (squares <= 1e-26 * np.sum(response**2, axis=-1)).any():
+        raise InputError(
+            "The model fits the outcome exactly, so it has no standard errors. Check that the outcome varies "
+            "at this visit, and that no predictor is a copy of it."
+        )

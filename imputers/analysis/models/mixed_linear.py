@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from imputers.analysis.models.data import Data, Fit, FitFailed, by_group
+from imputers.analysis.models.linear import require_residuals
 from imputers.analysis.models.nesting import Nesting
 from imputers.analysis.models.reml import Profile, profile
 from imputers.core.arrays import Floats
@@ -18,7 +19,7 @@ _STEP = 1e-4  # of a finite difference, relative to the parameter
 _FLAT = 1e-4  # the curvature, in the same units, under which the data say nothing of a direction
 
 
-def fit_mixed_linear(data: Data) -> Fit:
+def fit_mixed_linear(data: Data, satterthwaite: bool = False) -> Fit:
     from scipy.optimize import minimize
 
     (rows, width), size = data.x.shape, data.z.shape[1]
@@ -33,9 +34,11 @@ def fit_mixed_linear(data: Data) -> Fit:
     require_memory(8 * 5 * len(free[0]) ** 2, "The random effects' covariances", "Use fewer random slopes")
     response = data.y - data.offset
     rough = np.linalg.lstsq(data.x, response)[0]
-    unit = np.std(response - data.x @ rough)
+    residuals = response - data.x @ rough
+    require_residuals(np.sum(residuals**2), response)
+    unit = np.std(residuals)
     nesting = Nesting.of(data.randoms)
-    products = nesting.products(z, np.column_stack([data.x, (response - data.x @ rough) / unit]))
+    products = nesting.products(z, np.column_stack([data.x, residuals / unit]))
 
     def factor(entries: Floats) -> Floats:
         matrix = np.zeros((size, size))
@@ -60,7 +63,7 @@ def fit_mixed_linear(data: Data) -> Fit:
         raise FitFailed
     rounded = np.where(np.abs(entries) < _ZERO, 0, entries)
     spreads = unit * np.sqrt(best.variance) * np.linalg.norm(from_z @ factor(rounded), axis=1)
-    errors = unit**2 * _covariance_errors(at, entries, best, rows - width) if len(data.randoms) > 1 else None
+    errors = unit**2 * _covariance_errors(at, entries, best, rows - width) if satterthwaite else None
     return Fit(rough + unit * best.beta, unit**2 * best.covariance, spreads=spreads, covariance_errors=errors)
 
 
