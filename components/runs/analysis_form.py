@@ -42,7 +42,7 @@ def analysis_ui() -> Tag:
         ui.tags.details(ui.tags.summary("Build the formula from menus"), ui.output_ui("menus")),
         ui.tags.details(
             ui.tags.summary("What a formula can hold"),
-            hint("Join terms with +, and use the names of your own columns."),
+            hint("Join terms with +, and use the names of your own columns. A term in time needs all visits analysed."),
             *(hint(meaning, ui.br(), ui.code(example)) for meaning, example in _EXAMPLES.items()),
         ),
     )

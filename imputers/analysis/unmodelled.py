@@ -50,7 +50,7 @@ def unmodelled_terms(frame: Frame) -> list[str]:
 
 def _ways_to_model(node: Node) -> list[tuple[str, ...]]:
     """Sets of variables, by name, any one of which can stand for this variable."""
-    ways = [(str(node),)]
+    ways: list[tuple[str, ...]] = [(str(node),)]
     if node.kind == "name":
         return ways
     if len(node.columns) == 1:

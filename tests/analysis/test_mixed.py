@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from scipy.special import stdtrit
 
+from benchmarks.mixed_models import simulate
 from imputers import InputError, ObservedOnly, Study, analyse, impute, run_plan
 from imputers.methods.imputations import Cells, Imputations
 from tests.trials import REFERENCE
@@ -31,6 +32,14 @@ def test_estimates_errors_and_spreads_are_lme4s(formula, expected):
     said = " ".join(notice for notice in pooled.attrs["notices"] if "have an SD of" in notice)
     spreads = sorted(map(float, re.findall(r"([\d.e-]+) for ", said)))
     np.testing.assert_allclose(spreads, expected["spreads"], rtol=0.01, atol=1e-3)
+
+
+def test_the_fit_does_not_stop_at_a_saddle():
+    # The deviance of this small trial has one 0.0001 above its least value. The expected values are lmerTest's.
+    filled = simulate(16, "(1 | site/id)", subjects=30, sites=5, by_site=False)
+    intercept = analyse(filled, "y ~ arm * ns(week, 2) + (arm | site) + (week || id)").iloc[0]
+    assert intercept["std_error"] == pytest.approx(0.4183609, rel=1e-4)
+    assert intercept["df"] == pytest.approx(8.6888, rel=0.01)
 
 
 def cluster_trial():

@@ -57,7 +57,8 @@ def fit_mixed_linear(data: Data, satterthwaite: bool = False) -> Fit:
         return found.deviance, gradient * scales
 
     start = np.eye(size)[free] / scales
-    entries = scales * minimize(objective, start, jac=True, method="BFGS", options={"gtol": 1e-5}).x
+    # A looser tolerance can stop at a saddle, where an entry of Λ is near 0.
+    entries = scales * minimize(objective, start, jac=True, method="BFGS", options={"gtol": 1e-7}).x
     best, gradient = at(entries)
     if not np.abs(gradient * np.maximum(np.abs(entries), 1)).max() < 1e-3 * np.sqrt(rows):
         raise FitFailed
