@@ -67,7 +67,7 @@ def polynomial(arguments: Arguments, observed: Floats) -> Polynomial:
     if arguments.flag("raw", False):
         return Polynomial(np.zeros(degree), np.zeros(degree), np.ones(degree), 0.0)
     _require_distinct(arguments, observed, degree + 1)
-    steps = []
+    steps: list[Floats] = []
     previous, current = np.zeros(len(observed)), np.ones(len(observed))
     for _ in range(degree):
         centre = observed @ current**2 / (current @ current)
@@ -76,7 +76,7 @@ def polynomial(arguments: Arguments, observed: Floats) -> Polynomial:
         following -= carry * previous
         scale = np.linalg.norm(following)
         previous, current = current, following / scale
-        steps.append((centre, carry, scale))
+        steps.append(np.array([centre, carry, scale]))
     centres, carries, scales = np.array(steps).T
     return Polynomial(centres, carries, scales, centres[0] if degree == 1 else None)
 

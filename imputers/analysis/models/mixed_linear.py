@@ -35,7 +35,7 @@ def fit_mixed_linear(data: Data, satterthwaite: bool = False) -> Fit:
     response = data.y - data.offset
     rough = np.linalg.lstsq(data.x, response)[0]
     residuals = response - data.x @ rough
-    require_residuals(np.sum(residuals**2), response)
+    require_residuals(np.sum(residuals**2, keepdims=True), response)
     unit = np.std(residuals)
     nesting = Nesting.of(data.randoms)
     products = nesting.products(z, np.column_stack([data.x, residuals / unit]))

@@ -109,7 +109,8 @@ def _crossed_factor(crossed: list[Grouping], factor: Floats) -> Floats:
 
 def _places(crossed: list[Grouping]) -> list[tuple[Integers, Integers]]:
     """For each grouping, the index of its groups' blocks on the diagonal: groups x effects x effects."""
-    places, start = [], 0
+    places: list[tuple[Integers, Integers]] = []
+    start = 0
     for grouping in crossed:
         positions = start + np.arange(grouping.size).reshape(grouping.count, -1)
         places.append((positions[:, :, None], positions[:, None, :]))
