@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from imputers.core.messages import InputError, count, listing, quote
 from imputers.core.steps import Progress, Steps
 from imputers.data.study import Study
 from imputers.formula.model import Analysis
-from imputers.formula.terms import Term, term_name
+from imputers.formula.terms import Formula, Term, term_name
 
 _CELLS_AT_ONCE = 1_000_000
 _LINKS = {
@@ -32,8 +33,9 @@ _LINKS = {
 }
 _FURTHER = {"weibull": ["log(shape)"], "beta": ["log(precision)"]}
 
-# Further quantities from a batch of fits to these data sets: their estimates and variances, data sets x quantities.
-Derive = Callable[[Fits, slice], tuple[Floats, Floats]]
+# Further quantities from a batch of fits to these data sets: arrays of data sets x quantities, such as their
+# estimates, variances and own degrees of freedom.
+Derive = Callable[[Fits, slice], tuple[Floats, ...]]
 # Weights for combinations of the coefficients in these data sets: data sets x combinations x coefficients.
 Combine = Callable[[slice], Floats]
 
@@ -50,10 +52,11 @@ class Fitted:
     within: Floats  # the mean covariance
     df: Floats  # of each parameter, in complete data
     of_arm: Flags  # the parameters whose term has the arm
-    spreads: Floats  # the random effects' mean SDs
+    spreads: Floats  # data sets x the random effects' SDs
     failed: Integers
-    derived: dict[str, tuple[Floats, Floats]]
+    derived: dict[str, tuple[Floats, ...]]
     combined: tuple[Floats, Floats]  # data sets x combinations, and their mean covariance
+    combined_df: Floats  # data sets x combinations: their own degrees of freedom
 
     @property
     def arm_separates(self) -> bool:
@@ -86,11 +89,16 @@ def no_fit_reason(study: Study, analysis: Analysis) -> str | None:
             )
     if formula.offset and family in ("beta", "multinomial"):
         return f"The {family} family takes no offset(). Remove it."
-    if formula.random and family == "quasipoisson":
+    if formula.randoms and family == "quasipoisson":
         return "The quasipoisson family takes no random term. Remove it: a subject's repeated rows are then clustered."
-    if formula.random is None or family in ("linear", "lognormal"):
+    if not formula.randoms or family in ("linear", "lognormal"):
         return None
-    if (family, analysis.link) in (("logistic", "logit"), ("poisson", "log")) and formula.random.terms == ((),):
+    if len(formula.randoms) > 1:
+        return (
+            f"Several random terms are fitted for the linear and log-normal families, but not for {family}. Keep one "
+            "and make the other group a fixed term, as in factor(site) + (1 | id), or use the joint model."
+        )
+    if (family, analysis.link) in (("logistic", "logit"), ("poisson", "log")) and formula.randoms[0].terms == ((),):
         return None
     return (
         "Random effects are fitted for the linear and log-normal families, and a random intercept alone for the "
@@ -103,12 +111,12 @@ def fit_model(frame: Frame, derive: Mapping[str, Derive], combine: Combine | Non
     m = frame.filled.m
     names, terms = parameters(frame)
     is_normal = frame.family in ("linear", "lognormal")
-    least_squares = is_normal and not frame.formula.random
+    least_squares = is_normal and not frame.formula.randoms
     at_once = max(1, _CELLS_AT_ONCE // frame.first.matrix[0].size) if least_squares else 1
     shown = slice(len(names))
     within = np.zeros((len(names), len(names)))
-    parts, failed, combined = [], [], []
-    derived: dict[str, list[tuple[Floats, Floats]]] = {name: [] for name in derive}
+    parts, failed, combined, combined_df = [], [], [], []
+    derived: dict[str, list[tuple[Floats, ...]]] = {name: [] for name in derive}
     combined_within = np.zeros(())
     for start in range(0, m, at_once):
         yield Progress(start / m, "Analysing")
@@ -120,19 +128,22 @@ def fit_model(frame: Frame, derive: Mapping[str, Derive], combine: Combine | Non
             failed.append(start)
             _require_most(failed, m)
             continue
-        covariances, df = fits.covariances[:, shown, shown], fits.df
+        covariances = fits.covariances[:, shown, shown]
+        df = fits.df
         within += covariances.sum(axis=0)
         variances = np.diagonal(covariances, axis1=1, axis2=2).copy()
-        parts.append((fits.estimates[:, shown], variances, fits.unbounded[:, shown], fits.spreads))
+        own_df = fits.own_df(np.eye(len(names))[None])
+        parts.append((fits.estimates[:, shown], variances, fits.unbounded[:, shown], fits.spreads, own_df))
         for name, function in derive.items():
             derived[name].append(function(fits, sets))
         weights = combine(sets) if combine else np.empty((1, 0, 0))
         coefficients = slice(weights.shape[-1])
         combined.append((weights @ fits.estimates[:, coefficients, None])[..., 0])
+        combined_df.append(fits.own_df(weights))
         combined_within = combined_within + np.sum(
             weights @ covariances[:, coefficients, coefficients] @ weights.swapaxes(1, 2), axis=0
         )
-    estimates, variances, unbounded, spreads = map(np.concatenate, zip(*parts, strict=True))
+    estimates, variances, unbounded, spreads, own_dfs = _joined(parts)
     return Fitted(
         names,
         [term_name(term) or None for term in terms],
@@ -140,18 +151,35 @@ def fit_model(frame: Frame, derive: Mapping[str, Derive], combine: Combine | Non
         variances,
         unbounded,
         within / len(estimates),
-        containment_df(frame.data(slice(1)).one(0)) if is_normal and frame.formula.random else np.full(len(names), df),
+        _complete_data_df(frame, own_dfs, df),
         np.array([any(name in frame.arm_columns for node in term for name in node.columns) for term in terms]),
-        spreads.mean(axis=0),
+        spreads,
         np.array(failed, dtype=int),
         {name: _joined(batches) for name, batches in derived.items()},
         (np.concatenate(combined), combined_within / len(estimates)),
+        np.concatenate(combined_df),
     )
 
 
-def _joined(batches: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
-    values, variances = zip(*batches, strict=True)
-    return np.concatenate(values), np.concatenate(variances)
+def has_satterthwaite_df(formula: Formula) -> bool:
+    """Of a linear mixed model. A curve's columns are partly between groups and partly within, so no count fits."""
+    return len(formula.randoms) > 1 or any(call.is_basis for call in formula.calls_with_knots)
+
+
+def average_df(own: Floats, otherwise: float) -> Floats:
+    """Over the data sets, on the first axis. `otherwise` is for quantities with no degrees of freedom of their own."""
+    # The harmonic mean, or the few data sets in which a variance is estimated as 0 would outweigh the rest.
+    return np.where(np.isnan(own).any(axis=0), otherwise, 1 / np.mean(1 / own, axis=0))
+
+
+def _complete_data_df(frame: Frame, own: Floats, common: float) -> Floats:
+    if frame.formula.randoms and frame.family in ("linear", "lognormal") and not has_satterthwaite_df(frame.formula):
+        return containment_df(frame.data(slice(1)).one(0))
+    return average_df(own, common)
+
+
+def _joined(batches: list[tuple[Any, ...]]) -> tuple[Any, ...]:
+    return tuple(map(np.concatenate, zip(*batches, strict=True)))
 
 
 def _require_most(failed: list[int], m: int) -> None:
@@ -180,9 +208,10 @@ def _fit(frame: Frame, data: Data) -> Fits | None:
 
 def _model(frame: Frame) -> Callable[[Data], Fit]:
     link = _LINKS[frame.analysis.link or "identity"]
+    reml = partial(fit_mixed_linear, satterthwaite=has_satterthwaite_df(frame.formula))
     mixed: dict[str, Callable[[Data], Fit]] = {
-        "linear": fit_mixed_linear,
-        "lognormal": fit_mixed_linear,
+        "linear": reml,
+        "lognormal": reml,
         "logistic": partial(mixed_glm.fit_mixed_glm, mixed_glm.logistic),
         "poisson": partial(mixed_glm.fit_mixed_glm, mixed_glm.poisson),
     }
@@ -197,7 +226,7 @@ def _model(frame: Frame) -> Callable[[Data], Fit]:
         "weibull": fit_weibull,
         "cox": library.fit_cox,
     }
-    return (mixed if frame.formula.random else plain)[frame.family]
+    return (mixed if frame.formula.randoms else plain)[frame.family]
 
 
 def parameters(frame: Frame) -> tuple[list[str], list[Term]]:

@@ -3,8 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from imputers.core import limits
+from imputers.core.arrays import Integers
 from imputers.core.messages import InputError, quote
+from imputers.data.study import Study
+from imputers.formula.arguments import Arguments
 from imputers.formula.syntax import Node, as_written, parse_tree
 
 Term = tuple[Node, ...]  # the variables that it multiplies; the intercept has none
@@ -13,37 +18,77 @@ _Terms = list[frozenset[Node]]
 
 @dataclass(frozen=True)
 class Random:
-    """(terms | group)"""
+    """(terms | group). The group `site:id` has the columns `site` and `id`, and a level for each pair that occurs."""
 
     terms: tuple[Term, ...]
     group: str
+    columns: tuple[str, ...] = ()  # by default, the group is one column
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "columns", self.columns or (self.group,))
+
+    def codes(self, study: Study, rows: Integers) -> Integers:
+        """The level of each of these rows, counted from 0. The study has the group's columns."""
+        codes = np.zeros(len(rows), dtype=np.intp)
+        for name in self.columns:
+            labels = (study.subject_of_row if name == study.roles.subject else study.values(name))[rows]
+            if np.isnan(labels).any():
+                raise InputError(
+                    f"The grouping column {quote(name)} has missing values. Fill them in the file, or remove that term."
+                )
+            within = np.unique(labels, return_inverse=True)[1]
+            codes = np.unique(codes.astype(np.int64) * len(rows) + within, return_inverse=True)[1]
+        return codes
+
+    def text(self) -> str:
+        return f"({_sum_text(self.terms)} | {':'.join(map(as_written, self.columns))})"
 
 
 @dataclass(frozen=True)
 class Formula:
     response: Node
     terms: tuple[Term, ...]
-    random: Random | None = None
+    randoms: tuple[Random, ...] = ()
     offset: Node | None = None
 
     @property
+    def random(self) -> Random | None:
+        """The first random term."""
+        return self.randoms[0] if self.randoms else None
+
+    @property
+    def variables(self) -> tuple[Node, ...]:
+        """Those of the fixed and the random terms."""
+        slopes = (term for random in self.randoms for term in random.terms)
+        return tuple(dict.fromkeys(variable for term in (*self.terms, *slopes) for variable in term))
+
+    @property
+    def calls_with_knots(self) -> tuple[Node, ...]:
+        """Every ns(), bs(), poly() and cut()."""
+        nodes = (node for outer in filter(None, (self.response, *self.variables, self.offset)) for node in outer.walk())
+        return tuple(dict.fromkeys(node for node in nodes if node.is_basis or node.calls("cut")))
+
+    @property
     def predictors(self) -> tuple[str, ...]:
-        """The columns on the right side, but for the group."""
-        terms = (*self.terms, *(self.random.terms if self.random else ()), (self.offset,) if self.offset else ())
-        return tuple(dict.fromkeys(name for term in terms for variable in term for name in variable.columns))
+        """The columns on the right side, but for the groups."""
+        variables = filter(None, (*self.variables, self.offset))
+        return tuple(dict.fromkeys(name for variable in variables for name in variable.columns))
+
+    @property
+    def grouping(self) -> tuple[str, ...]:
+        """The columns that make the random terms' groups."""
+        return tuple(dict.fromkeys(name for random in self.randoms for name in random.columns))
 
     @property
     def columns(self) -> tuple[str, ...]:
-        group = [self.random.group] if self.random else []
-        return tuple(dict.fromkeys((*self.response.columns, *self.predictors, *group)))
+        return tuple(dict.fromkeys((*self.response.columns, *self.predictors, *self.grouping)))
 
     def text(self) -> str:
         """Parses back to the same formula."""
         parts = [_sum_text(self.terms)]
         if self.offset:
             parts.append(f"offset({self.offset.text(as_written)})")
-        if self.random:
-            parts.append(f"({_sum_text(self.random.terms)} | {as_written(self.random.group)})")
+        parts += [random.text() for random in self.randoms]
         return f"{self.response.text(as_written)} ~ {' + '.join(parts)}"
 
 
@@ -69,19 +114,74 @@ def parse_formula(text: str, columns: Sequence[str] = ()) -> Formula:
     if any(response in term for term in terms):
         raise InputError(f"{quote(response)} is on both sides of the formula. Remove it from the right.")
     offsets = [node.parts[0] for node in specials if node.calls("offset")]
-    bars = [node.parts[0].parts for node in specials if node.kind == "brackets"]
-    if len(offsets) > 1 or len(bars) > 1 or any(group.kind != "name" for _, group in bars):
-        raise InputError(
-            "A formula can have one offset() and one random term with one grouping column, as in (time | id)."
-        )
-    randoms = [Random(_terms(left), group.value) for left, group in bars]
-    return Formula(response, terms, next(iter(randoms), None), next(iter(offsets), None))
+    if len(offsets) > 1:
+        raise InputError("A formula can have one offset(). Add them up inside it, as in offset(a + b).")
+    randoms = tuple(random for node in specials if node.kind == "brackets" for random in _randoms(node.parts[0]))
+    _refuse_repeated_effects(randoms)
+    formula = Formula(response, terms, randoms, next(iter(offsets), None))
+    _check_calls(formula)
+    return formula
+
+
+def _check_calls(formula: Formula) -> None:
+    nested = [part for variable in formula.variables for part in variable.parts]
+    for outer in filter(None, (formula.response, formula.offset, *nested)):
+        for basis in (node for node in outer.walk() if node.is_basis):
+            raise InputError(
+                f"{quote(basis)} makes several columns, so it cannot be on the left or inside a function. Make it a "
+                "term of its own, as in y ~ arm * ns(log(dose), 2)."
+            )
+    for call in formula.calls_with_knots:
+        Arguments.of(call)
+
+
+def _randoms(bar: Node) -> list[Random]:
+    """With ||, each effect gets a term of its own, so that they are uncorrelated."""
+    if str(bar.parts[0]) in ("0", "-1"):
+        raise InputError(f"The random term {quote(bar)} has no effect in it. Remove it, or write 1 for an intercept.")
+    groups, terms = _groups(bar.parts[1]), _terms(bar.parts[0])
+    blocks = [terms] if bar.value == "|" else [(term,) for term in terms]
+    return [Random(block, ":".join(group), group) for group in groups for block in blocks]
+
+
+def _groups(node: Node) -> list[tuple[str, ...]]:
+    """The columns of each group: a/b stands for a and a:b."""
+    match node:
+        case Node("name", name):
+            return [(name,)]
+        case Node("brackets", _, (inner,)):
+            return _groups(inner)
+        case Node("operator", "/" | ":" as operator, (left, right)):
+            outer, inner_groups = _groups(left), _groups(right)
+            joined = [tuple(dict.fromkeys((*outer[-1], *group))) for group in inner_groups]
+            if operator == "/":
+                return outer + joined
+            if len(outer) == len(inner_groups) == 1:
+                return joined
+    raise InputError(
+        f"A random term cannot be grouped by {quote(node)}. Name a column, as in (1 | id), or nested ones, as in "
+        "(1 | site/id). Give crossed groups a term each, as in (1 | id) + (1 | rater). A condition goes inside I(), "
+        "as in I(a > 1 | b > 1)."
+    )
+
+
+def _refuse_repeated_effects(randoms: tuple[Random, ...]) -> None:
+    seen = set()
+    for random in randoms:
+        for term in random.terms:
+            effect = (frozenset(random.columns), frozenset(term))
+            if effect in seen:
+                raise InputError(
+                    f"The formula gives {quote(random.group)} a random {term_name(term) or 'intercept'} twice. Remove "
+                    "one. An intercept and a slope that are uncorrelated are written (1 | id) + (0 + time | id)."
+                )
+            seen.add(effect)
 
 
 def _without_specials(node: Node | None, specials: list[Node]) -> Node | None:
     """A sum without its offsets and random terms, which are added to `specials`."""
     match node:
-        case Node("call", "offset") | Node("brackets", _, (Node("operator", "|"),)):
+        case Node("call", "offset") | Node("brackets", _, (Node("operator", "|" | "||"),)):
             specials.append(node)
             return None
         case Node("operator", "+" | "-" as sign, (left, right)):
@@ -106,10 +206,11 @@ class _Expansion:
 
     def expand(self, node: Node, removing: bool = False) -> _Terms:
         match node.kind, node.value, node.parts:
-            case ("operator", "|", _) | ("call", "offset" | "Surv", _):
+            case ("operator", "|" | "||", _) | ("call", "offset" | "Surv", _):
                 raise InputError(
                     f"{quote(node)} cannot stand there. Surv() goes on the left; offset() and a random term in "
-                    "brackets are added on the right, as in y ~ arm + (1 | id)."
+                    "brackets are added on the right, as in y ~ arm + (1 | id). A condition goes inside I(), as in "
+                    "I(a > 1 | b > 1)."
                 )
             case "name" | "call", _, _ if node.columns:
                 self.seen.append(node)
@@ -139,7 +240,8 @@ class _Expansion:
                         crossed = _products(terms, crossed)
                     return crossed
         raise InputError(
-            f"{quote(node)} is not a term that a formula can have. Put arithmetic inside I(), as in I(x^2)."
+            f"{quote(node)} is not a term that a formula can have. Put arithmetic or a condition inside I(), as in "
+            "I(x^2) or I(a > 1 & b > 1)."
         )
 
 

@@ -11,6 +11,12 @@ UNBOUNDED_VARIANCE = 100.0
 
 
 @dataclass(frozen=True, eq=False)
+class RandomTerm:
+    groups: Integers  # for each row, from 0
+    effects: Integers  # its columns of z
+
+
+@dataclass(frozen=True, eq=False)
 class Data:
     """The arrays of numbers have the data sets on their first axis, or 1 there if all agree; `one` drops that axis."""
 
@@ -19,8 +25,9 @@ class Data:
     offset: Floats
     event: Floats  # survival only
     z: Floats  # rows x random effects
-    # For each row, from 0: its subject if errors are clustered, or its group if there are random effects.
+    # For each row, from 0: its subject if errors are clustered, or its group in the first random term.
     groups: Integers | None
+    randoms: tuple[RandomTerm, ...] = ()
 
     def one(self, position: int) -> "Data":
         arrays = {name: getattr(self, name) for name in ("x", "y", "offset", "event", "z")}
@@ -36,6 +43,8 @@ class Fit:
     df: float = np.inf
     scores: Floats | None = None  # rows x parameters, for clustering
     spreads: Floats = field(default_factory=lambda: np.empty(0))  # the random effects' SDs
+    # Independent errors of the covariance itself, each of one SD, for Satterthwaite's df: errors x its shape.
+    covariance_errors: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +54,16 @@ class Fits:
     df: float
     unbounded: Flags  # where an estimate runs off to infinity
     spreads: Floats
+    covariance_errors: Floats | None = None  # of its one data set
+
+    def own_df(self, weights: Floats) -> Floats:
+        """Satterthwaite's, for data sets x combinations x parameters; NaN if the model has another rule."""
+        if self.covariance_errors is None or not weights.size:
+            return np.full(weights.shape[:2], np.nan)
+        variances = np.sum(weights @ self.covariances * weights, axis=-1)
+        errors = np.sum(weights @ self.covariance_errors * weights, axis=-1)
+        with np.errstate(invalid="ignore"):  # a difference that the model fixes at 0
+            return np.maximum(2 * variances**2 / np.sum(errors**2, axis=0), 1)
 
 
 class FitFailed(Exception):
