@@ -2,12 +2,13 @@
 
 For each: the worst miss of a coefficient's mean in posterior SDs, the worst miss of an SD, and the least ESS of a
 coefficient per CPU second. Our time is the whole default run, set-up and warm-up included. JointAI's figures were
-measured on the same kind of machine.
+measured on the same kind of machine. The random effects have its priors.
 """
 
 import json
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ import imputers
 from benchmarks.timing import machine
 from imputers.data.dataset import Dataset
 from imputers.methods.joint.fit import JointFit
+from imputers.methods.joint.hyperparameters import Hyperparameters
 from imputers.plans.plan import Plan
 from imputers.plans.run import planned_study
 from tests.trials import REFERENCE
@@ -26,8 +28,9 @@ SEEDS = (1, 2, 3)
 
 def one_run(plan: Plan, table: pd.DataFrame, expected: pd.DataFrame, seed: int) -> dict[str, float]:
     study = planned_study(plan, Dataset.of_table(table, plan.file))
+    method = replace(plan.method, hyperparameters=Hyperparameters(random_effects="wishart"))
     start = time.process_time()
-    filled = imputers.impute(study, plan.method.for_analysis(plan.analysis), seed=seed)
+    filled = imputers.impute(study, method.for_analysis(plan.analysis), seed=seed)
     seconds = time.process_time() - start
     assert isinstance(filled.fit, JointFit)
     ours, coefficients = filled.tables["posterior"].set_index("term"), list(filled.fit.coefficients)

@@ -20,7 +20,7 @@ from imputers.formula.model import Marker
 from imputers.formula.terms import parse_formula
 from imputers.methods.joint.hyperparameters import Hyperparameters
 from imputers.methods.joint.method import Joint
-from imputers.methods.joint.sequence import COVARIATE_FAMILIES, Spec
+from imputers.methods.joint.spec import COVARIATE_FAMILIES, Spec
 
 _SETTINGS = PlainSettings(
     Joint(),

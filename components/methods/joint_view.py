@@ -13,7 +13,7 @@ from components.widgets.layout import side_by_side
 from components.widgets.tables import html_table
 from imputers.formula.families import FAMILIES
 from imputers.methods.joint.fit import JointFit
-from imputers.methods.joint.sequence import Sequence
+from imputers.methods.joint.spec import Sequence
 from imputers.plans.run import Run
 from imputers.plots.convergence import density_figure, trace_figure
 from imputers.plots.distributions import distribution_figure

@@ -30,7 +30,7 @@ def posterior_rows(coefficients: dict[str, Floats], level: float) -> pd.DataFram
 
 def posterior_frame(filled: Imputations, analysis: Analysis) -> Frame | None:
     """The model's fixed part, if the completed data can give its design."""
-    fixed = replace(analysis.parsed(filled.study), random=None)
+    fixed = replace(analysis.parsed(filled.study), randoms=())
     try:
         return Frame.of(filled, replace(analysis, formula=fixed.text()))
     except InputError:

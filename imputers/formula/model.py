@@ -1,7 +1,7 @@
 """The complete-data model that is asked for: the `analysis` section of a plan."""
 
 from dataclasses import dataclass, replace
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import AfterValidator, Field
@@ -29,6 +29,8 @@ def _readable(formula: str) -> str:
 
 FamilyName = Annotated[str, AfterValidator(_known_family)]
 FormulaText = Annotated[str, AfterValidator(_readable)]
+# What enters the hazard: a marker's underlying value or slope, or its last observed value.
+Association = Literal["value", "slope", "value_and_slope", "observed"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +40,7 @@ class Marker(Settings):
     family: FamilyName | None = None
     link: Link | None = None
     formula: FormulaText
+    association: Association = "value"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,7 +70,7 @@ class Analysis(Settings):
         links = FAMILIES[family].links
         if self.link not in (None, *links):
             raise InputError(f"The {family} family has no {self.link} link. It has {listing(links)}.")
-        repeated = study.shape == "irregular" or (formula.random and formula.random.group == study.roles.subject)
+        repeated = study.shape == "irregular" or study.roles.subject in formula.grouping
         repeated = repeated or (is_survival and any(map(wider.is_time_varying, formula.predictors)))
         visit = matching(self.visit, (*study.visits, "all", "final"))
         if visit not in ("all", "final"):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from imputers.core.arrays import Floats, Integers
+from imputers.methods.joint.effects import Effects
 from imputers.methods.joint.submodel import Submodel
 
 _CANDIDATES = 5
@@ -20,8 +21,9 @@ class _Reach:
     gap_of_row: Integers
     gaps: Integers  # those that have rows here
     starts: Integers
-    # The subjects' groups, if their random effects move along with a subject-level value.
-    groups: Integers | None
+    # The subjects' own random effects, which move along with a subject-level value; and the gaps' subjects.
+    effects: Effects | None
+    groups: Integers
 
     def by_gap(self, values: Floats) -> Floats:
         return values if len(self.rows) == len(self.gaps) else np.add.reduceat(values, self.starts, axis=-1)
@@ -76,17 +78,12 @@ class GapSampler:
         for reach in self.reaches:
             model, given = reach.model, {self.name: values[..., reach.gap_of_row]}
             eta = model.eta_with(given if model.nodes.any() else given | markers, reach.rows)
-            if model.effects and reach.groups is not None:
-                change = _absorbed(reach, eta - model.eta[..., reach.rows])
-                eta = eta + model.effects.on_rows(change, reach.rows, np.searchsorted(reach.gaps, reach.gap_of_row))
-                moved.append(
-                    (
-                        model.effects,
-                        reach,
-                        model.effects.b[:, None, :, reach.groups].reshape(change[:, :1].shape) + change,
-                    )
-                )
-                weights[..., reach.gaps] += model.effects.log_prior(moved[-1][2])
+            if effects := reach.effects:
+                change = _absorbed(reach, effects, eta - model.eta[..., reach.rows])
+                eta = eta + effects.on_rows(change, reach.rows, np.searchsorted(reach.gaps, reach.gap_of_row))
+                b = effects.b[..., reach.groups][:, None] + change
+                moved.append((effects, reach, b))
+                weights[..., reach.gaps] += effects.log_prior(b)
             if model.hazard:
                 markers |= model.as_marker(eta, reach.rows)
             # A term that is undefined rules its candidate out, also in a row that the likelihood does not use.
@@ -102,12 +99,10 @@ class GapSampler:
         return chosen
 
 
-def _absorbed(reach: _Reach, change: Floats) -> Floats:
+def _absorbed(reach: _Reach, effects: Effects, change: Floats) -> Floats:
     """−P⁻¹·Z'·weights·Δη: effects x candidates x chains x the reach's gaps."""
-    effects = reach.model.effects
-    assert effects and reach.groups is not None
     weighted = effects.weighted[..., reach.rows]
-    totals = [reach.by_gap(change[..., k, :] * z) * effects.factor for k, terms in enumerate(weighted) for z in terms]
+    totals = [reach.by_gap((change * effect).sum(axis=-2)) * effects.factor for effect in weighted]
     root = effects.root.take(reach.groups)
     return -np.array(root.solve_transposed(root.solve(totals)))
 
@@ -120,5 +115,5 @@ def _reach(model: Submodel, keys: Integers, by_subject: bool) -> _Reach:
     by_gap = np.argsort(gap_of_row, kind="stable")
     rows, gap_of_row = rows[by_gap], gap_of_row[by_gap]
     gaps, starts = np.unique(gap_of_row, return_index=True)
-    shifts = by_subject and model.effects and np.array_equal(model.effects.groups, model.subjects)
-    return _Reach(model, rows, gap_of_row, gaps, starts, model.subjects[rows[starts]] if shifts else None)
+    own = (effects for effects in model.effects if by_subject and np.array_equal(effects.groups, model.subjects))
+    return _Reach(model, rows, gap_of_row, gaps, starts, next(own, None), model.subjects[rows[starts]])

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import BeforeValidator, Field, PlainValidator
 
 from imputers.core import limits
-from imputers.core.messages import Caution, InputError, count, listing, matching, quote, suggestion
+from imputers.core.messages import InputError, listing, matching
 from imputers.core.settings import Label, Number, Whole
 from imputers.core.steps import Progress, Steps
 from imputers.data.study import Study
@@ -15,23 +15,32 @@ from imputers.formula.model import Analysis
 from imputers.formula.terms import term_name
 from imputers.methods.imputations import Cells, Imputations, OwnAnalysis, hold_within_bounds
 from imputers.methods.joint.build import Builder, Network
+from imputers.methods.joint.convergence import COVARIATES_RHAT, OTHERS_RHAT, Goal
+from imputers.methods.joint.covariates import CovariateModel, covariate_family
+from imputers.methods.joint.curves import Curves, Grid, predicted_curves
 from imputers.methods.joint.densities import DENSITIES, GammaOfConstantShape
 from imputers.methods.joint.fit import JointFit
 from imputers.methods.joint.hyperparameters import Hyperparameters
-from imputers.methods.joint.sampler import Goal, Sampled, rows_to_fill, sample
-from imputers.methods.joint.sequence import COVARIATE_FAMILIES, Sequence, is_constant, plan_sequence
+from imputers.methods.joint.layout import Layout
+from imputers.methods.joint.notices import about_convergence, about_models
+from imputers.methods.joint.sampler import Sampled, rows_to_fill, sample
+from imputers.methods.joint.sequence import plan_sequence
+from imputers.methods.joint.spec import Sequence
 from imputers.methods.log_scale import SETTING
 from imputers.methods.protocol import Method
-from imputers.sampling.diagnostics import ess_and_rhat
 from imputers.sampling.job import Job
 
-_ROUGH = 1.1  # the R-hat asked of parameters other than coefficients
+# For each choice of `ridge`: the roles of the models that it shrinks, and what to call them.
+_RIDGE = {
+    "none": ((), ""),
+    "analysis": (("analysis",), "the analysis model"),
+    "covariates": (("time-varying", "baseline"), "the covariates' models"),
+    "all": (("analysis", "time-varying", "baseline"), "the analysis model and the covariates' models"),
+}
 
 
-def _covariate_family(family: str) -> str:
-    if family not in COVARIATE_FAMILIES:
-        raise InputError(f"a covariate has no model {quote(family)}. {suggestion(family, COVARIATE_FAMILIES)}")
-    return family
+def _covariate_model(given: object) -> str | CovariateModel:
+    return covariate_family(given) if isinstance(given, str) else CovariateModel.from_json(given)
 
 
 def _from_formula(given: Any) -> Any:
@@ -49,12 +58,15 @@ class Joint(Method):
     bytes_per_row = 1200
     needs_outcome = False
     models_analysis = True
+    own_tables = ("curves",)
 
     analysis: Annotated[Analysis | None, BeforeValidator(_from_formula)] = None
-    models: dict[Label, Annotated[str, AfterValidator(_covariate_family)]] = field(default_factory=dict)
+    models: dict[Label, Annotated[str | CovariateModel, PlainValidator(_covariate_model)]] = field(default_factory=dict)
     auxiliary: tuple[Label, ...] = ()
     hyperparameters: Hyperparameters = field(default_factory=Hyperparameters)
     gamma: Literal["constant_sd", "constant_shape"] = "constant_sd"
+    ridge: Literal["none", "analysis", "covariates", "all"] = "none"
+    curves: Curves = field(default_factory=Curves)
     chains: Annotated[Whole, Field(ge=2, le=64)] = 8
     rhat: Annotated[Number, Field(gt=1)] = 1.02
     ess: Annotated[Whole, Field(ge=1)] = 400
@@ -78,39 +90,49 @@ class Joint(Method):
 
     def sequence(self, study: Study) -> tuple[Analysis, Sequence]:
         asked = self.analysis or Analysis()
-        study = study.including([*asked.columns(study), *self.auxiliary])
+        chosen = {matching(name, study.rows.columns): CovariateModel.of(model) for name, model in self.models.items()}
+        named = [name for model in chosen.values() if (own := model.parsed(study)) for name in own.columns]
+        study = study.including([*asked.columns(study), *self.auxiliary, *named])
         analysis = asked.filled_in(study)
-        return analysis, plan_sequence(
-            study, analysis, {matching(name, study.rows.columns): family for name, family in self.models.items()}
-        )
+        return analysis, plan_sequence(study, analysis, chosen)
 
     def describe(self) -> str:
         chosen = ""
         if self.models:
-            chosen = ", but for " + listing(f"{name} ({family})" for name, family in self.models.items())
-        priors = listing(
-            f"{name.replace('_', ' ')} {value:g}" for name, value in self.hyperparameters.to_json().items()
-        )
+            parts = {name: CovariateModel.of(model).to_json().values() for name, model in self.models.items()}
+            chosen = ", but for " + listing((f"{name} ({', '.join(one)})" for name, one in parts.items()), most=100)
+        constants = self.hyperparameters.to_json()
+        spreads = "half-t priors (Huang and Wand 2013)"
+        if constants.pop("random_effects") == "wishart":
+            spreads = "JointAI's gamma and Wishart priors"
+        priors = listing((f"{name.replace('_', ' ')} {value:g}" for name, value in constants.items()), most=100)
+        ridge = f"Coefficients had a ridge prior in {_RIDGE[self.ridge][1]}. " if self.ridge != "none" else ""
         return (
             "The analysis model and a sequence of models for the incomplete covariates were sampled together (Erler "
             f"et al. 2016), assuming missing at random. The covariates' models followed their types{chosen}. "
-            f"Auxiliary variables beyond the covariates: {listing(self.auxiliary, most=100) or 'none'}. On "
-            f"standardised variables, the hyperparameters were {priors}. {self.chains} chains ran until R-hat was "
-            f"under {self.rhat:g} and the ESS over {self.ess:,}, for at most {self.sweeps:,} iterations."
+            f"Auxiliary variables beyond the covariates: {listing(self.auxiliary, most=100) or 'none'}. The SDs of any "
+            f"random effects had {spreads}. {ridge}On standardised variables, the hyperparameters were {priors}. "
+            f"{self.chains} chains ran, for at most {self.sweeps:,} iterations, until the coefficients' R-hat was "
+            f"under {self.rhat:g} and their ESS over {self.ess:,}. R-hat also had to be under "
+            f"{max(OTHERS_RHAT, self.rhat):g} for the analysis's other parameters, and under "
+            f"{max(COVARIATES_RHAT, self.rhat):g} in the covariates' models."
         )
 
     def run(self, study: Study, job: Job) -> Steps[Imputations]:
         yield Progress(0.0, "Setting up the models")
         analysis, sequence = self.sequence(study)
         study = sequence.study
+        grid = Grid(sequence, self.curves)
         densities = dict(DENSITIES)
         if self.gamma == "constant_shape":
             densities["gamma"] = GammaOfConstantShape
-        network = Builder(sequence, densities, self.chains, self.hyperparameters, job.stream(0)).network()
+        layout = Layout(sequence, self.chains, job.stream(0))
+        network = Builder(layout, densities, self.hyperparameters, _RIDGE[self.ridge][0]).network()
         job.require_room(4 * sum(len(rows_to_fill(study, model)) for model in network.models))
-        sampled = yield from sample(study, network, Goal(self.rhat, self.ess, self.sweeps), job)
+        goal = Goal(self.rhat, self.ess, self.sweeps)
+        sampled = yield from sample(study, network, goal, job)
         cells = _cells(sequence, network, sampled, job.m)
-        notices = [*_about_models(sequence, network, analysis, cells), *self._about_convergence(sampled, job.m)]
+        notices = about_models(sequence, network, analysis, cells) + about_convergence(sampled, goal, job.m)
         if self.gamma == "constant_sd" and any(spec.family == "gamma" for spec in sequence.specs):
             notices.append(
                 "The gamma model has a constant SD, as in JointAI. If the spread grows with the mean, as a gamma GLM "
@@ -121,6 +143,7 @@ class Joint(Method):
             cells[outcome] = Cells(cells[outcome].rows, values)
             notices += held
         formula = sequence.specs[0].formula
+        curves = predicted_curves(grid, network.models[0], sampled.analysis[0], sampled.analysis[1], analysis.level)
         visits = analysis.visits(study)
         terms = [
             *([term_name((node,)) for node in term] for term in formula.terms),
@@ -133,25 +156,9 @@ class Joint(Method):
             tuple(notices),
             modelled=frozenset(map(frozenset, terms)),
             visits=visits if len(visits) < len(study.visits) else None,
-            fit=JointFit(sequence, sampled.coefficients, sampled.others),
-            own=OwnAnalysis(analysis, sampled.coefficients),
+            fit=JointFit(sequence, *sampled.draws, curves),
+            own=OwnAnalysis(analysis, sampled.draws.coefficients),
         )
-
-    def _about_convergence(self, sampled: Sampled, m: int) -> list[str]:
-        reached = f"the coefficients' R-hat is at most {sampled.rhat:.3f} and their ESS at least {sampled.ess:,.0f}"
-        ran = f"{count(self.chains, 'chain')} of {count(sampled.sweeps, 'iteration')}"
-        if not (sampled.rhat < self.rhat and sampled.ess > self.ess):
-            caution = Caution(
-                f"The sampler did not converge: after {ran}, the limit, {reached}, against goals of {self.rhat:g} and "
-                f"{self.ess:,}. Do not report this result. Allow more iterations ('sweeps'), or simplify the model."
-            )
-            return [caution]
-        notices = [f"Converged: after {ran}, {reached}."]
-        if not sampled.spaced:
-            notices.append(f"That ESS is below the {m:,} imputations, so they are not quite independent.")
-        if slow := [name for name, draws in sampled.others.items() if ess_and_rhat(draws)[1] > _ROUGH]:
-            notices.append(f"The chains still disagree on {listing(slow)}. Raise 'ess' before you report those.")
-        return notices
 
 
 def _cells(sequence: Sequence, network: Network, sampled: Sampled, m: int) -> dict[str, Cells]:
@@ -170,32 +177,7 @@ def _cells(sequence: Sequence, network: Network, sampled: Sampled, m: int) -> di
             values = values[:, place[study.subject_of_row[rows]]]
         cells[name] = Cells(np.sort(rows), values[:, np.argsort(rows)])
     for name in study.roles.covariates:
-        if sequence.has_gaps(name) and is_constant(sequence, name):
+        if sequence.has_gaps(name) and sequence.is_constant(name):
             known = study.values(name)[sequence.rows]
             cells[name] = Cells(sequence.rows[np.isnan(known)], np.full((m, np.isnan(known).sum()), np.nanmax(known)))
     return cells
-
-
-def _about_models(sequence: Sequence, network: Network, analysis: Analysis, cells: dict[str, Cells]) -> list[str]:
-    study, model = sequence.study, network.models[0]
-    families = {spec.response: spec.family for spec in sequence.specs}
-    imputed = listing((f"{name} ({families.get(name, 'constant')})" for name in cells), most=20)
-    notices = [f"Imputed, as missing at random: {imputed}." if cells else "Nothing needed imputing.", *sequence.notices]
-    if not model.spec.response and not model.used.all():
-        subjects = study.subjects[np.unique(study.subject_of_row[model.rows[~model.used]])]
-        notices.append(
-            f"{model.spec.formula.response} is not a plain column, so its missing values are not imputed, and the "
-            f"model leaves out those rows of {listing(subjects)}."
-        )
-    if len(analysis.visits(study)) == 1 < len(study.visits) and study.roles.outcome in cells:
-        notices.append(
-            "The model is of one visit, so it knows nothing of a subject's earlier values, and is biased if dropout "
-            "depends on them. Analyse all visits with a random term, or use the normal method."
-        )
-    for submodel in network.models:
-        if submodel.predictor.dropped:
-            notices.append(
-                f"Left out of the model of {submodel.spec.formula.response}, being constant or a combination of "
-                f"earlier terms: {listing(submodel.predictor.dropped)}."
-            )
-    return notices

@@ -41,6 +41,8 @@ class Predictor:
         kept = np.flatnonzero(independent & np.array([keep_intercept or bool(term) for term in design.terms]))
         raw, self.first = design.matrix[..., kept].swapaxes(1, 2), 0 if basis is None else len(basis)
         self.names = [design.names[at] for at in kept]
+        self._factors = [design.factors[at] for at in kept]
+        self.made_of = [{name for node, _ in factors for name in node.columns} for factors in self._factors]
         self.has_intercept = keep_intercept and () in terms
         varies = np.ptp(raw[0][:, used], axis=1) > 0
         self.centres = raw[0][:, used].mean(axis=1) * varies * (() in terms)
@@ -53,7 +55,7 @@ class Predictor:
         # For each column that changes: the product of its fixed factors, and the others.
         self._parts: dict[int, tuple[Floats, list[tuple[Node, int | None]]]] = {}
         self.columns_of: dict[str, list[int]] = {name: [] for name in data if name in changing}
-        for column, factors in enumerate(design.factors[at] for at in kept):
+        for column, factors in enumerate(self._factors):
             moving = [(node, level) for node, level in factors if any(name in changing for name in node.columns)]
             fixed = np.ones(len(used))
             for node, level in (factor for factor in factors if factor not in moving):
@@ -88,6 +90,19 @@ class Predictor:
             self.x[:, column, rows] = found
         for name in values.keys() & self.columns_of.keys():
             self.data[name].values[:, rows] = values[name]
+
+    def at(self, data: Mapping[str, Variable], size: int) -> Floats:
+        """The named columns x `size` new rows."""
+        # factor() finds its levels in the values that it is given, so the model's own come too.
+        joined = {
+            name: Variable(np.append(one.values[0], self.data[name].values[0])[None], one.levels)
+            for name, one in data.items()
+        }
+        raw = np.ones((len(self._factors), size))
+        for column, factors in zip(raw, self._factors, strict=True):
+            for node, level in factors:
+                column *= _coded(compute(node, joined), level)[0, :size]
+        return (raw - self.centres[:, None]) / self.spreads[:, None]
 
     def to_raw(self, coefficients: Floats) -> tuple[Floats, Floats]:
         """From ... x columns: the named columns' coefficients in their own units, and the constant left over."""

@@ -10,33 +10,24 @@ from imputers.core.messages import InputError
 from imputers.core.steps import Progress, Steps
 from imputers.data.study import Study
 from imputers.methods.joint.build import Network
+from imputers.methods.joint.convergence import Check, Goal, check
 from imputers.methods.joint.submodel import Submodel
-from imputers.methods.joint.summary import all_draws, state_of
+from imputers.methods.joint.summary import Draws, all_draws, stacked, state_of
 from imputers.methods.joint.updates import Updater
-from imputers.sampling.diagnostics import ess_and_rhat
 from imputers.sampling.job import Job
 
 _SETTLING, _WARM_UP, _FIRST_CHECK = 5, 40, 100
 _ADAPT_AT = (5, 12, 22, 32)
-_LOST = 1.15  # an R-hat that means the warm-up was not over
-
-
-@dataclass(frozen=True)
-class Goal:
-    rhat: float
-    ess: float
-    most_sweeps: int
+_LOST, _OTHER_LOST = 1.15, 1.3  # R-hats that mean the warm-up was not over: of a coefficient, and of the rest
 
 
 @dataclass(frozen=True, eq=False)
 class Sampled:
-    coefficients: dict[str, Floats]  # chains x sweeps
-    others: dict[str, Floats]
+    draws: Draws
+    analysis: list[Floats]  # that model's states, on its own scale
     values: list[Floats]  # for each model: imputations x the rows that it fills
     sweeps: int  # in all, for each chain
-    ess: float  # the coefficients' worst
-    rhat: float
-    spaced: bool  # whether the imputations are an autocorrelation time apart
+    check: Check
 
 
 def rows_to_fill(study: Study, model: Submodel) -> Integers:
@@ -75,7 +66,6 @@ class _Snapshots:
 def sample(study: Study, network: Network, goal: Goal, job: Job) -> Steps[Sampled]:
     rng = job.stream(1)
     chains = len(network.models[0].phi)
-    reported = [model for model in network.models if not model.spec.is_covariate]
     with np.errstate(all="ignore"):
         updaters = [Updater(model) for model in reversed(network.models)]
     needed = ceil(job.m / chains)
@@ -95,21 +85,22 @@ def sample(study: Study, network: Network, goal: Goal, job: Job) -> Steps[Sample
                 fraction = max(fraction, 0.95 * len(history) / (len(history) + 0.5 * length))
                 yield Progress(fraction, f"Sampling: iteration {done + len(history):,}")
                 _sweep(rng, network, updaters, False, False, False)
-                history.append([state_of(model) for model in reported])
+                history.append([state_of(model) for model in network.models])
                 snapshots.offer(len(history))
-            coefficients, others = all_draws(study, reported, history)
-            if not all(np.isfinite(draws).all() and np.ptp(draws, axis=1).any() for draws in coefficients.values()):
+            draws = all_draws(study, network.models, history)
+            if not all(np.isfinite(one).all() and np.ptp(one, axis=1).any() for one in draws.coefficients.values()):
                 raise InputError(
                     "The sampler found no values that the model allows. Use the family's usual link, and no logs of "
                     "a marker."
                 )
-            sizes, rhats = np.array([ess_and_rhat(draws) for draws in (coefficients or others).values()]).T
-            ess, rhat = float(sizes.min()), float(rhats.max())
-            shortfall = max(goal.ess / ess, (rhat - 1) / (goal.rhat - 1), job.m / ess if length > needed else 0)
+            found = check(draws, goal)
+            shortfall = max(found.shortfall, job.m / found.ess if length > needed else 0)
             left = goal.most_sweeps - done - length
             if shortfall < 1 or left <= 0:
-                return Sampled(coefficients, others, snapshots.values(job.m), done + length, ess, rhat, ess >= job.m)
-            if rhat > _LOST and length >= 4 * warm_up and left > 4 * length:
+                analysis = stacked([sweep[0] for sweep in history])
+                return Sampled(draws, analysis, snapshots.values(job.m), done + length, found)
+            is_lost = found.rhat > _LOST or max(found.lagging.values(), default=1) > _OTHER_LOST
+            if is_lost and length >= 4 * warm_up and left > 4 * length:
                 done, warm_up = done + length, 4 * warm_up
                 break
             length += min(ceil(length * np.clip(1.1 * shortfall - 1, 0.25, 2)), left)

@@ -30,11 +30,16 @@ SHARES = np.concatenate([[1.0], (1 - np.array(_NODES[:0:-1])) / 2, (1 + np.array
 WEIGHTS = np.concatenate([[0.0], _WEIGHTS[:0:-1], _WEIGHTS]) / 2
 
 
-def baseline_basis(times: Floats, follow_up: Floats) -> Floats:
-    """Cubic B-splines x times, with inner knots at the tertiles of follow-up. They sum to 1."""
-    from scipy.interpolate import BSpline
+class Baseline:
+    """Cubic B-splines with inner knots at the tertiles of follow-up. The hazard is per `unit` of time."""
 
-    end = follow_up.max()
-    inner = np.unique(np.quantile(follow_up, [1 / 3, 2 / 3]))
-    knots = np.concatenate([[0] * 4, inner[(inner > 0) & (inner < end)], [end] * 4])
-    return BSpline.design_matrix(np.minimum(times, end), knots, 3).toarray().T
+    def __init__(self, follow_up: Floats, unit: float) -> None:
+        self.end, self.unit = float(follow_up.max()), unit
+        inner = np.unique(np.quantile(follow_up, [1 / 3, 2 / 3]))
+        self._knots = np.concatenate([[0] * 4, inner[(inner > 0) & (inner < self.end)], [self.end] * 4])
+
+    def basis(self, times: Floats) -> Floats:
+        """Splines x times. They sum to 1."""
+        from scipy.interpolate import BSpline
+
+        return BSpline.design_matrix(np.minimum(times, self.end), self._knots, 3).toarray().T

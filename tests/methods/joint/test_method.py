@@ -41,7 +41,8 @@ def survival_study(change=lambda table: table):
 def test_jointais_cases(name):
     plan = Plan.from_json(CASES[name]["plan"])
     study = planned_study(plan, Dataset.parse(real_file(CASES[name]["file"]).read_bytes()))
-    filled = impute(study, plan.method.for_analysis(plan.analysis), m=2)
+    method = replace(plan.method, hyperparameters={"random_effects": "wishart"})
+    filled = impute(study, method.for_analysis(plan.analysis), m=2)
     expected = pd.read_csv(REFERENCE / "joint_posterior.csv", index_col="term").query("case == @name")
     ours, coefficients = posterior(filled).loc[expected.index], list(filled.fit.coefficients)
     np.testing.assert_allclose(((ours["mean"] - expected["mean"]) / expected["sd"])[coefficients], 0, atol=0.25)
@@ -81,7 +82,7 @@ def test_with_complete_data_the_posterior_is_least_squares():
 def test_a_square_stays_coherent_and_the_pooled_result_agrees_with_the_posterior():
     filled = impute(quadratic_study(0, size=1000), Joint(analysis="y ~ x + I(x^2)"), m=100)
     assert_recovers(filled, {"x": 1, "I(x^2)": 0.5, "sigma": 1})
-    pooled, ours = analyse(filled).set_index("term"), posterior(filled).drop("sigma")
+    pooled, ours = analyse(filled).set_index("term"), posterior(filled).loc[list(filled.fit.coefficients)]
     np.testing.assert_allclose((pooled["estimate"] - ours["mean"]) / ours["sd"], 0, atol=0.35)
     np.testing.assert_allclose(pooled["std_error"], ours["sd"], rtol=0.15)
     assert "lacks" not in " ".join(pooled.attrs["notices"])
