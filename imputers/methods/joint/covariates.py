@@ -53,8 +53,9 @@ def default_family(study: Study, name: str, formulas: list[Formula]) -> str:
         return "ordinal" if column.cat.ordered else "multinomial"
     nodes = [node for formula in formulas for term in formula.terms for node in term if node.columns == (name,)]
     under_log = any(
-        "factor(" not in str(node) and np.isnan(compute(node, {name: Variable(np.array([[-1e-9]]))}).values).any()
+        np.isnan(compute(node, {name: Variable(np.array([[-1e-9]]))}).values).any()
         for node in nodes
+        if not any(part.calls("factor") or part.calls("cut") for part in node.walk())
     )
     return "lognormal" if under_log and column.min() > 0 else "linear"
 
@@ -64,14 +65,11 @@ def covariate_specs(
 ) -> list[Spec]:
     """The most incomplete first. Time-varying ones depend on baseline ones, so all need a model if any of those do."""
     study = sequence.study
-    firsts = sequence.rows[np.unique(study.subject_of_row[sequence.rows], return_index=True)[1]]
-    gaps = {
-        name: int(np.isnan(study.values(name)[sequence.rows if name in sequence.varying else firsts]).sum())
-        for name in names
-    }
+    gaps = {name: int(np.isnan(sequence.observed(name)).sum()) for name in names}
     own = {name: formula for name, model in chosen.items() if name in names and (formula := model.parsed(study))}
     for name, formula in own.items():
         _check_own_formula(sequence, name, formula, names)
+        own[name] = sequence.with_knots(formula, by_subject=name not in sequence.varying)
     names = sorted((name for name in names if not sequence.is_constant(name)), key=gaps.__getitem__, reverse=True)
     varying, baseline = (
         _before_their_predictors([name for name in names if (name in sequence.varying) == level], own)
@@ -102,25 +100,21 @@ def covariate_specs(
 
 def _shared_intercepts(sequence: Sequence, name: str, analysis: Formula) -> tuple[Random, ...]:
     """One for each of the analysis's groups that holds several values of this covariate."""
+    if name in sequence.varying and len(analysis.randoms) == 1:
+        return ()  # it gets the subject's alone, as in plans from before a model could have several
     shared = [
         replace(random, terms=((),))
         for random in analysis.randoms
-        if name not in random.columns and (name in sequence.varying or _is_above_subjects(sequence, random))
+        if name not in random.columns and (name in sequence.varying or sequence.is_above_subjects(random))
     ]
     return tuple(dict.fromkeys(shared))
-
-
-def _is_above_subjects(sequence: Sequence, random: Random) -> bool:
-    if not sequence.holds_whole_subjects(random):
-        return False
-    return bool(random.codes(sequence.study, sequence.rows).max() + 1 < len(sequence.study.subjects))
 
 
 def _refuse_gaps_of_a_group(sequence: Sequence, name: str, randoms: tuple[Random, ...]) -> None:
     """Its members would each be given a value of their own."""
     study = sequence.study
     for random in randoms:
-        if not _is_above_subjects(sequence, random):
+        if not sequence.is_above_subjects(random):
             continue
         column = study.rows[name].iloc[sequence.rows]
         if column.groupby(random.codes(study, sequence.rows)).nunique().max() == 1:

@@ -11,7 +11,8 @@ from imputers.core.arrays import Floats
 from imputers.core.messages import InputError, matching, quote, suggestion
 from imputers.core.settings import Label, Settings, label
 from imputers.formula.links import mean_and_slope
-from imputers.formula.variables import Variable, numbers
+from imputers.formula.syntax import Node
+from imputers.formula.variables import Variable, compute, numbers
 from imputers.methods.joint.densities import Ordinal
 from imputers.methods.joint.spec import Sequence, slope_of
 from imputers.methods.joint.submodel import Submodel
@@ -34,12 +35,16 @@ class Curves(Settings):
         return {key: value for key, value in super().to_json().items() if value}
 
 
+def _nodes(sequence: Sequence) -> list[Node]:
+    formula = sequence.specs[0].formula
+    return [*(node for term in formula.terms for node in term), *filter(None, [formula.offset])]
+
+
 def curve_predictors(sequence: Sequence) -> list[str]:
     """Those that a curve can be drawn for. Survival curves have their own time."""
-    formula = sequence.specs[0].formula
-    nodes = [*(node for term in formula.terms for node in term), *filter(None, [formula.offset])]
-    names = dict.fromkeys(name for node in nodes for name in node.columns)
-    return [name for name in names if name != sequence.study.clock or not formula.response.calls("Surv")]
+    names = dict.fromkeys(name for node in _nodes(sequence) for name in node.columns)
+    is_survival = sequence.specs[0].formula.response.calls("Surv")
+    return [name for name in names if name != sequence.study.clock or not is_survival]
 
 
 class Grid:
@@ -81,7 +86,7 @@ class Grid:
         return any(name in (marker, slope_of(marker)) for marker in markers)
 
     def _is_discrete(self, name: str) -> bool:
-        nodes = (node for term in self.sequence.specs[0].formula.terms for node in term if name in node.columns)
+        nodes = (node for node in _nodes(self.sequence) if name in node.columns)
         return bool(self.levels(name)) or any("factor(" in str(node) for node in nodes)
 
     def _code(self, name: str, text: str) -> float:
@@ -93,6 +98,9 @@ class Grid:
         number = pd.to_numeric(text, errors="coerce")
         if not np.isfinite(number):
             raise InputError(f"curves: {quote(name)} is held at {quote(text)}. Give a number.")
+        for node in (node for node in _nodes(self.sequence) if node.columns == (name,)):
+            if np.isnan(compute(node, {name: Variable(np.array([[float(number)]]))}).values).any():
+                raise InputError(f"curves: {quote(node)} is undefined at {text}. Hold {quote(name)} at another value.")
         return float(number)
 
     def text(self, name: str, value: float) -> str:
@@ -100,11 +108,7 @@ class Grid:
         return levels[int(value)] if levels else label(float(f"{value:.6g}"))
 
     def _observed(self, name: str) -> Floats:
-        """A subject-level value counts once."""
-        rows = self.sequence.rows
-        if name not in self.sequence.varying:
-            rows = rows[np.unique(self.study.subject_of_row[rows], return_index=True)[1]]
-        values = self.study.values(name)[rows]
+        values = self.sequence.observed(name)
         return values[~np.isnan(values)]
 
     def _seen(self, name: str, model: Submodel) -> Floats:
@@ -125,7 +129,9 @@ class Grid:
             return np.zeros(1)
         seen = self._seen(self.by, model)
         distinct = np.unique(seen)
-        return distinct if self.levels(self.by) or len(distinct) <= _FEW else _quantiles(seen, [0.25, 0.5, 0.75])
+        if self._is_discrete(self.by) or len(distinct) <= _FEW:
+            return distinct
+        return _quantiles(seen, [0.25, 0.5, 0.75])
 
     def points(self) -> Floats:
         assert self.along

@@ -32,7 +32,7 @@ def marker_specs(sequence: Sequence, analysis: Analysis, formula: Formula) -> li
         subject = as_written(study.roles.subject or "")
         line = " + ".join([clock, *map(as_written, baseline), f"({clock} | {subject})"])
         marker = listed.get(Node("name", name)) or Marker(formula=f"{as_written(name)} ~ {line}")
-        own = parse_formula(marker.formula, list(study.rows))
+        own = sequence.with_knots(parse_formula(marker.formula, list(study.rows)))
         family = marker.family or default_family(study, name, [formula])
         specs.append(Spec("marker", family, marker.link or FAMILIES[family].links[0], own, marker.association))
         _check(sequence, specs[-1])

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from imputers.core.messages import InputError, listing, quote, suggestion
+from imputers.core.messages import Caution, InputError, listing, quote, suggestion
 from imputers.data.study import Study
 from imputers.formula.model import Analysis
 from imputers.formula.terms import Formula
@@ -33,13 +33,24 @@ def plan_sequence(study: Study, analysis: Analysis, chosen: Mapping[str, Covaria
         if np.isnan(study.values(name)[rows]).all():
             raise InputError(f"{quote(name)} has no values in the rows analysed. Remove it, or analyse other visits.")
     markers = []
+    formula = sequence.with_knots(formula, by_subject=formula.response.calls("Surv"))
     if formula.response.calls("Surv"):
-        if formula.randoms or varying & set(formula.response.columns):
-            raise InputError("A survival model takes one time and event a subject, and no random term. Change it.")
+        if varying & set(formula.response.columns) or not all(map(sequence.is_above_subjects, formula.randoms)):
+            raise InputError(
+                "A survival model takes one time and event a subject, and no random term but for groups of subjects, "
+                "such as (1 | site). Change it."
+            )
         markers = marker_specs(sequence, analysis, formula)
-    elif repeated and not any(map(sequence.is_by_subject, formula.randoms)):
-        formula = replace(formula, randoms=(*formula.randoms, sequence.subject_intercept))
+    elif repeated and not formula.randoms:
+        formula = replace(formula, randoms=(sequence.subject_intercept,))
         sequence.notices.append("Subjects have several rows, so the joint model has a random intercept for each.")
+    elif repeated and not any(map(sequence.is_by_subject, formula.randoms)):
+        sequence.notices.append(
+            Caution(
+                "Subjects have several rows, but no random term is theirs, so the model takes a subject's rows for "
+                f"independent. If they are not, add {sequence.subject_intercept.text()} to the formula."
+            )
+        )
     main = Spec("analysis", analysis.family or "linear", analysis.link or "identity", formula)
     both = [name for name in formula.response.columns if name in formula.predictors and sequence.has_gaps(name)]
     if both:

@@ -1,13 +1,16 @@
 """One model of the joint distribution, and the sequence of them, before any sampling."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
+from imputers.core.arrays import Floats, Integers
 from imputers.data.study import Study
 from imputers.formula.families import FAMILIES, Link
+from imputers.formula.knots import with_knots
 from imputers.formula.model import Association
+from imputers.formula.syntax import Node
 from imputers.formula.terms import Formula, Random
 
 COVARIATE_FAMILIES = tuple(
@@ -61,6 +64,25 @@ class Sequence:
     varying: frozenset[str]  # columns with several values a subject among those rows
     notices: list[str]
 
+    @property
+    def first_rows(self) -> Integers:
+        """Each subject's first among `rows`."""
+        return self.rows[np.unique(self.study.subject_of_row[self.rows], return_index=True)[1]]
+
+    def observed(self, name: str) -> Floats:
+        """With NaN for the gaps. A subject-level value counts once."""
+        return self.study.values(name)[self.rows if name in self.varying else self.first_rows]
+
+    def with_knots(self, formula: Formula, by_subject: bool = False) -> Formula:
+        """The knots of the pooled analysis. In a model with one row per subject, a baseline value counts once."""
+
+        def fixed(node: Node) -> Node:
+            rows = self.first_rows if by_subject and self.varying.isdisjoint(node.columns) else self.rows
+            return with_knots(Formula(node, ()), self.study, rows).response
+
+        terms = tuple(tuple(map(fixed, term)) for term in formula.terms)
+        return replace(with_knots(replace(formula, terms=()), self.study, self.rows), terms=terms)
+
     def has_gaps(self, name: str) -> bool:
         return bool(np.isnan(self.study.values(name)[self.rows]).any())
 
@@ -74,6 +96,12 @@ class Sequence:
     def is_by_subject(self, random: Random) -> bool:
         """As (1 | id) and (1 | site:id) are."""
         return self.study.roles.subject in random.columns and self.holds_whole_subjects(random)
+
+    def is_above_subjects(self, random: Random) -> bool:
+        """As (1 | site) is."""
+        if not self.holds_whole_subjects(random):
+            return False
+        return bool(random.codes(self.study, self.rows).max() + 1 < len(self.study.subjects))
 
     @property
     def subject_intercept(self) -> Random:
