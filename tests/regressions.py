@@ -79,6 +79,28 @@ def regression_study(family, link, mixed, seed, size=200):
     return study, Joint(analysis=analysis, gamma="constant_shape"), truth
 
 
+def grouped_table(family, seed, size=120):
+    """Patients within 12 sites, seen four times by any of 10 raters. The SDs are 0.8, 0.5 and 0.4."""
+    rng, patient = np.random.default_rng(seed), np.repeat(np.arange(size), 4)
+    table = pd.DataFrame({"id": patient, "site": patient % 12, "rater": rng.integers(10, size=len(patient))})
+    table = table.assign(t=np.tile([-1.5, -0.5, 0.5, 1.5], size), x=rng.standard_normal(size)[patient])
+    eta = 0.3 + 0.5 * table["x"] - 0.3 * table["t"]
+    for group, spread in {"id": 0.8, "site": 0.5, "rater": 0.4}.items():
+        eta += rng.normal(0, spread, table[group].max() + 1)[table[group]]
+    link = next(link for one, link in FORMS if one == family)
+    return table.assign(y=draw_response(rng, family, link, eta.to_numpy()))
+
+
+def grouped_study(family, seed):
+    """As `regression_study` gives them, with nested and crossed groups. `x` is missing for a quarter."""
+    table = grouped_table(family, seed)
+    table["x"] = table["x"].mask(table["id"] < 30)
+    formula = "y ~ x + t + (1 | site) + (1 | id) + (1 | rater)"
+    truth = {"x": 0.5, "t": -0.3, "sd[(Intercept) | id]": 0.8}
+    truth |= {"sd[(Intercept) | site]": 0.5, "sd[(Intercept) | rater]": 0.4}
+    return Study.from_long(table, subject="id", time="t"), Joint(analysis={"family": family, "formula": formula}), truth
+
+
 def quadratic_study(seed, size=300):
     """y = x + 0.5·x² + N(0, 1), with x missing for 40%, more often where y is high."""
     rng = np.random.default_rng(seed)

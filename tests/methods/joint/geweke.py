@@ -17,7 +17,7 @@ PRIORS = {
     "survival_sd": 0.4,
     "precision_shape": 6,
     "precision_rate": 3,
-    "half_t_scale": 0.15,
+    "half_t_scale": 0.8,
 }
 
 
@@ -120,6 +120,8 @@ class Replicates:
                     own[f"D{term} {a} {b}"] = covariance[:, a, b] / scale
                 own[f"b{term}"] = effects.b[-1, :, 0]
                 own[f"b{term} over its prior"] = effects.log_prior(effects.b).sum(axis=1)
+                fixed = model.coefficients @ model.predictor.x
+                own[f"b{term} times the fixed part"] = np.sum(effects.on_rows(effects.b) * fixed, axis=(1, 2))
             if sampler := self.samplers.get(model):
                 own["gaps"] = model.y[:, sampler.gaps].sum(axis=1)
             found |= {f"model {number}: {name}": np.array(one) for name, one in own.items()}
