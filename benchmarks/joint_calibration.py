@@ -48,7 +48,7 @@ def recovery(simulate: Callable[[int], tuple], seed: int) -> dict[str, float]:
     }
 
 
-def designs(mixed: bool) -> dict[str, Callable[[int], tuple]]:
+def designs(mixed: bool) -> dict[str, partial]:
     found = {f"{family} {link}": partial(regression_study, family, link, mixed) for family, link in FORMS}
     if mixed:
         families = ("linear", "logistic", "poisson", "ordinal")

@@ -28,6 +28,7 @@ SEEDS = (1, 2, 3)
 
 def one_run(plan: Plan, table: pd.DataFrame, expected: pd.DataFrame, seed: int) -> dict[str, float]:
     study = planned_study(plan, Dataset.of_table(table, plan.file))
+    assert isinstance(plan.method, imputers.Joint)
     method = replace(plan.method, hyperparameters=Hyperparameters(random_effects="wishart"))
     start = time.process_time()
     filled = imputers.impute(study, method.for_analysis(plan.analysis), seed=seed)

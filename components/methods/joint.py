@@ -1,26 +1,23 @@
 """The tab for the joint model: its settings. `joint_view` shows its results."""
 
-from dataclasses import asdict, replace
-
 from htmltools import Tag, TagChild
-from shiny import Inputs, Outputs, Session, module, reactive, render, ui
+from shiny import Inputs, Outputs, Session, module, render, ui
 
+from components.methods.joint_curves import curves_server, curves_ui
+from components.methods.joint_models import Models, models_server, models_ui
 from components.methods.joint_view import joint_idle, joint_parts, joint_view_server, sequence_table
 from components.runs.method_tab import FOR_THE_REST, method_tab_server, method_tab_ui
 from components.runs.plain_settings import PlainSettings
 from components.shell.tab import Tab
-from components.shell.workspace import Workspace, present
-from components.widgets import fields
-from components.widgets.alerts import hint, keeping_the_session
+from components.shell.workspace import Workspace
+from components.widgets.alerts import hint
+from components.widgets.glossary import explained
 from components.widgets.numbers import filled_box
-from imputers.core.messages import InputError
+from imputers.core.messages import InputError, matching
 from imputers.data.study import Study
-from imputers.formula.families import FAMILIES
-from imputers.formula.model import Marker
-from imputers.formula.terms import parse_formula
-from imputers.methods.joint.hyperparameters import Hyperparameters
+from imputers.methods.joint.curves import Curves
+from imputers.methods.joint.hyperparameters import JOINTAI_WISHART, Hyperparameters
 from imputers.methods.joint.method import Joint
-from imputers.methods.joint.spec import COVARIATE_FAMILIES, Spec
 
 _SETTINGS = PlainSettings(
     Joint(),
@@ -28,7 +25,16 @@ _SETTINGS = PlainSettings(
         "gamma": (
             "A gamma model has",
             {"constant_sd": "A constant SD, as in JointAI", "constant_shape": "A constant shape"},
-        )
+        ),
+        "ridge": (
+            "Ridge shrinkage",
+            {
+                "none": "None",
+                "covariates": "In the covariates' models",
+                "analysis": "In the analysis",
+                "all": "In both",
+            },
+        ),
     },
     {"chains": "Chains", "sweeps": "Most iterations", "ess": "ESS to reach", "rhat": "R-hat to reach"},
 )
@@ -37,35 +43,43 @@ _PRIORS = {
     "survival_sd": "Survival SD",
     "precision_shape": "Precision shape",
     "precision_rate": "Precision rate",
-    "wishart_shape": "Wishart shape",
-    "wishart_rate": "Wishart rate",
     "weibull_rate": "Weibull rate",
+    "half_t_scale": "Half-t scale",
 }
-_FAMILIES = {name: FAMILIES[name].title for name in COVARIATE_FAMILIES}
+_WISHART = {"wishart_shape": "Wishart shape", "wishart_rate": "Wishart rate"}
+_RANDOM_EFFECTS = {"half_t": "Half-t", "wishart": "Wishart, as in JointAI"}
+
+
+def _constants(priors: Hyperparameters) -> dict[str, float]:
+    given = JOINTAI_WISHART | priors.to_json()
+    return {name: given[name] for name in _PRIORS | _WISHART}
+
+
+def _boxes(labels: dict[str, str]) -> list[Tag]:
+    defaults = _constants(Hyperparameters())
+    return [ui.input_numeric(name, explained(label), defaults[name], min=0) for name, label in labels.items()]
 
 
 @module.ui
 def joint_ui() -> Tag:
-    priors = (ui.input_numeric(name, label, getattr(Hyperparameters(), name), min=0) for name, label in _PRIORS.items())
     return method_tab_ui(
         TAB,
         "The analysis model and a model for each incomplete covariate are sampled together, as in JointAI, so squares, "
         "interactions and survival stay coherent with the imputed values. Values must be missing at random, and "
         "every one of the models must be roughly right.",
         [
-            ui.tags.details(
-                ui.tags.summary("Covariates' models"),
-                fields.form("model", ui.output_ui("model_choices")),
-                fields.form("marker", ui.output_ui("marker_choices")),
-                fields.form("auxiliary", ui.output_ui("auxiliary_choice")),
-            ),
+            models_ui("models"),
+            curves_ui("curves"),
             ui.tags.details(
                 ui.tags.summary("Sampler and priors"),
                 ui.div(
                     *(_SETTINGS.number(name, step=0.01 if name == "rhat" else 1) for name in _SETTINGS.numbers),
-                    *priors,
+                    *_boxes(_PRIORS),
                     class_="tf-pair",
                 ),
+                ui.input_select("random_effects", explained("Prior for random effects"), _RANDOM_EFFECTS, width="100%"),
+                ui.panel_conditional("input.random_effects === 'wishart'", ui.div(*_boxes(_WISHART), class_="tf-pair")),
+                _SETTINGS.select("ridge"),
                 _SETTINGS.select("gamma"),
             ),
         ],
@@ -78,113 +92,32 @@ def joint_ui() -> Tag:
 
 @module.server
 def joint_server(input: Inputs, output: Outputs, session: Session, workspace: Workspace) -> None:
-    models = workspace.memory.value("models", dict[str, str](), dict[str, str])
+    models = workspace.memory.value("models", Models(), Models)
     auxiliary = workspace.memory.value("auxiliary", tuple[str, ...](), tuple[str, ...])
-    marker_edits = reactive.value(0)
-
-    def auxiliary_in(study: Study) -> tuple[str, ...]:
-        return tuple(name for name in auxiliary() if name in study.rows)
-
-    @reactive.calc
-    def default_specs() -> list[Spec]:
-        """Before the user's choice of covariate models; none if the analysis cannot be set up."""
-        study = present(workspace.study())
-        try:
-            return (
-                Joint(analysis=workspace.draft().analysis(study), auxiliary=auxiliary_in(study))
-                .sequence(study)[1]
-                .specs
-            )
-        except InputError:
-            return []
+    curves = workspace.memory.value("curves", Curves(), Curves)
+    models_form = models_server("models", workspace, models, auxiliary)
+    curves_in_use = curves_server("curves", workspace, curves, models_form.sequence)
 
     def method(study: Study) -> Joint:
-        needed = [spec.response for spec in default_specs() if spec.is_covariate]
+        labels = _PRIORS | (_WISHART if input.random_effects() == "wishart" else {})
+        constants = {name: filled_box(input, name, label) for name, label in labels.items()}
         return Joint(
-            models={name: family for name, family in models().items() if name in needed},
-            auxiliary=auxiliary_in(study),
-            hyperparameters=Hyperparameters(
-                **{name: filled_box(input, name, label) for name, label in _PRIORS.items()}
-            ),
+            **models_form.settings(study),
+            hyperparameters=Hyperparameters(random_effects=input.random_effects(), **constants),
+            curves=curves_in_use(),
             **_SETTINGS.values(input),
         )
 
     def restore(loaded: Joint, study: Study) -> None:
         _SETTINGS.restore(loaded)
-        for name, value in asdict(loaded.hyperparameters).items():
+        ui.update_select("random_effects", selected=loaded.hyperparameters.random_effects)
+        for name, value in _constants(loaded.hyperparameters).items():
             ui.update_numeric(name, value=value)
-        models.set(loaded.models)
+        models.set({matching(name, study.rows.columns): model for name, model in loaded.models.items()})
         auxiliary.set(loaded.auxiliary)
+        curves.set(loaded.curves)
 
     joint_view_server("view", method_tab_server(workspace, (Joint,), method, restore, "cohort", idle=joint_idle))
-
-    @reactive.effect
-    @reactive.event(input.model)
-    def take_model() -> None:
-        models.set(models() | {input.model()["field"]: input.model()["value"]})
-
-    @reactive.effect
-    @reactive.event(input.auxiliary)
-    def take_auxiliary() -> None:
-        auxiliary.set(tuple(input.auxiliary()["value"]))
-
-    @reactive.effect
-    @reactive.event(input.marker)
-    def take_marker() -> None:
-        """A change that cannot be used is refused whole, so that the form never loses its markers."""
-        study, draft = present(workspace.study()), workspace.draft()
-        what, _, name = input.marker()["field"].partition(" ")
-        marker_edits.set(marker_edits() + 1)  # so that a refused change does not stay on show
-        with keeping_the_session():
-            markers = {
-                spec.response: Marker(family=spec.family, formula=spec.formula.text())
-                for spec in default_specs()
-                if spec.role == "marker"
-            }
-            markers |= {parse_formula(marker.formula).response.value: marker for marker in draft.longitudinal}
-            value = input.marker()["value"]
-            markers[name] = (
-                Marker(family=value, formula=markers[name].formula)
-                if what == "family"
-                else replace(markers[name], formula=value)
-            )
-            changed = replace(draft, longitudinal=tuple(markers.values()))
-            Joint(analysis=changed.analysis(study)).sequence(study)
-            workspace.draft.set(changed)
-
-    @render.ui
-    def model_choices() -> TagChild:
-        workspace.loaded_plan()
-        if workspace.study() is None:
-            return hint("They appear once data are loaded.")
-        with reactive.isolate():
-            chosen = models()
-        specs = [spec for spec in default_specs() if spec.is_covariate]
-        selects = [
-            fields.select(one.response, f"Model of {one.response}", _FAMILIES, chosen.get(one.response, one.family))
-            for one in specs
-        ]
-        return ui.TagList(*selects) if selects else hint("No covariate needs one.")
-
-    @render.ui
-    def marker_choices() -> TagChild:
-        marker_edits()
-        parts = []
-        for spec in (spec for spec in default_specs() if spec.role == "marker"):
-            parts.append(fields.select(f"family {spec.response}", f"Model of {spec.response}", _FAMILIES, spec.family))
-            parts.append(fields.text(f"formula {spec.response}", "Its formula", spec.formula.text()))
-        return ui.TagList(*parts)
-
-    @render.ui
-    def auxiliary_choice() -> TagChild:
-        workspace.loaded_plan()
-        study = present(workspace.study())
-        with reactive.isolate():
-            chosen = auxiliary_in(study)
-        used = {*study.roles.principal, *study.roles.covariates}
-        used |= {name for spec in default_specs() if not spec.is_covariate for name in spec.formula.columns}
-        names = [name for name in study.rows if name in chosen or name not in used]
-        return fields.checklist("auxiliary", "Auxiliary variables", names, chosen) if names else None
 
     @render.ui
     def planned() -> TagChild:

@@ -16,12 +16,13 @@ from imputers.methods.joint.fit import JointFit
 from imputers.methods.joint.spec import Sequence
 from imputers.plans.run import Run
 from imputers.plots.convergence import density_figure, trace_figure
+from imputers.plots.curves import curves_caption, curves_figure
 from imputers.plots.distributions import distribution_figure
 from imputers.plots.forest import forest_figure
 from imputers.plots.theme import Figure
 
 _ROLES = {"analysis": "Analysis", "marker": "Marker", "time-varying": "Time-varying", "baseline": "Baseline"}
-_IMPUTED = "Imputed values"
+_CURVES, _IMPUTED = "Curves", "Imputed values"
 
 
 def sequence_table(sequence: Sequence, description: str) -> Tag:
@@ -34,7 +35,10 @@ def joint_parts() -> dict[str, TagChild]:
     sequence = ui.card(
         ui.card_header("The sequence of models"),
         ui.output_ui("sequence"),
-        hint("Their product is the joint distribution. Complete baseline covariates need no model."),
+        hint(
+            "Their product is the joint distribution. Complete baseline covariates need no model. The parameters of "
+            "every model are under Posterior."
+        ),
     )
     coefficients = ui.card(ui.card_header("Coefficients"), output_figure("forest", "Posterior means and 95% intervals"))
     imputed = ui.card(
@@ -48,11 +52,18 @@ def joint_parts() -> dict[str, TagChild]:
         ),
         hint("Each line is a chain. They should overlap, with no trend."),
     )
-    return {"Models": [sequence, coefficients], _IMPUTED: imputed, "Convergence": chains}
+    curves = ui.card(
+        ui.card_header("Predicted curves"),
+        output_figure("curves", "Predictions with their credible bands"),
+        ui.output_ui("about_curves"),
+    )
+    return {"Models": [sequence, coefficients], _CURVES: curves, _IMPUTED: imputed, "Convergence": chains}
 
 
 def joint_idle(run: Run) -> list[str]:
-    return [] if run.filled.cells else [_IMPUTED]
+    return [
+        title for title, shown in {_CURVES: "curves" in run.tables, _IMPUTED: run.filled.cells}.items() if not shown
+    ]
 
 
 @module.server
@@ -80,6 +91,15 @@ def joint_view_server(input: Inputs, output: Outputs, session: Session, tab: Met
         rows = tab.result().tables["posterior"].set_index("term").loc[slopes()]
         mean, low, high = rows[["mean", "q025", "q975"]].to_numpy().T
         return forest_figure(slopes(), mean, low, high, ("Posterior mean and 95% interval", "Term"))
+
+    @render_figure
+    def curves() -> Figure:
+        return curves_figure(tab.result().filled.study, present(tab.result().tables.get("curves")))
+
+    @render.ui
+    def about_curves() -> TagChild:
+        caption = curves_caption(present(tab.result().tables.get("curves")), tab.result().plan.analysis.level)
+        return hint(f"{caption} For other curves, change 'Predicted curves' in the settings and run again.")
 
     @render.ui
     def variable_choice() -> TagChild:

@@ -17,6 +17,7 @@ from imputers.methods.linear_regression.fit import LinesFit
 from imputers.plans.comparison import arm_terms, term_rows
 from imputers.plans.results import Results
 from imputers.plans.run import Run
+from imputers.plots.curves import curves_caption, curves_figure
 from imputers.plots.forest import comparison_figure
 from imputers.plots.means import means_figure
 from imputers.plots.missingness import pattern_figure
@@ -74,6 +75,9 @@ def _results(run: Run) -> Iterator[str]:
             "intervals."
         )
         yield figure(means_figure(study, tables["means"], analysis), caption)
+    if "curves" in tables:
+        yield element("h3", "Predicted curves")
+        yield figure(curves_figure(study, tables["curves"]), curves_caption(tables["curves"], analysis.level))
     if can_draw(study):
         yield figure(trajectory_figure(study, run.filled), "Observed and imputed outcomes, by arm.")
     if can_draw_shares(study):

@@ -31,6 +31,11 @@ class Network:
     models: list[Submodel]  # in the sequence's order
     samplers: list[GapSampler]
 
+    @property
+    def is_conjugate(self) -> bool:
+        plain = all(model.is_normal and not model.effects and not model.shrunk.any() for model in self.models)
+        return plain and all(sampler.is_normal for sampler in self.samplers)
+
 
 class Builder:
     def __init__(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from imputers.core.arrays import Floats
+from imputers.methods.joint.densities import Ordinal
 from imputers.methods.joint.effects import Effects
 from imputers.methods.joint.submodel import Submodel
 from imputers.sampling.gaussian import draw_from_precision
@@ -18,12 +19,14 @@ class CoefficientUpdater:
     """θ is the coefficients, a predictor at a time, then the further parameters.
 
     θ moves together with one random term's b = u − S·β for fixed u, where S = P⁻¹·Z'·weights·X. For a normal
-    model that integrates b out exactly, and for others nearly.
+    model that integrates b out exactly, and for others nearly. An ordinal model's first cutpoint counts among β.
     """
 
     def __init__(self, model: Submodel, effects: Effects | None) -> None:
         self.model, self.effects = model, effects
         self.turn = 1.0
+        self._has_cutpoint = isinstance(model.density, Ordinal)
+        self._shifted = model.coefficients[0].size + self._has_cutpoint  # how much of θ the effects move with
         self._weighted: Floats | None = None  # the weights that `_crossed` is for
 
     def update(self, rng: np.random.Generator, settling: bool, tuning: bool) -> None:
@@ -61,7 +64,7 @@ class CoefficientUpdater:
         """Under a ridge, each chain's current prior replaces the one that it was fitted with."""
         if not self.model.shrunk.any():
             return self._fitted
-        change = np.zeros(self._theta().shape)
+        change: Floats = np.zeros(self._theta().shape)
         change[:, : len(self._fitted_prior)] = self._prior_precision() - self._fitted_prior
         values, vectors = np.linalg.eigh(self._fitted_curvature + change[..., None] * np.eye(change.shape[1]))
         curvature = vectors * np.maximum(np.abs(values), _LEAST_CURVATURE)[:, None] @ vectors.swapaxes(1, 2)
@@ -78,7 +81,7 @@ class CoefficientUpdater:
     def _parts(self, theta: Floats) -> tuple[Floats, Floats, Floats | None]:
         """The coefficients, the further parameters, and the effects that go with them."""
         split = self.model.coefficients[0].size
-        b = self._u - np.einsum("ajcg,cj->acg", self._shift, theta[:, :split]) if self.effects else None
+        b = self._u - np.einsum("ajcg,cj->acg", self._shift, theta[:, : self._shifted]) if self.effects else None
         return theta[:, :split].reshape(self.model.coefficients.shape), theta[:, split:], b
 
     def _set(self, theta: Floats) -> None:
@@ -93,13 +96,14 @@ class CoefficientUpdater:
             return
         x = self.model.predictor.x.swapaxes(0, 1)
         if self._weighted is not effects.weighted:
+            if self._has_cutpoint:
+                x = np.concatenate([x, np.full((1, *x.shape[1:]), -1.0)])
             self._weighted, self._crossed = effects.weighted, effects.cross(x)
         elif changing := self.model.predictor.changing_columns:
             self._crossed[:, :, changing] = effects.cross(x[changing])
         self._totals = (self._crossed * effects.factor).reshape(effects.size, -1, *effects.b.shape[1:])
         self._shift = effects.solve(self._totals)
-        flat = self.model.coefficients.reshape(len(self.model.phi), -1)
-        self._u = effects.b + np.einsum("ajcg,cj->acg", self._shift, flat)
+        self._u = effects.b + np.einsum("ajcg,cj->acg", self._shift, self._theta()[:, : self._shifted])
 
     def _evaluate(self, theta: Floats) -> tuple[Floats, Floats]:
         """The log density and its gradient. The gradient leaves out survival, which costs only some refusals."""
@@ -115,13 +119,14 @@ class CoefficientUpdater:
         slope = (by_eta @ model.predictor.x.swapaxes(1, 2) - pulled).reshape(len(theta), -1)
         for at, score in enumerate(scores[size:]):
             by_phi[:, at] += score.sum(axis=1)
+        gradient = np.concatenate([slope, by_phi], axis=1)
         if effects and b is not None:
             pull = effects.pull(b)
             value -= 0.5 * (b * pull).sum(axis=(0, 2))
-            slope -= np.einsum("ajcg,acg->cj", self._shift, effects.from_rows(scores) - pull)
+            gradient[:, : self._shifted] -= np.einsum("ajcg,acg->cj", self._shift, effects.from_rows(scores) - pull)
         if model.hazard:
             value += model.survival(eta).sum(axis=1)
-        return value, np.concatenate([slope, by_phi], axis=1)
+        return value, gradient
 
     def _curvature(self) -> Floats:
         """Of the log density in θ, in the first chain. Second derivatives come from differences of the scores."""
@@ -144,9 +149,9 @@ class CoefficientUpdater:
             slopes[k, k * len(x) : (k + 1) * len(x)] = x
         slopes[size:, width:] = np.eye(len(scores) - size)[..., None]
         if self.effects:
-            shift = self._shift[:, :, :1]
-            slopes[:size, :width] -= self.effects.on_rows(shift)[:, 0].swapaxes(0, 1)
-            total[:width, :width] += np.einsum(
+            shift, shifted = self._shift[:, :, :1], slice(self._shifted)
+            slopes[:size, shifted] -= self.effects.on_rows(shift)[:, 0].swapaxes(0, 1)
+            total[shifted, shifted] += np.einsum(
                 "ajg,ab,blg->jl", shift[:, :, 0], self.effects.precision[0], shift[:, :, 0], optimize=True
             )
         for one, row in zip(slopes, weights[:, :, 0], strict=True):

@@ -85,13 +85,16 @@ class Grid:
         markers = (spec.response for spec in self.sequence.specs if spec.is_latent_marker)
         return any(name in (marker, slope_of(marker)) for marker in markers)
 
-    def _is_discrete(self, name: str) -> bool:
+    def is_discrete(self, name: str) -> bool:
         nodes = (node for node in _nodes(self.sequence) if name in node.columns)
         return bool(self.levels(name)) or any("factor(" in str(node) for node in nodes)
 
+    def categories(self, name: str) -> dict[str, float]:
+        return {self.text(name, value): value for value in np.unique(self._observed(name))}
+
     def _code(self, name: str, text: str) -> float:
-        if self._is_discrete(name):
-            codes = {self.text(name, value): value for value in np.unique(self._observed(name))}
+        if self.is_discrete(name):
+            codes = self.categories(name)
             if matching(text, list(codes)) not in codes:
                 raise InputError(f"curves: {quote(name)} has no value {quote(text)}. {suggestion(text, codes)}")
             return float(codes[matching(text, list(codes))])
@@ -129,14 +132,14 @@ class Grid:
             return np.zeros(1)
         seen = self._seen(self.by, model)
         distinct = np.unique(seen)
-        if self._is_discrete(self.by) or len(distinct) <= _FEW:
+        if self.is_discrete(self.by) or len(distinct) <= _FEW:
             return distinct
         return _quantiles(seen, [0.25, 0.5, 0.75])
 
     def points(self) -> Floats:
         assert self.along
         distinct = np.unique(self._observed(self.along))
-        if self._is_discrete(self.along) or len(distinct) <= 2:
+        if self.is_discrete(self.along) or len(distinct) <= 2:
             return distinct
         return np.linspace(distinct[0], distinct[-1], _POINTS)
 

@@ -77,7 +77,7 @@ class EffectUpdater:
             end, tried = self._walk(rng, place)
             root = posterior_root(level.information, end.precision)
             proposed = np.array(root.solve_transposed(np.array(root.solve(self._linear)) + held)) - start.b
-            accepted = np.isfinite(proposed).all(axis=(0, 2))
+            accepted = np.asarray(np.isfinite(proposed).all(axis=(0, 2)))
             if left_out is not None:
                 after = self._left_out(proposed)
                 accepted &= left_out - rng.standard_exponential(len(after)) < after

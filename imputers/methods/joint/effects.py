@@ -34,7 +34,7 @@ class Effects:
         self.size, self.count = predictors * len(z), len(self._starts)
         self.prior = covariance_prior(priors, self.size)
         self.b: Floats = np.zeros((self.size, chains, self.count))
-        self.precision = np.tile(2 * np.eye(self.size), (chains, 1, 1))  # D⁻¹
+        self.precision: Floats = np.tile(2 * np.eye(self.size), (chains, 1, 1))  # D⁻¹
 
     def weigh(self, weights: Floats) -> None:
         """Set each row's information, predictors x predictors x rows, up to the factor that `factorise` is given."""

@@ -25,6 +25,10 @@ class _Reach:
     effects: Effects | None
     groups: Integers
 
+    def on_rows(self, effects: Effects, b: Floats) -> Floats:
+        """Z·b at these rows, where b has only the gaps' subjects."""
+        return effects.on_rows(b, self.rows, np.searchsorted(self.gaps, self.gap_of_row))
+
     def by_gap(self, values: Floats) -> Floats:
         return values if len(self.rows) == len(self.gaps) else np.add.reduceat(values, self.starts, axis=-1)
 
@@ -33,7 +37,7 @@ class GapSampler:
     """All chains and all of one variable's gaps at once. Each gap chooses among candidates, the current value included.
 
     The candidates are every category; or draws from the variable's own model, and where those are seldom taken, also
-    an even comb in which the current value has a random place.
+    an even comb in which the current value has a random place. A normal full conditional needs no candidates.
     """
 
     def __init__(self, own: Submodel, gaps: Integers, dependents: list[Submodel], by_subject: bool) -> None:
@@ -43,10 +47,17 @@ class GapSampler:
         reaches = (_reach(model, keys, by_subject) for model in dependents)
         self.reaches = [reach for reach in reaches if len(reach.rows)]
         self.taken, self.spacing = 1.0, 0.3 * float(own.y.std())
+        self.is_normal = own.spec.family == "linear" and all(
+            model.is_normal and not model.hazard and model.predictor.is_linear_in(self.name) for model in dependents
+        )
+        self._cells = np.ix_(np.arange(len(own.y)), np.arange(len(gaps)))
 
     def update(self, rng: np.random.Generator, tuning: bool) -> None:
         own, density = self.own, self.own.density
         current = own.y[:, self.gaps]
+        if self.is_normal:
+            self._draw_normal(rng, current)
+            return
         if density.categories:
             self._choose(rng, np.arange(density.categories)[:, None, None] + 0 * current, weigh_own=True)
             return
@@ -66,11 +77,43 @@ class GapSampler:
             if tuning:
                 self.spacing *= np.exp(np.mean(chosen != place) - 0.5)
 
+    def _draw_normal(self, rng: np.random.Generator, current: Floats) -> None:
+        """A step d moves each dependent's η by slope·d, so the log density is pull·d − precision·d²/2."""
+        own = self.own
+        precision = np.exp(own.phi).repeat(len(self.gaps), axis=1)
+        pull = precision * (own.eta[:, 0, self.gaps] - current)
+        one_higher = own.scale.from_model(current + 1)
+        moved = []
+        for reach in self.reaches:
+            model, eta = reach.model, reach.model.eta[..., reach.rows]
+            slope = model.eta_with({self.name: one_higher[:, reach.gap_of_row]}, reach.rows) - eta
+            if effects := reach.effects:
+                change = _absorbed(reach, effects, slope)
+                slope += reach.on_rows(effects, change)
+                pulled = effects.pull(change)
+                precision[:, reach.gaps] += (pulled * change).sum(axis=0)
+                pull[:, reach.gaps] -= (pulled * effects.b[..., reach.groups]).sum(axis=0)
+                moved.append((effects, reach, change))
+            weighted = slope[:, 0] * np.exp(model.phi) * model.used[reach.rows]
+            precision[:, reach.gaps] += reach.by_gap(weighted * slope[:, 0])
+            pull[:, reach.gaps] += reach.by_gap(weighted * (model.y[:, reach.rows] - eta[:, 0]))
+        step = pull / precision + rng.standard_normal(pull.shape) / np.sqrt(precision)
+        for effects, reach, change in moved:
+            effects.b[..., reach.groups] += change * step[:, reach.gaps]
+        self._set(current + step)
+
+    def _set(self, drawn: Floats) -> None:
+        self.own.y[:, self.gaps] = drawn
+        values = self.own.scale.from_model(drawn)
+        for reach in self.reaches:
+            reach.model.assign({self.name: values[:, reach.gap_of_row]}, reach.rows)
+            reach.model.refresh()
+
     def _choose(self, rng: np.random.Generator, candidates: Floats, weigh_own: bool) -> Integers:
         """`candidates` is candidates x chains x gaps, on the own model's scale."""
         own = self.own
         values = self.own.scale.from_model(candidates)
-        weights = rng.gumbel(size=candidates.shape)
+        weights = -np.log(rng.standard_exponential(candidates.shape))  # Gumbel noise, but quicker
         if weigh_own:
             weights += own.evaluate(own.eta[..., self.gaps], rows=self.gaps, y=candidates)[0]
         markers: dict[str, Floats] = {}
@@ -80,7 +123,7 @@ class GapSampler:
             eta = model.eta_with(given if model.nodes.any() else given | markers, reach.rows)
             if effects := reach.effects:
                 change = _absorbed(reach, effects, eta - model.eta[..., reach.rows])
-                eta = eta + effects.on_rows(change, reach.rows, np.searchsorted(reach.gaps, reach.gap_of_row))
+                eta = eta + reach.on_rows(effects, change)
                 b = effects.b[..., reach.groups][:, None] + change
                 moved.append((effects, reach, b))
                 weights[..., reach.gaps] += effects.log_prior(b)
@@ -88,14 +131,10 @@ class GapSampler:
                 markers |= model.as_marker(eta, reach.rows)
             # A term that is undefined rules its candidate out, also in a row that the likelihood does not use.
             weights[..., reach.gaps] += reach.by_gap(model.evaluate(eta, rows=reach.rows)[0] + 0 * eta[..., 0, :])
-        chosen = np.argmax(np.where(weights < np.inf, weights, -np.inf), axis=0)
-        own.y[:, self.gaps] = np.take_along_axis(candidates, chosen[None], axis=0)[0]
-        values = own.scale.from_model(own.y[:, self.gaps])
+        chosen = np.where(weights < np.inf, weights, -np.inf).argmax(axis=0)
         for effects, reach, b in moved:
             effects.b[..., reach.groups] = np.take_along_axis(b, chosen[None, None][..., reach.gaps], axis=1)[:, 0]
-        for reach in self.reaches:
-            reach.model.assign({self.name: values[:, reach.gap_of_row]}, reach.rows)
-            reach.model.refresh()
+        self._set(candidates[chosen, *self._cells])
         return chosen
 
 

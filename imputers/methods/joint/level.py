@@ -78,7 +78,8 @@ class Level:
         """Sums of the inner groups' values."""
         count, series = self.effects.count, values[..., 0].size
         places = (count * np.arange(series)[:, None] + self._parents).ravel()
-        return np.bincount(places, values.ravel(), count * series).reshape(*values.shape[:-1], count)
+        totals = np.bincount(places, values.ravel(), count * series)
+        return np.asarray(totals, dtype=float).reshape(*values.shape[:-1], count)
 
 
 def nesting(inner: Effects, outer: Effects) -> tuple[Integers, Flags]:

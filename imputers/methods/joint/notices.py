@@ -29,7 +29,8 @@ def about_convergence(sampled: Sampled, goal: Goal, m: int) -> list[str]:
             "helps."
         )
         return [caution]
-    notices = [f"Converged: after {ran}, {reached}."]
+    covariates = " The chains also agree on the covariates' models." if sampled.draws.covariates else ""
+    notices = [f"Converged: after {ran}, {reached}.{covariates}"]
     if check.ess < m:
         notices.append(f"That ESS is below the {m:,} imputations, so they are not quite independent.")
     return notices

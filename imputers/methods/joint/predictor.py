@@ -47,6 +47,7 @@ class Predictor:
         varies = np.ptp(raw[0][:, used], axis=1) > 0
         self.centres = raw[0][:, used].mean(axis=1) * varies * (() in terms)
         self.spreads = np.where(varies, raw[0][:, used].std(axis=1), 1.0)
+        self._origins = self.centres / self.spreads
         self.x = (raw - self.centres[:, None]) / self.spreads[:, None]
         if basis is not None:
             self.x = np.concatenate([np.broadcast_to(basis, (len(raw), *basis.shape)), self.x], axis=1)
@@ -69,21 +70,28 @@ class Predictor:
     def changing_columns(self) -> list[int]:
         return [self.first + column for column in self._parts]
 
+    def is_linear_in(self, name: str) -> bool:
+        nodes = (node for column in self.columns_of.get(name, ()) for node, _ in self._parts[column][1])
+        return all(node.kind == "name" for node in nodes if name in node.columns)
+
     def columns_with(self, values: Mapping[str, Floats], rows: Rows) -> dict[int, Floats]:
         """The columns of `x` that these values alter, at these rows. Where a term is undefined it is NaN."""
         found = {}
-        for column in {column for name in values for column in self.columns_of.get(name, ())}:
-            product, moving = self._parts[column][0][rows], self._parts[column][1]
+        for column in sorted({column for name in values for column in self.columns_of.get(name, ())}):
+            fixed, moving = self._parts[column]
+            product = fixed[rows]
             for node, level in moving:
-                data = {
-                    name: Variable(
-                        values[name] if name in values else self.data[name].values[:, rows], self.data[name].levels
-                    )
-                    for name in node.columns
-                }
-                product = product * _coded(compute(node, data), level)
-            found[self.first + column] = product - self.centres[column] / self.spreads[column]
-        return dict(sorted(found.items()))
+                if node.kind == "name":
+                    factor = self._variable(node.value, values, rows)
+                else:
+                    factor = compute(node, {name: self._variable(name, values, rows) for name in node.columns})
+                product = product * _coded(factor, level)
+            found[self.first + column] = product - self._origins[column]
+        return found
+
+    def _variable(self, name: str, values: Mapping[str, Floats], rows: Rows) -> Variable:
+        known = self.data[name]
+        return Variable(values[name] if name in values else known.values[:, rows], known.levels)
 
     def assign(self, values: Mapping[str, Floats], rows: Rows) -> None:
         for column, found in self.columns_with(values, rows).items():

@@ -5,7 +5,7 @@ import numpy as np
 from imputers.methods.joint.covariance import WishartPrior
 from imputers.methods.joint.submodel import Submodel
 
-_STEPS = (0.03, 1.5)  # of log τ, from well to barely known coefficients
+_SHORTEST, _LONGEST = 0.03, 1.5  # steps of log τ, from well to barely known coefficients
 
 
 def update_ridge(rng: np.random.Generator, model: Submodel) -> None:
@@ -13,7 +13,7 @@ def update_ridge(rng: np.random.Generator, model: Submodel) -> None:
     prior = WishartPrior.half_t(model.density.priors.half_t_scale)
     chains = len(model.phi)
     precision = model.prior_precision[:, model.shrunk][:, :1, None]
-    logs = np.exp(rng.uniform(*np.log(_STEPS), chains)) * rng.standard_normal(chains)
+    logs = np.exp(rng.uniform(np.log(_SHORTEST), np.log(_LONGEST), chains)) * rng.standard_normal(chains)
     stretched = precision * np.exp(-2 * logs)[:, None, None]
     coefficients = model.coefficients * np.exp(logs[:, None, None] * model.shrunk)
     gain = model.log_likelihood(model.linear(coefficients)) - model.log_likelihood(model.eta)

@@ -17,6 +17,7 @@ from imputers.methods.joint.updates import Updater
 from imputers.sampling.job import Job
 
 _SETTLING, _WARM_UP, _FIRST_CHECK = 5, 40, 100
+_SHORT_WARM_UP = 10  # where every draw is exact, so that there is nothing to tune
 _ADAPT_AT = (5, 12, 22, 32)
 _LOST, _OTHER_LOST = 1.15, 1.3  # R-hats that mean the warm-up was not over: of a coefficient, and of the rest
 
@@ -70,7 +71,7 @@ def sample(study: Study, network: Network, goal: Goal, job: Job) -> Steps[Sample
         updaters = [Updater(model) for model in reversed(network.models)]
     needed = ceil(job.m / chains)
     done = 0
-    warm_up = _WARM_UP
+    warm_up = _SHORT_WARM_UP if network.is_conjugate else _WARM_UP
     fraction = 0.0
     while True:
         for sweep in range(warm_up):

@@ -14,7 +14,8 @@ class Updater:
 
     def __init__(self, model: Submodel) -> None:
         self.model = model
-        self.coefficients = [CoefficientUpdater(model, effects) for effects in [*model.effects] or [None]]
+        with_each = [CoefficientUpdater(model, effects) for effects in model.effects]
+        self.coefficients = with_each or [CoefficientUpdater(model, None)]
         self.effects = [EffectUpdater(level) for level in levels_of(model)]
         self._shrinks = model.shrunk.any()
 
