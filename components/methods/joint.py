@@ -30,9 +30,9 @@ _SETTINGS = PlainSettings(
             "Ridge shrinkage",
             {
                 "none": "None",
-                "covariates": "In the covariates' models",
-                "analysis": "In the analysis",
-                "all": "In both",
+                "covariates": "For the covariates",
+                "analysis": "For the analysis",
+                "all": "For both",
             },
         ),
     },

@@ -43,7 +43,7 @@ def test_a_covariates_own_model_with_a_ridge_and_curves(user, visit, url, tmp_pa
     user.choose("Or a simulated example", "cohort")
     expect(user.tab.get_by_role("heading", name="Cohort")).to_be_visible()
     user.open("Joint model")
-    user.tab.get_by_text("Covariates' models", exact=True).click()
+    user.tab.get_by_text("Covariates' models").click()
     formula = user.tab.get_by_label("Formula for smoker")
     default = formula.input_value()
     formula.fill("smoker ~ sbp")
