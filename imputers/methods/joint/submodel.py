@@ -73,9 +73,9 @@ class Submodel:
             return logs, scores
         return np.where(self.used[rows], logs, 0), [np.where(self.used[rows], score, 0) for score in scores]
 
-    def log_likelihood(self, eta: Floats) -> Floats:
+    def log_likelihood(self, eta: Floats, phi: Floats | None = None) -> Floats:
         """For each chain, survival included."""
-        total = np.sum([self.evaluate(eta[..., rows], rows=rows)[0].sum(axis=1) for rows in self._blocks], axis=0)
+        total = np.sum([self.evaluate(eta[..., rows], phi, rows)[0].sum(axis=1) for rows in self._blocks], axis=0)
         return total + self.survival(eta).sum(axis=1) if self.hazard else total
 
     def weigh(self, weights: Floats) -> None:

@@ -6,6 +6,7 @@ from imputers.methods.joint.coefficient_updates import CoefficientUpdater
 from imputers.methods.joint.effect_updates import EffectUpdater
 from imputers.methods.joint.level import levels_of
 from imputers.methods.joint.ridge import update_ridge
+from imputers.methods.joint.stretch import Stretcher
 from imputers.methods.joint.submodel import Submodel
 
 
@@ -17,6 +18,7 @@ class Updater:
         with_each = [CoefficientUpdater(model, effects) for effects in model.effects]
         self.coefficients = with_each or [CoefficientUpdater(model, None)]
         self.effects = [EffectUpdater(level) for level in levels_of(model)]
+        self._stretcher = Stretcher(model) if model.effects and model.density.categories else None
         self._shrinks = model.shrunk.any()
 
     def update(self, rng: np.random.Generator, settling: bool, tuning: bool) -> None:
@@ -29,6 +31,8 @@ class Updater:
             update_ridge(rng, self.model)
         for effects in self.effects:
             effects.update(rng, settling, tuning)
+        if self._stretcher and not settling:
+            self._stretcher.update(rng, tuning)
 
     def adapt(self) -> None:
         """Fit the approximations to where the chains now are. For the warm-up only."""
