@@ -25,7 +25,7 @@ _FAMILIES = {name: FAMILIES[name].title for name in COVARIATE_FAMILIES}
 _ASSOCIATIONS = {
     "value": "Its underlying value",
     "slope": "Its slope",
-    "value_and_slope": "Its underlying value and slope",
+    "value_and_slope": "Its value and slope",
     "observed": "Its last observed value",
 }
 

@@ -18,27 +18,34 @@ class Goal:
     ess: float
     most_sweeps: int
 
+    @property
+    def most_for_covariates(self) -> int:
+        """How long their models alone are waited for. One that the data leave all but unbounded never settles."""
+        return min(self.most_sweeps, max(1000, self.most_sweeps // 5))
+
 
 @dataclass(frozen=True)
 class Check:
     ess: float  # the coefficients' worst
     rhat: float
     lagging: dict[str, float]  # the R-hat of each other parameter that misses its goal
-    shortfall: float  # about how many times as long the chains must be; under 1 if every goal is met
+    # About how many times as long the chains must be; under 1 if the goals are met.
+    shortfall: float
+    covariates_shortfall: float
 
 
 def check(draws: Draws, goal: Goal) -> Check:
     sizes, rhats = np.array([ess_and_rhat(one) for one in (draws.coefficients or draws.others).values()]).T
     ess, rhat = float(sizes.min()), float(rhats.max())
-    shortfall = max(goal.ess / ess, (rhat - 1) / (goal.rhat - 1))
     lagging = {}
-    for others, most in ((draws.others, OTHERS_RHAT), (draws.covariates, COVARIATES_RHAT)):
+    shortfalls = [max(goal.ess / ess, (rhat - 1) / (goal.rhat - 1)), 0.0]
+    for at, (others, most) in enumerate(((draws.others, OTHERS_RHAT), (draws.covariates, COVARIATES_RHAT))):
         limit = max(most, goal.rhat)
         for name in _doubtful(others, limit):
             if (found := ess_and_rhat(others[name])[1]) >= limit:
                 lagging[name] = found
-                shortfall = max(shortfall, (found - 1) / (limit - 1))
-    return Check(ess, rhat, lagging, shortfall)
+                shortfalls[at] = max(shortfalls[at], (found - 1) / (limit - 1))
+    return Check(ess, rhat, lagging, *shortfalls)
 
 
 def _doubtful(draws: dict[str, Floats], limit: float) -> list[str]:

@@ -108,14 +108,18 @@ class Grid:
 
     def text(self, name: str, value: float) -> str:
         levels = self.levels(name)
-        return levels[int(value)] if levels else label(float(f"{value:.6g}"))
+        return levels[int(value)] if levels else label(float(f"{value:.10g}"))
 
     def _observed(self, name: str) -> Floats:
         values = self.sequence.observed(name)
         return values[~np.isnan(values)]
 
     def _seen(self, name: str, model: Submodel) -> Floats:
-        return model.predictor.data[name].values.ravel() if self._is_latent(name) else self._observed(name)
+        if not self._is_latent(name):
+            return self._observed(name)
+        # The last draws stand for a marker's underlying values, so further digits would be noise.
+        values = model.predictor.data[name].values.ravel()
+        return values.round(1 - int(np.floor(np.log10(values.std()))))
 
     def held(self, model: Submodel) -> dict[str, float]:
         """The other predictors: as asked, or at their median or commonest category."""

@@ -22,11 +22,16 @@ def about_convergence(sampled: Sampled, goal: Goal, m: int) -> list[str]:
         )
         return [caution]
     if check.lagging:
+        remedy = "Allow more iterations ('sweeps'), or simplify the model."
+        if check.shortfall < 1:
+            remedy = (
+                "These belong to the covariates' models, which the data may leave all but unbounded, as when a "
+                "category is rare or subjects seldom change theirs. Check that the result stands with a simpler "
+                "formula for that covariate, or with 'ridge' for the covariates; or allow more iterations ('sweeps')."
+            )
         caution = Caution(
-            f"The sampler did not converge in full: after {ran}, the limit, {reached}, but the chains still disagree "
-            f"on {listing(check.lagging)} (R-hat up to {max(check.lagging.values()):.2f}). Allow more iterations "
-            "('sweeps'), or simplify the model that these belong to. For a covariate with rare categories, 'ridge' "
-            "helps."
+            f"The sampler did not converge in full: after {ran}, {reached}, but the chains still disagree on "
+            f"{listing(check.lagging, most=3)} (R-hat up to {max(check.lagging.values()):.2f}). {remedy}"
         )
         return [caution]
     covariates = " The chains also agree on the covariates' models." if sampled.draws.covariates else ""

@@ -97,6 +97,8 @@ def sample(study: Study, network: Network, goal: Goal, job: Job) -> Steps[Sample
             found = check(draws, goal)
             shortfall = max(found.shortfall, job.m / found.ess if length > needed else 0)
             left = goal.most_sweeps - done - length
+            if shortfall < 1:
+                shortfall, left = found.covariates_shortfall, goal.most_for_covariates - done - length
             if shortfall < 1 or left <= 0:
                 analysis = stacked([sweep[0] for sweep in history])
                 return Sampled(draws, analysis, snapshots.values(job.m), done + length, found)

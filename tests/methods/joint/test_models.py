@@ -9,7 +9,7 @@ from scipy import stats
 
 from imputers import InputError, Joint, Study, analyse, impute
 from imputers.methods.joint.convergence import Goal, check
-from imputers.methods.joint.summary import Draws
+from imputers.methods.joint.summary import Draws, all_draws
 from imputers.plans.plan import Plan
 from tests.methods.joint.test_method import assert_recovers, posterior, told
 from tests.regressions import grouped_table
@@ -112,9 +112,20 @@ def test_chains_that_disagree_outside_the_coefficients_have_not_converged(part, 
     good, bad = np.random.default_rng(3).standard_normal((2, 4, 500))
     bad[0] = fault(bad[0])
     draws, goal = Draws({"x": good}, {"sigma": good}, {"fine": good}), Goal(1.02, 400, 500)
-    assert check(draws, goal).shortfall < 1
+    assert not check(draws, goal).lagging
     found = check(draws._replace(**{part: {"fine": good, "bad": bad}}), goal)
-    assert list(found.lagging) == ["bad"] and found.shortfall > 1
+    assert list(found.lagging) == ["bad"]
+    assert (found.shortfall > 1, found.covariates_shortfall > 1) == (part == "others", part == "covariates")
+
+
+def test_a_covariates_model_that_never_settles_is_named_and_not_waited_for_to_the_limit(monkeypatch):
+    def with_chains_apart(*given):
+        draws = all_draws(*given)
+        return draws._replace(covariates={"apart": draws.others["sigma"].cumsum(axis=0)})
+
+    monkeypatch.setattr("imputers.methods.joint.sampler.all_draws", with_chains_apart)
+    filled = impute(study_of(trial(size=40)), Joint(), m=2)
+    assert "in full: after 8 chains of 1,000 iterations" in told(filled) and "disagree on apart" in told(filled)
 
 
 @pytest.mark.parametrize(
