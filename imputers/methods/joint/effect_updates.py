@@ -36,6 +36,8 @@ class EffectUpdater:
         if not settling:
             self._move_covariance(rng, tuning)
         self._draw_effects(rng)
+        if self.level.model.density.categories and not settling:
+            self._propose_from_prior(rng)
         self.effects.draw_precision(rng)
         self.effects.factorise(self.effects.factor)
 
@@ -63,6 +65,19 @@ class EffectUpdater:
             proposal_ratio = 0.5 * np.sum(noise**2 - back**2, axis=0)  # log q(b | b') − log q(b' | b)
             step = np.where(before - rng.standard_exponential(shape[1:]) < after + proposal_ratio, step, 0)
         level.go_to(level.moved(step))
+
+    def _propose_from_prior(self, rng: np.random.Generator) -> None:
+        """A group that stays in one category has a flat likelihood on one side, which steps of P⁻¹ explore too slowly.
+
+        b' = b·cos(a) + N(0, D)·sin(a) keeps the prior, so the likelihood alone decides.
+        """
+        level, b = self.level, self.effects.b
+        root = np.linalg.cholesky(np.linalg.inv(self.effects.precision))
+        fresh = np.einsum("cab,bcg->acg", root, rng.standard_normal(b.shape))
+        angle = np.minimum(2.5 * rng.random(b.shape[1:]), np.pi / 2)
+        step = b * (np.cos(angle) - 1) + fresh * np.sin(angle)
+        gain = level.evaluate(level.moved(step))[0] - level.evaluate(level.here())[0]
+        level.go_to(level.moved(np.where(-rng.standard_exponential(gain.shape) < gain, step, 0)))
 
     def _move_covariance(self, rng: np.random.Generator, tuning: bool) -> None:
         """Short walks under the approximation, each accepted or refused for what that leaves out (Liu 2001)."""
