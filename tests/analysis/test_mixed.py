@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from scipy.special import stdtrit
 
+from benchmarks.mixed_models import simulate
 from imputers import InputError, ObservedOnly, Study, analyse, impute, run_plan
 from imputers.methods.imputations import Cells, Imputations
 from tests.trials import REFERENCE
@@ -31,6 +32,14 @@ def test_estimates_errors_and_spreads_are_lme4s(formula, expected):
     said = " ".join(notice for notice in pooled.attrs["notices"] if "have an SD of" in notice)
     spreads = sorted(map(float, re.findall(r"([\d.e-]+) for ", said)))
     np.testing.assert_allclose(spreads, expected["spreads"], rtol=0.01, atol=1e-3)
+
+
+def test_the_fit_does_not_stop_at_a_saddle():
+    # The deviance of this small trial has one 0.0001 above its least value. The expected values are lmerTest's.
+    filled = simulate(16, "(1 | site/id)", subjects=30, sites=5, by_site=False)
+    intercept = analyse(filled, "y ~ arm * ns(week, 2) + (arm | site) + (week || id)").iloc[0]
+    assert intercept["std_error"] == pytest.approx(0.4183609, rel=1e-4)
+    assert intercept["df"] == pytest.approx(8.6888, rel=0.01)
 
 
 def cluster_trial():
@@ -70,6 +79,20 @@ def test_means_differences_and_tests_have_the_degrees_of_freedom_of_their_own_co
     np.testing.assert_allclose(fit(formula, table, table="tests")["df"], 114, rtol=1e-3)
 
 
+def test_a_curve_beside_one_random_term_is_judged_between_subjects_as_far_as_it_is_a_slope():
+    table, rng = cluster_trial(), np.random.default_rng(1)
+    table["y"] += rng.normal(0, 20, 40)[table["id"]] * table["week"]
+    # The slopes dwarf the residuals, so each column has the 40 - 2 degrees of freedom of a t test on them.
+    pooled = fit("y ~ arm * ns(week, 2) + (week | id)", table)
+    np.testing.assert_allclose(pooled["df"][-2:], 38, rtol=0.02)
+
+
+@pytest.mark.parametrize(("slope", "said"), [("factor(week)", True), ("week", False)])
+def test_spreads_that_cannot_be_told_from_the_residual_one_get_a_notice(slope, said):
+    notices = fit(f"y ~ arm * factor(week) + ({slope} | id)", cluster_trial()).attrs["notices"]
+    assert any("cannot be told from the residual one" in notice for notice in notices) == said
+
+
 def test_imputations_are_pooled_with_each_terms_own_degrees_of_freedom():
     table = cluster_trial()
     study = Study.from_long(table.assign(y=table["y"].mask(table.index % 16 == 3)), **ROLES)
@@ -101,6 +124,7 @@ def test_a_group_that_is_both_fixed_and_random_gets_a_warning(fixed, warned):
     ("formula", "family", "message"),
     [
         ("I(y > 15) ~ arm + (1 | site/id)", "logistic", r"not for logistic.*factor\(site\) \+ \(1 \| id\)"),
+        ("I(week / 3) ~ arm + week + (1 | site/id)", None, "fits the outcome exactly"),
         ("y ~ arm + (1 | site) + (1 | rater)", None, r"Add \(1 \| id\)"),
         ("y ~ arm + (1 | site/id) + (1 | id)", None, "make the same groups"),
         ("y ~ arm + (1 | id/week)", None, "Grouping by 'id:week' needs several groups with several rows"),
