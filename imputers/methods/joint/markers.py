@@ -10,6 +10,13 @@ from imputers.formula.terms import Formula, parse_formula
 from imputers.methods.joint.covariates import default_family
 from imputers.methods.joint.spec import COVARIATE_FAMILIES, Sequence, Spec, slope_of
 
+_ASSOCIATIONS = {
+    "value": "the current underlying value",
+    "slope": "the current slope",
+    "value_and_slope": "the current underlying value and slope",
+    "observed": "the last observed value",
+}
+
 
 def marker_specs(sequence: Sequence, analysis: Analysis, formula: Formula) -> list[Spec]:
     """A sub-model for each time-varying predictor of the hazard: as listed, or else a line for each subject."""
@@ -36,6 +43,7 @@ def marker_specs(sequence: Sequence, analysis: Analysis, formula: Formula) -> li
         family = marker.family or default_family(study, name, [formula])
         specs.append(Spec("marker", family, marker.link or FAMILIES[family].links[0], own, marker.association))
         _check(sequence, specs[-1])
+        sequence.notices.append(f"The hazard depends on {_ASSOCIATIONS[marker.association]} of {name}.")
         if lacking := [other for other in baseline if other not in own.predictors and sequence.has_gaps(other)]:
             sequence.notices.append(
                 f"The sub-model of {name} lacks {listing(lacking)}, which is therefore imputed as if unrelated to it. "
