@@ -9,8 +9,7 @@ from imputers import LatentClass, analyse, impute
 from tests import mixtures
 
 ERRORS = ("normal", "log-normal", "heteroscedastic")
-# The other quantile levels only draw curves; they do not touch the default rule's imputations.
-THREE = LatentClass(classes=3, levels=1)
+THREE = LatentClass(classes=3)
 
 
 def recovery(errors: str, slopes: np.ndarray, seed: int) -> dict[str, float]:
@@ -21,8 +20,10 @@ def recovery(errors: str, slopes: np.ndarray, seed: int) -> dict[str, float]:
 
 def choice(errors: str, classes: int, seed: int) -> dict[str, float]:
     study = mixtures.mixture_study(mixtures.mixture(seed, errors=errors, classes=classes))
-    criteria = impute(study, LatentClass(levels=1), m=2, seed=seed).tables["criteria"].set_index("classes")
-    return {f"{name.upper()} right": criteria[name].idxmin() == classes for name in ("icl", "bic", "dic")}
+    tables = impute(study, LatentClass(), m=2, seed=seed).tables
+    lowest = tables["criteria"].set_index("classes")[["icl", "bic"]].idxmin()
+    right = {f"lowest {name.upper()} right": number == classes for name, number in lowest.items()}
+    return {"choice right": f"p_{classes}" == tables["classes"].columns[-1], **right}
 
 
 def zeros(errors: str, seed: int) -> dict[str, float]:
@@ -53,7 +54,7 @@ PARTS = {
     ),
     "choice": (10, {f"{errors}, {k}": partial(choice, errors, k) for errors in ERRORS[:2] for k in (3, 1)}),
     "zeros": (20, {errors: partial(zeros, errors) for errors in ERRORS[:2]}),
-    "mean": (400, {errors: partial(final_mean, errors, THREE) for errors in ERRORS}),
+    "mean": (200, {errors: partial(final_mean, errors, THREE) for errors in ERRORS}),
     "paper": (40, {"log-normal": partial(final_mean, "log-normal", LatentClass(classes=3, draw="paper", chains=1))}),
 }
 

@@ -15,8 +15,7 @@ import pandas as pd
 from benchmarks.timing import machine, run_r, seconds
 from imputers import LatentClass, impute
 from imputers.core.steps import finish
-from imputers.methods.latent_class.chains import Schedule
-from imputers.methods.latent_class.fitting import fit_levels
+from imputers.methods.latent_class.levels import OtherLevels
 from imputers.sampling.job import Job
 from tests.mixtures import mixture, mixture_study
 from tests.trials import REFERENCE
@@ -44,12 +43,12 @@ def write_reference() -> None:
 def nine_levels(size: int) -> float:
     """Seconds for 9 levels x 700 sweeps of the model that JAGS is given, each level drawing its own classes."""
     fit = impute(mixture_study(mixture(0, size)), AS_IN_JAGS, m=2).fit
-    arguments = (Job(2, 1), fit.problem, fit.median, np.arange(1, 10) / 10, Schedule(200, 500, snapshots=5))  # type: ignore[union-attr]
-    return median(seconds(lambda: finish(fit_levels(*arguments))) for _ in range(3))
+    levels = OtherLevels(fit.problem, fit.median, np.arange(1, 10) / 10, 200, 500)  # type: ignore[union-attr]
+    return median(seconds(lambda: finish(levels.for_draws(Job(5, 1)))) for _ in range(3))
 
 
 def whole_run(size: int) -> float:
-    """Seconds for all of a default run with three classes: starts, four chains, nine levels and 100 imputations."""
+    """Seconds for a default run with three classes: starts, four chains until they converge, and 100 imputations."""
     return median(seconds(partial(impute, mixture_study(mixture(0, size)), LatentClass(classes=3))) for _ in range(3))
 
 
@@ -60,9 +59,9 @@ def compare_speed() -> None:
         lines = run_r("latent_class_jags.R", Path(folder) / "data.csv", 3, 0.5, 200, 500)
     compiling, sampling = map(float, lines[0].split())
     print(f"JAGS, one level, 500 subjects: {compiling:.1f} s to compile and {sampling:.1f} s to sample")
-    for name, timed in (("Nine levels", nine_levels), ("A whole run", whole_run)):
+    for name, levels, timed in (("Nine levels", 9, nine_levels), ("A whole run", 1, whole_run)):
         small, large = timed(500), timed(5000)
-        ratios = (9 * jags / small for jags in (compiling + sampling, sampling))
+        ratios = (levels * jags / small for jags in (compiling + sampling, sampling))
         print(f"{name}: {small:.2f} s;", "a level is {:.0f} times faster, {:.0f} compiling aside".format(*ratios))
         print(f"  with 5,000 subjects: {large:.1f} s, {large / small:.1f} times as long", flush=True)
 

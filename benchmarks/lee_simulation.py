@@ -26,7 +26,7 @@ _AS_IN_THE_PAPER = LatentClass(trend="linear", draw="paper", chains=1)
 METHODS = {
     "1 class, paper's draw": replace(_AS_IN_THE_PAPER, classes=1),
     "4 classes, paper's draw": replace(_AS_IN_THE_PAPER, classes=4),
-    "4 classes, residual draw": replace(_AS_IN_THE_PAPER, classes=4, draw="residual", levels=1),
+    "4 classes, residual draw": replace(_AS_IN_THE_PAPER, classes=4, draw="residual"),
 }
 
 

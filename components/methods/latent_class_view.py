@@ -1,18 +1,23 @@
 """The cards that show a latent-class fit."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from htmltools import TagChild, TagList
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
 
 from components.runs.method_tab import MethodTab
+from components.shell.workspace import present
 from components.widgets import fields
-from components.widgets.alerts import hint
+from components.widgets.alerts import alert, hint
 from components.widgets.figure import output_figure, render_figure
 from components.widgets.glossary import explained
 from components.widgets.layout import side_by_side, when_flagged
+from components.widgets.long_task import Failure, long_task_server, long_task_ui
 from components.widgets.tables import html_table
 from imputers.data.study import Study
+from imputers.formula.model import CLASS
 from imputers.methods.imputations import Imputations
 from imputers.methods.latent_class.fit import ClassesFit
 from imputers.methods.latent_class.notices import MOST_RHAT
@@ -22,7 +27,13 @@ from imputers.plots.convergence import autocorrelation_figure, trace_figure
 from imputers.plots.theme import Figure
 from imputers.report.display import rounded, significant
 
-_CLASSES = "Classes"
+_CLASSES, _QUANTILES = "Classes", "Quantiles"
+_PASSED_OVER = {
+    "alike": "Fits about as well",
+    "small": "A class is too small",
+    "unstable": "No single solution",
+    "vague": "Did not converge",
+}
 
 
 def _fit_of(filled: Imputations) -> ClassesFit:
@@ -41,6 +52,17 @@ def classes_parts() -> dict[str, TagChild]:
         ui.card_header("Each subject's class"),
         side_by_side(ui.output_data_frame("members"), output_figure("membership", "Class probabilities by subject")),
         hint("Click a heading to sort. Choose a row or a bar to see that subject's trajectory."),
+        hint(
+            "To use the class in the analysis, write ",
+            ui.code(CLASS),
+            " in its formula. Each imputation draws it anew.",
+        ),
+    )
+    quantiles = ui.card(
+        ui.card_header("Quantile curves"),
+        long_task_ui("levels_task"),
+        ui.output_ui("levels_note"),
+        output_figure("quantiles", "Each class's fitted quantiles over time"),
     )
     distributions = ui.card(
         ui.card_header("Observed and imputed values"),
@@ -54,7 +76,7 @@ def classes_parts() -> dict[str, TagChild]:
     criteria = ui.card(
         ui.card_header("Number of classes"),
         side_by_side(
-            output_figure("criteria", "ICL, BIC and DIC by number of classes"), ui.div(ui.output_ui("criteria_table"))
+            output_figure("criteria", "ICL and BIC by number of classes"), ui.div(ui.output_ui("criteria_table"))
         ),
     )
     convergence = ui.card(
@@ -66,17 +88,20 @@ def classes_parts() -> dict[str, TagChild]:
     )
     return {
         _CLASSES: [sizes, members],
+        _QUANTILES: [quantiles],
         "Imputed values": [distributions, means],
         "Diagnostics": [when_flagged("compared", criteria), convergence],
     }
 
 
 def classes_idle(run: Run) -> list[str]:
-    return [_CLASSES] if _fit_of(run.filled).count == 1 else []
+    fit = _fit_of(run.filled)
+    return [*([_CLASSES] if fit.count == 1 else []), *([] if len(fit.others.levels) else [_QUANTILES])]
 
 
 @module.server
 def classes_server(input: Inputs, output: Outputs, session: Session, tab: MethodTab) -> None:
+    levels_task = long_task_server("levels_task")
 
     def fit() -> ClassesFit:
         return _fit_of(tab.result().filled)
@@ -151,6 +176,26 @@ def classes_server(input: Inputs, output: Outputs, session: Session, tab: Method
         )
         return ui.card(ui.card_header("What predicts the class"), table)
 
+    @reactive.calc
+    def levels_started() -> ClassesFit:
+        """Called by the outputs, so that the levels are fitted only once their sub-tab is opened."""
+        wanted = fit()
+        levels_task.start(partial(wanted.others.for_curves, wanted.seed), lambda chains: (wanted, chains))
+        return wanted
+
+    @render.ui
+    def levels_note() -> TagChild:
+        levels_started()
+        if isinstance(failure := levels_task.outcome(), Failure):
+            return alert("danger", failure.message)
+        return hint("The dashed curves are for a typical subject of the class: one whose random effects are 0.")
+
+    @render_figure
+    def quantiles() -> Figure:
+        wanted, done = levels_started(), levels_task.outcome()
+        chains = present(done[1] if isinstance(done, tuple) and done[0] is wanted else None)
+        return plots.class_trajectories(wanted, tab.result().filled, None, chains)
+
     @render_figure
     def distributions() -> Figure:
         return plots.distribution_figure(fit(), tab.result().filled)
@@ -176,17 +221,15 @@ def classes_server(input: Inputs, output: Outputs, session: Session, tab: Method
 
     @render.ui
     def criteria_table() -> TagChild:
-        header = ["Classes", *map(explained, ("ICL", "BIC", "DIC")), "Iterations"]
+        header = ["Classes", *map(explained, ("ICL", "BIC")), "Remark"]
+        remarks = {fit().count: "Used"} | {k: _PASSED_OVER[why] for k, why in fit().choice.passed_over.items()}
         rows = (
-            [
-                f"{one.classes}{' (used)' if one.classes == fit().count else ''}",
-                *(f"{value:,.0f}" for value in (one.icl, one.bic, one.dic, one.sweeps)),
-            ]
+            [str(one.classes), f"{one.icl:,.0f}", f"{one.bic:,.0f}", remarks.get(one.classes, "")]
             for one in fit().compared
         )
         advice = (
-            "ICL decides, because DIC tends to find too many classes, and so does BIC with skewed errors. "
-            "A row with fewer iterations was ruled out by a short run, and is rough."
+            "The fewest classes within a standard error of the lowest ICL are used. BIC tends to find too many classes "
+            "when errors are skewed."
         )
         return TagList(html_table(header, rows, "Criteria by number of classes"), hint(advice))
 

@@ -12,7 +12,7 @@ from imputers.data.columns import is_numeric
 from imputers.data.study import Study
 from imputers.formula.censoring import event_in, is_cnsr
 from imputers.formula.families import FAMILIES
-from imputers.formula.model import default_formula
+from imputers.formula.model import CLASS, default_formula
 from imputers.formula.syntax import Node
 from imputers.formula.terms import Formula
 
@@ -110,6 +110,8 @@ def analysis_server(input: Inputs, output: Outputs, session: Session, workspace:
             return hint(str(error))
         arm, repeated = study.roles.arm, study.shape == "irregular" or (study.visits and draft.visit == "all")
         names = [name for name in study.rows if name != study.roles.subject]
+        if CLASS in formula.columns and CLASS not in names:
+            names.append(CLASS)
         chosen = list(dict.fromkeys(name for term in formula.terms for node in term for name in node.columns))
         free = [
             name for name in dict.fromkeys([*study.roles.principal, *study.roles.covariates, *names]) if name in names

@@ -9,7 +9,7 @@ from imputers.core.settings import Settings
 from imputers.data.study import Study
 from imputers.formula.censoring import event_in, is_cnsr
 from imputers.formula.families import FAMILIES
-from imputers.formula.model import Analysis, Marker, default_formula
+from imputers.formula.model import CLASS, Analysis, Marker, default_formula
 from imputers.formula.syntax import COMPARISONS, Node, as_written, parse_tree
 from imputers.formula.terms import Formula, Random, Term, parse_formula
 
@@ -56,7 +56,7 @@ class Draft(Settings):
     def fits(self, columns: list[str]) -> bool:
         """Whether it was written for data like these. One that is half typed is given the benefit of the doubt."""
         try:
-            return all(name in columns for name in parse_formula(self.formula).columns)
+            return all(name in (*columns, CLASS) for name in parse_formula(self.formula).columns)
         except InputError:
             return bool(self.formula)
 

@@ -49,7 +49,6 @@ _MEANINGS = {
     "Bias": "The mean imputed value less the true one",
     "ICL": "Integrated completed likelihood: BIC plus a penalty for classes that overlap",
     "BIC": "Bayesian information criterion",
-    "DIC": "Deviance information criterion",
     "Skewness": "0 for normal values; above 0 for a long upper tail",
     "Shapiro–Wilk p": "Small when the values are unlikely to be normal",
 }

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from imputers.analysis import censoring, codes, dispersion, interaction_notices, notices
+from imputers.analysis import censoring, classes, codes, dispersion, interaction_notices, notices
 from imputers.analysis.effects import Effects
 from imputers.analysis.fitting import Derive, Fitted, fit_model, no_fit_reason
 from imputers.analysis.frame import Frame
@@ -115,6 +115,7 @@ def infer(
         raise InputError(ONE_IMPUTATION)
     filled = replace(filled, study=filled.study.including(analysis.columns(filled.study)))
     analysis = analysis.filled_in(filled.study)
+    filled = classes.with_classes(filled, analysis)
     if reason := no_fit_reason(filled.study, analysis):
         if filled.own is None or replace(filled.own.analysis, level=analysis.level) != analysis:
             raise InputError(reason)
@@ -123,7 +124,12 @@ def infer(
         inference = yield from _from_fits(Frame.of(filled, analysis, original), with_means)
     study = filled.study
     formula = analysis.parsed(filled.study)
-    cautions = (*censoring.cautions(study, formula), *codes.cautions(filled, formula), *inference.cautions)
+    cautions = (
+        *censoring.cautions(study, formula),
+        *codes.cautions(filled, formula),
+        *classes.cautions(filled, analysis),
+        *inference.cautions,
+    )
     return replace(inference, cautions=cautions, remarks=(*censoring.remarks(formula), *inference.remarks))
 
 

@@ -1,5 +1,6 @@
 """The complete-data model that is asked for: the `analysis` section of a plan."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
@@ -14,6 +15,9 @@ from imputers.formula.censoring import with_cnsr_as_censoring
 from imputers.formula.families import FAMILIES, Link
 from imputers.formula.syntax import as_written
 from imputers.formula.terms import Formula, parse_formula
+
+# In a formula, this is the class that an imputation drew for the subject, unless the data have such a column.
+CLASS = "latent_class"
 
 
 def _known_family(family: str) -> str:
@@ -55,23 +59,27 @@ class Analysis(Settings):
     def to_json(self) -> dict[str, Any]:
         return {key: value for key, value in super().to_json().items() if value != []}
 
+    def uses_classes(self, study: Study) -> bool:
+        return CLASS not in study.source and CLASS in self.parsed(study).columns
+
     def columns(self, study: Study) -> list[str]:
+        """Those of the data that it uses."""
         formulas = [
             self.parsed(study),
             *(parse_formula(marker.formula, list(study.rows)) for marker in self.longitudinal),
         ]
-        return [name for formula in formulas for name in formula.columns]
+        return _in_data(study, [name for formula in formulas for name in formula.columns])
 
     def filled_in(self, study: Study) -> "Analysis":
         formula = self.parsed(study)
         is_survival = formula.response.calls("Surv")
-        wider = study.including(formula.columns if is_survival else formula.response.columns)
+        wider = study.including(_in_data(study, formula.columns if is_survival else formula.response.columns))
         family = self.family or _default_family(formula, wider)
         links = FAMILIES[family].links
         if self.link not in (None, *links):
             raise InputError(f"The {family} family has no {self.link} link. It has {listing(links)}.")
         repeated = study.shape == "irregular" or study.roles.subject in formula.grouping
-        repeated = repeated or (is_survival and any(map(wider.is_time_varying, formula.predictors)))
+        repeated = repeated or (is_survival and any(map(wider.is_time_varying, _in_data(study, formula.predictors))))
         visit = matching(self.visit, (*study.visits, "all", "final"))
         if visit not in ("all", "final"):
             visit = study.visit_named(visit)
@@ -114,11 +122,17 @@ def default_formula(study: Study) -> str:
     return f"{as_written(study.outcome)} ~ {' + '.join(predictors) or 1}"
 
 
+def _in_data(study: Study, names: Sequence[str]) -> list[str]:
+    return [name for name in names if name != CLASS or name in study.source]
+
+
 def _default_family(formula: Formula, study: Study) -> str:
     """Linear for any numbers, 0 and 1 included."""
     response = formula.response
     if response.calls("Surv"):
         return "cox"
+    if response.kind == "name" and not _in_data(study, response.columns):
+        return "multinomial"
     if response.kind != "name" or not (levels := study.levels(response.value)):
         return "linear"
     if len(levels) <= 2:

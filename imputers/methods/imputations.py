@@ -27,7 +27,7 @@ class Fit(Protocol):
     """What a method learned on the way. Its own figures know the concrete type."""
 
     @property
-    def tables(self) -> Mapping[str, pd.DataFrame]: ...
+    def tables(self) -> dict[str, pd.DataFrame]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ class Imputations:
         return tuple(notice for notice in self.notices if isinstance(notice, Caution))
 
     @property
-    def tables(self) -> Mapping[str, pd.DataFrame]:
+    def tables(self) -> dict[str, pd.DataFrame]:
         """The method's own tables by name, such as 'posterior'."""
         return self.fit.tables if self.fit else {}
 

@@ -42,6 +42,7 @@ class Method(Settings, ABC):
     needs_outcome: ClassVar[bool] = True
     bytes_per_row: ClassVar[int] = 200  # of working memory, with the analysis; benchmarks/largest.py checks it
     own_tables: ClassVar[tuple[str, ...]] = ()  # the names in its fit's `tables`, beside "posterior"
+    draws_classes: ClassVar[bool] = False  # which an analysis may then use
     has_model: ClassVar[bool] = True  # without one, the log scale changes nothing
     models_analysis: ClassVar[bool] = False  # it then reads censoring as the formula does
 

@@ -60,6 +60,8 @@ def compared_plans(plan: Plan, study: Study) -> dict[str, Plan]:
     applying = [method() for method in METHODS.values() if method.obstacle(study) is None]
     if plan.analysis.longitudinal:
         applying = [method for method in applying if method.name == "joint"]
+    if plan.analysis.uses_classes(study):
+        applying = [method for method in applying if method.draws_classes]
     requested = [Variant(method=method) for method in applying] if plan.compare == "all" else list(plan.compare)
     shortcuts = [Variant(method=method) for method in applying if isinstance(method, LOCF | ObservedOnly)]
     plans = {run_name(plan): plan}

@@ -16,6 +16,7 @@ from imputers import __version__
 from imputers.analysis.analyse import Inference, infer
 from imputers.analysis.baseline import diluting_visits
 from imputers.analysis.bootstrap import bootstrap
+from imputers.analysis.classes import NO_CLASSES, with_classes
 from imputers.analysis.delta import check_delta, shifted
 from imputers.analysis.pooling import ONE_IMPUTATION
 from imputers.core.messages import InputError, count
@@ -25,6 +26,7 @@ from imputers.data.rows.odd_visits import odd_visits, own_label, visit_names
 from imputers.data.study import Study
 from imputers.data.visits import visit_name
 from imputers.formula.families import FAMILIES
+from imputers.formula.model import CLASS
 from imputers.formula.terms import parse_formula
 from imputers.methods.imputations import Imputations
 from imputers.methods.protocol import run_method
@@ -86,12 +88,14 @@ def carry_out(plan: Plan, dataset: Dataset, executor: Executor | None = None) ->
     study = planned_study(plan, dataset)
     analysis = plan.analysis.filled_in(study)
     analysis.visits(study)  # refuses a wrong visit before the slow imputation starts
+    _check_classes(plan, study)
     check_delta(study, plan.delta)
     check_delta(study, plan.tipping)
     job = Job(plan.imputations, plan.seed, executor)
     planned = replace(plan, analysis=analysis)
     analysis_end = 0.1 if plan.variance == "bootstrap" else 0.95
     unshifted = yield from within(0.0, 0.85 * analysis_end, run_method(study, plan.method.for_analysis(analysis), job))
+    unshifted = with_classes(unshifted, analysis)
     filled = shifted(unshifted, plan.delta, plan.delta_gaps)
     inference = yield from within(0.85 * analysis_end, analysis_end, infer(filled, analysis))
     if plan.variance == "bootstrap":
@@ -115,7 +119,7 @@ def carry_out(plan: Plan, dataset: Dataset, executor: Executor | None = None) ->
         filled,
         unshifted,
         inference,
-        {**inference.tables, **filled.tables},
+        inference.tables | filled.tables,
         (
             *_differences(plan, dataset, versions),
             *filled.notices,
@@ -124,6 +128,18 @@ def carry_out(plan: Plan, dataset: Dataset, executor: Executor | None = None) ->
             *inference.remarks,
         ),
     )
+
+
+def _check_classes(plan: Plan, study: Study) -> None:
+    if not plan.analysis.uses_classes(study):
+        return
+    if not plan.method.draws_classes:
+        raise InputError(NO_CLASSES)
+    if plan.variance == "bootstrap":
+        raise InputError(
+            "Each bootstrap resample finds classes of its own, so their effects cannot be combined. Use Rubin's rules, "
+            f"or remove {CLASS} from the formula."
+        )
 
 
 def impute_as_planned(plan: Plan, study: Study, job: Job) -> Steps[Imputations]:

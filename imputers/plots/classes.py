@@ -1,5 +1,7 @@
 """The latent-class method's own figures."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -8,6 +10,7 @@ from imputers.core.messages import count
 from imputers.data import columns, layout
 from imputers.data.study import Study
 from imputers.methods.imputations import Imputations
+from imputers.methods.latent_class.chains import Chain
 from imputers.methods.latent_class.fit import ClassesFit
 from imputers.methods.log_scale import logged_columns
 from imputers.plots.theme import (
@@ -39,13 +42,15 @@ def _names(fit: ClassesFit) -> list[str]:
     return [f"Class {k}" for k in range(1, fit.count + 1)]
 
 
-def class_trajectories(fit: ClassesFit, filled: Imputations, subject: int | None) -> Figure:
-    """A panel a class: a sample of its subjects, everyone's mean, and the fitted quantile curves."""
+def class_trajectories(
+    fit: ClassesFit, filled: Imputations, subject: int | None, other_levels: Sequence[Chain] = ()
+) -> Figure:
+    """A panel a class: a sample of its subjects, everyone's mean, and the fitted median and other quantiles."""
     study = filled.study
     grouping = Grouping(_names(fit), [class_colour(k) for k in range(fit.count)], fit.classes)
     sample = np.concatenate([sample_of(np.flatnonzero(fit.classes == k), _DRAWN_IN_A_CLASS) for k in range(fit.count)])
     figure, made = grouped_trajectories(study, filled, subject, grouping, sample)
-    fits = fit.quantile_fits()
+    fits = fit.quantile_fits(other_levels)
     if study.outcome in logged_columns(study):
         fits = {level: np.exp(values) for level, values in fits.items()}
     levels = list(fits)
@@ -169,7 +174,7 @@ def split_means_figure(fit: ClassesFit, filled: Imputations, name: str | None) -
 def criteria_figure(fit: ClassesFit) -> Figure:
     figure = new_figure("Number of classes", "Criterion (lower is better)", height=280)
     counts = [criteria.classes for criteria in fit.compared]
-    for name, colour, dash in (("ICL", INK, "solid"), ("BIC", "#52606D", "dash"), ("DIC", MUTED, "dot")):
+    for name, colour, dash in (("ICL", INK, "solid"), ("BIC", "#52606D", "dash")):
         values = [getattr(criteria, name.lower()) for criteria in fit.compared]
         line = {"color": colour, "dash": dash}
         figure.add_scatter(x=counts, y=values, mode="lines+markers", line=line, name=name, hovertemplate="%{y:,.0f}")

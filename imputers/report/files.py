@@ -12,11 +12,15 @@ from imputers.report.sections import report_html
 def result_files(results: Results) -> dict[str, Callable[[], Iterable[str]]]:
     """Each file's name, and a function that gives its text in pieces."""
     return {
-        **{f"{name}.csv": partial(table_csv, table) for name, table in results.tables.items()},
+        **{f"{name}.csv": partial(_named_table_csv, results, name) for name in results.tables},
         "imputed.csv": partial(imputed_csv, results.main.filled),
         REPORT: partial(_report_with_record, results),
         PLAN: lambda: [results.main.plan.to_text()],
     }
+
+
+def _named_table_csv(results: Results, name: str) -> Iterable[str]:
+    return table_csv(results.tables[name])
 
 
 def _report_with_record(results: Results) -> Iterator[str]:

@@ -57,6 +57,13 @@ class TinyCholesky:
             found.append(value / row[-1])
         return found
 
+    def times_transposed(self, vector: Sequence[Floats]) -> list[Floats]:
+        """L'·vector."""
+        return [
+            reduce(np.add, (row[at] * value for row, value in zip(self._rows[at:], vector[at:], strict=True)))
+            for at in range(len(vector))
+        ]
+
     def solve_transposed(self, vector: Sequence[Floats] | Floats) -> list[Floats]:
         """L'⁻¹·vector."""
         found = list(vector)

@@ -36,7 +36,8 @@ class Approximation:
     """N(mode, curvature⁻¹), for each chain or for all."""
 
     def __init__(self, mode: Floats, curvature: Floats) -> None:
-        self.mode, self.root = mode, np.linalg.cholesky(curvature).swapaxes(1, 2)
+        # A view would come back from a worker with other strides, and so round differently.
+        self.mode, self.root = mode, np.ascontiguousarray(np.linalg.cholesky(curvature).swapaxes(1, 2))
         self.inverse = np.linalg.inv(self.root)
 
 
@@ -45,7 +46,7 @@ def glide(
     current: Floats,
     near: Approximation,
     evaluate: Callable[[Floats], tuple[Floats, Floats]],
-    turn: float = 1.0,
+    turn: Floats | float = 1.0,
 ) -> tuple[Floats, Flags]:
     """A Hamiltonian move (Shahbaba et al. 2014), for where the normal approximation is only rough; and who moved.
 

@@ -21,7 +21,7 @@ def test_the_example_fills_every_card_and_its_plan_repeats_and_restores(user, vi
     trajectories = user.page.locator("#latent-result-trajectories")
     expect(trajectories).to_contain_text("Class 4")
     expect(trajectories).to_be_in_viewport(ratio=1)
-    own = {"Classes": 1, "Imputed values": 2, "Diagnostics": 2}
+    own = {"Classes": 1, "Quantiles": 1, "Imputed values": 2, "Diagnostics": 2}
     assert figures_by_sub_tab(user) == {"Overview": 1, "Tables": 0, **own, "Posterior": 0}
     user.show("Classes")
     expect(user.tab.get_by_role("region", name="Odds ratios").get_by_role("row")).to_have_count(7)

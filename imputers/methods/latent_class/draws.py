@@ -1,6 +1,7 @@
 """The two rules that turn one state of the sampler into imputed values, on the model's scale."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,20 +12,32 @@ from imputers.sampling import laplace
 from imputers.sampling.multinomial import draw_categories, softmax
 
 _FEWEST_DONORS = 15
+_LENT_REACH = 24.0  # in σ, which is about half the mean absolute residual
 _SPREAD_PRIOR_SD = 0.3  # of the change in log spread for an SD of a term
 
 
-def residual_draw(rng: np.random.Generator, problem: Problem, gaps: Integers, state: State) -> Floats:
+class Subjects(NamedTuple):
+    """Of everyone in the study, with or without data."""
+
+    classes: Integers
+    effects: Floats
+
+
+def residual_draw(
+    rng: np.random.Generator, problem: Problem, gaps: Integers, state: State, subjects: Subjects
+) -> Floats:
     """The median fit, plus a Bayesian-bootstrap residual of a like row, rescaled to the gap's spread."""
     data = problem.data
-    classes, fixed, individual = _predict(rng, problem, gaps, state)
+    classes, fixed, individual = _predict(rng, problem, gaps, state, subjects)
     residuals = (state.completed(data) - state.fitted(data))[0]
     donor_classes = data.groups.expand(state.classes[0])
     weights = rng.standard_exponential(len(residuals))
     donor_effects = data.effects_on_rows(state.effects[0])
-    loadings = _extra_loadings(problem, donor_effects, residuals, weights)
-    residuals -= loadings[problem.rows] * donor_effects
-    middle = fixed + (1 + loadings[gaps]) * individual
+    group = np.concatenate([donor_classes, classes])
+    cells = group * (problem.period_of_row.max() + 1) + problem.period_of_row[np.concatenate([problem.rows, gaps])]
+    loadings = _extra_loadings(cells, group, donor_effects, residuals, weights)
+    residuals -= loadings[: len(residuals)] * donor_effects
+    middle = fixed + (1 + loadings[len(residuals) :]) * individual
 
     # σ_k is about the class's mean check loss, so it puts all classes' residuals on one scale.
     scale = state.scale[0]
@@ -32,17 +45,23 @@ def residual_draw(rng: np.random.Generator, problem: Problem, gaps: Integers, st
     donor_spread = slopes @ data.x
     gap_spread = np.clip(slopes @ problem.design.own.values[:, gaps], donor_spread.min(), donor_spread.max())
     standard = residuals / (scale[donor_classes] * np.exp(donor_spread))
-    drawn = _resample(rng, problem, gaps, np.concatenate([donor_classes, classes]), standard, weights)
+    drawn = _resample(rng, problem, gaps, group, standard, weights)
+    # Where a class hardly varies, a rare change is very many of its σ. Lent to a wider class, it would be absurd.
+    reach = np.full(len(scale), _LENT_REACH)
+    np.maximum.at(reach, donor_classes, np.abs(standard))
+    drawn = drawn.clip(-reach[classes], reach[classes])
     return middle + scale[classes] * np.exp(gap_spread) * drawn
 
 
-def paper_draw(rng: np.random.Generator, problem: Problem, gaps: Integers, states: Sequence[State]) -> Floats:
+def paper_draw(
+    rng: np.random.Generator, problem: Problem, gaps: Integers, states: Sequence[State], subjects: Sequence[Subjects]
+) -> Floats:
     """For each gap a random level's fit, plus that level's asymmetric Laplace noise. There is a state a level."""
     values = np.empty(len(gaps))
     chosen = rng.integers(len(states), size=len(gaps))
     for position, state in enumerate(states):
         here = chosen == position
-        classes, fixed, individual = _predict(rng, problem, gaps[here], state)
+        classes, fixed, individual = _predict(rng, problem, gaps[here], state, subjects[position])
         middle = fixed + individual
         values[here] = middle + state.scale[0, classes] * laplace.draw_below(
             rng, np.full(len(middle), np.inf), state.level[0]
@@ -51,11 +70,11 @@ def paper_draw(rng: np.random.Generator, problem: Problem, gaps: Integers, state
 
 
 def _predict(
-    rng: np.random.Generator, problem: Problem, gaps: Integers, state: State
+    rng: np.random.Generator, problem: Problem, gaps: Integers, state: State, subjects: Subjects
 ) -> tuple[Integers, Floats, Floats]:
     """Each gap's class, x'β + b'θ, and v'γ."""
     design, owners = problem.design, problem.subject_of_row[gaps]
-    classes, effects = _all_subjects(rng, problem, state)
+    classes, effects = subjects
     x = design.own.values[:, gaps]
     for term, unknown in design.unknown.items():
         x[term] += unknown.scatter(rng, gaps, owners)
@@ -64,8 +83,8 @@ def _predict(
     return classes[owners], own + state.shared[0] @ design.shared[:, gaps], individual
 
 
-def _all_subjects(rng: np.random.Generator, problem: Problem, state: State) -> tuple[Integers, Floats]:
-    """Classes and effects for everyone. A subject with no data gets an occupied class, and one member's effects."""
+def all_subjects(rng: np.random.Generator, problem: Problem, state: State) -> Subjects:
+    """A subject with no data gets an occupied class, and one member's effects."""
     w, members = problem.design.membership.values, problem.data.groups.members
     source = np.full(w.shape[1], -1)
     source[members] = np.arange(len(members))
@@ -76,24 +95,24 @@ def _all_subjects(rng: np.random.Generator, problem: Problem, state: State) -> t
         for chosen in np.unique(drawn):
             wanted = unseen[drawn == chosen]
             source[wanted] = rng.choice(np.flatnonzero(state.classes[0] == chosen), len(wanted))
-    return state.classes[0, source], state.effects[0][:, source]
+    return Subjects(state.classes[0, source], state.effects[0][:, source])
 
 
-def _extra_loadings(problem: Problem, effects: Floats, residuals: Floats, weights: Floats) -> Floats:
-    """For each of the study's rows, the slope of its period's residuals on v'γ.
+def _extra_loadings(cells: Integers, group: Integers, effects: Floats, residuals: Floats, weights: Floats) -> Floats:
+    """The slope of the residuals on v'γ in each class and period. `cells` and `group` run on from donors to gaps.
 
     It is 0 if the model holds. Where subjects fan out over time, it keeps their effect from counting twice.
     """
-    periods = problem.period_of_row[problem.rows]
-    size = int(problem.period_of_row.max()) + 1
+    of_donor, donor_classes = cells[: len(weights)], group[: len(weights)]
 
     def totals(values: Floats | float) -> Floats:
-        return np.bincount(periods, weights * values, size).astype(float)
+        return np.bincount(of_donor, weights * values, cells.max() + 1).astype(float)
 
-    centred = effects - (totals(effects) / np.maximum(totals(1), 1e-12))[periods]
-    # As if each period had a few more rows with no slope.
-    slopes = totals(centred * residuals) / (totals(centred**2) + _FEWEST_DONORS * np.mean(effects**2))
-    return slopes[problem.period_of_row]
+    centred = effects - (totals(effects) / np.maximum(totals(1), 1e-12))[of_donor]
+    squares, sizes = (np.bincount(donor_classes, one, group.max() + 1) for one in (effects**2, None))
+    # As if each had a few more rows with no slope.
+    ridge = _FEWEST_DONORS * squares / np.maximum(sizes, 1) + 1e-300
+    return totals(centred * residuals)[cells] / (totals(centred**2)[cells] + ridge[group])
 
 
 def _resample(

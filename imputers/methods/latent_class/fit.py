@@ -1,5 +1,6 @@
 """What the fits say, in the data's units."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 
@@ -8,11 +9,16 @@ import pandas as pd
 from scipy.special import xlogy
 
 from imputers.core.arrays import Floats, Integers
+from imputers.core.steps import Steps, finish
 from imputers.data.study import Study
 from imputers.methods.latent_class.chains import Chain
-from imputers.methods.latent_class.fitting import MedianFit
+from imputers.methods.latent_class.choice import Choice
+from imputers.methods.latent_class.levels import OtherLevels
 from imputers.methods.latent_class.likelihood import Criteria
+from imputers.methods.latent_class.median import MedianFit
+from imputers.methods.latent_class.parameters import class_parameters, membership_term, traces
 from imputers.methods.latent_class.problem import Problem
+from imputers.methods.tables import LazyTables
 from imputers.sampling.diagnostics import posterior_table
 from imputers.sampling.multinomial import softmax
 
@@ -21,9 +27,23 @@ from imputers.sampling.multinomial import softmax
 class ClassesFit:
     study: Study
     problem: Problem
-    median: MedianFit
-    compared: list[Criteria]
-    other_levels: list[Chain]  # fitted with each subject in their likeliest class
+    choice: Choice
+    others: OtherLevels
+    seed: int
+    membership: tuple[str, ...]  # the columns that predict the class
+    drawn: np.ndarray  # imputations x subjects: the class of each, from 0
+
+    @property
+    def median(self) -> MedianFit:
+        return self.choice.median
+
+    @property
+    def compared(self) -> list[Criteria]:
+        return self.choice.compared
+
+    def other_levels(self) -> Steps[list[Chain]]:
+        """This takes about as long as the median fit did."""
+        return self.others.for_curves(self.seed)
 
     @cached_property
     def probabilities(self) -> Floats:
@@ -54,31 +74,38 @@ class ClassesFit:
     @cached_property
     def traces(self) -> dict[str, Floats]:
         """The median fit's parameters: chains x sweeps."""
-        by_chain = [self._parameters(chain) | self._membership(chain) for chain in self.median.chains]
-        return {term: np.array([chain[term] for chain in by_chain]) for term in by_chain[0]}
+        return traces(self.problem, self.median.chains)
 
     @cached_property
     def posterior(self) -> pd.DataFrame:
         return posterior_table(self.traces)
 
     @cached_property
-    def tables(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> LazyTables:
         subject = self.study.roles.subject
         classes = pd.DataFrame({"class": self.classes + 1} | {f"p_{k}": p for k, p in enumerate(self.probabilities, 1)})
         classes.insert(0, subject, self.study.rows[subject].to_numpy()[self.study.first_rows], allow_duplicates=True)
-        by_level = {0.5: self.posterior[self.posterior["term"].isin(list(self._parameters(self.median.chains[0])))]}
-        for chain in self.other_levels:
-            parameters = self._parameters(chain)
-            by_level[chain.draws.level[0, 0]] = posterior_table(
-                {term: draws[None] for term, draws in parameters.items()}
-            )
-        quantiles = pd.concat(dict(sorted(by_level.items())), names=["level"]).reset_index(level=0)
-        return {
-            "posterior": self.posterior,
-            "classes": classes,
-            "criteria": pd.DataFrame(map(asdict, self.compared)),
-            "quantiles": quantiles.reset_index(drop=True),
-        }
+        return LazyTables(
+            posterior=self.posterior, classes=classes, criteria=self._criteria_table, quantiles=self._quantile_table
+        )
+
+    def _criteria_table(self) -> pd.DataFrame:
+        table = pd.DataFrame(map(asdict, self.compared))
+        dic = np.where(table["classes"] == self.count, self.median.dic(self.problem), np.nan)
+        table.insert(len(table.columns) - 1, "dic", dic)
+        return table
+
+    def _quantile_table(self) -> pd.DataFrame:
+        return self._quantiles
+
+    @cached_property
+    def _quantiles(self) -> pd.DataFrame:
+        own = list(class_parameters(self.problem, self.median.chains[0]))
+        by_level = {0.5: self.posterior[self.posterior["term"].isin(own)]}
+        for chain in finish(self.other_levels()):
+            parameters = class_parameters(self.problem, chain)
+            by_level[chain.draws.level[0, 0]] = posterior_table({term: one[None] for term, one in parameters.items()})
+        return pd.concat(dict(sorted(by_level.items())), names=["level"]).reset_index(level=0).reset_index(drop=True)
 
     def odds_ratios(self) -> pd.DataFrame:
         """Of a class against class 1, for a unit of each covariate: the posterior median and 95% interval."""
@@ -86,45 +113,20 @@ class ClassesFit:
             [
                 name,
                 k + 1,
-                *np.exp(np.clip(np.quantile(self.traces[_membership_term(name, k)], [0.5, 0.025, 0.975]), -700, 700)),
+                *np.exp(np.clip(np.quantile(self.traces[membership_term(name, k)], [0.5, 0.025, 0.975]), -700, 700)),
             ]
             for name in self.problem.design.membership.names[1:]
             for k in range(1, self.count)
         ]
         return pd.DataFrame(rows, columns=["term", "class", "odds_ratio", "low", "high"])
 
-    def quantile_fits(self) -> dict[float, Floats]:
-        """For each level, every row's fitted quantile on the outcome's scale, for a subject whose γ is 0."""
+    def quantile_fits(self, other_levels: Sequence[Chain] = ()) -> dict[float, Floats]:
+        """For the median and these levels, every row's quantile on the outcome's scale, for a subject whose γ is 0."""
         design, of_row = self.problem.design, self.classes[self.study.subject_of_row]
         fits = {}
-        for draws in (self.median.draws, *(chain.draws for chain in self.other_levels)):
+        for draws in (self.median.draws, *(chain.draws for chain in other_levels)):
             own = np.sum(draws.own.mean(axis=0)[of_row].T * design.own.values, axis=0)
             fits[draws.level[0, 0]] = self.problem.to_outcome(
                 own + draws.shared.mean(axis=0) @ design.shared, slice(None)
             )
         return dict(sorted(fits.items()))
-
-    def _parameters(self, chain: Chain) -> dict[str, Floats]:
-        problem, draws = self.problem, chain.draws
-        terms, spread = problem.design.own, problem.scale.spread
-        coefficients = spread * draws.own @ terms.to_raw.T
-        coefficients[..., 0] += problem.scale.center
-        effect_sds = spread * np.sqrt(draws.effect_variance) / np.array([1, problem.slope_unit])[: len(problem.data.v)]
-        names = [*terms.names, "sigma", *["sd_intercept", "sd_slope"][: len(problem.data.v)]]
-        values = np.concatenate([coefficients, spread * draws.scale[..., None], effect_sds], axis=-1)
-        return {f"class {k + 1}: {name}": values[:, k, at] for k in range(self.count) for at, name in enumerate(names)}
-
-    def _membership(self, chain: Chain) -> dict[str, Floats]:
-        if self.count == 1:
-            return {}
-        terms = self.problem.design.membership
-        log_odds = chain.draws.membership @ terms.to_raw.T
-        return {f"class {k + 1}: share": chain.shares[:, k] for k in range(self.count)} | {
-            _membership_term(name, k): log_odds[:, k, at]
-            for k in range(1, self.count)
-            for at, name in enumerate(terms.names)
-        }
-
-
-def _membership_term(name: str, k: int) -> str:
-    return f"class {k + 1}: log odds {name}"

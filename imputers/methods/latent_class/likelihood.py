@@ -7,8 +7,7 @@ import numpy as np
 from scipy.special import logsumexp, xlogy
 
 from imputers.core.arrays import Floats
-from imputers.methods.latent_class.model import Observations, State
-from imputers.methods.latent_class.sweep import effect_factor
+from imputers.methods.latent_class.model import Observations, State, effect_factor
 from imputers.sampling import laplace
 from imputers.sampling.gaussian import TinyCholesky
 from imputers.sampling.multinomial import log_softmax, softmax
@@ -23,11 +22,10 @@ _CELLS_AT_ONCE = 40_000  # nodes x classes x rows: enough to outweigh NumPy's ca
 class Criteria:
     classes: int
     parameters: int
-    deviance: float
+    deviance: float  # at the posterior mode
     bic: float
     icl: float
-    dic: float
-    sweeps: int  # of the chains that these rest on
+    sweeps: int = 0  # of each chain, if this number of classes was sampled
 
 
 def log_joint(data: Observations, state: State, lane: int) -> Floats:
@@ -110,13 +108,14 @@ def parameter_count(state: State) -> int:
     return sum(part.size for part in (lane.own, lane.shared, lane.scale, lane.effect_variance, lane.membership[:, 1:]))
 
 
-def criteria(joints: list[Floats], parameters: int, unit: float, sweeps: int) -> Criteria:
-    """`joints` has `log_joint` at the posterior mean, then at some draws. `unit` is added to every deviance."""
-    deviances = np.array([deviance(joint) for joint in joints]) + unit
-    # The mean is a poor point where a class is nearly empty, so a better draw may stand in.
-    best = int(deviances.argmin())
-    probabilities = softmax(joints[best])
-    classes, subjects = probabilities.shape
-    bic = deviances[best] + parameters * np.log(subjects)
-    icl = bic - 2 * xlogy(probabilities, probabilities).sum()
-    return Criteria(classes, parameters, deviances[best], bic, icl, 2 * deviances[1:].mean() - deviances[best], sweeps)
+def criteria(joint: Floats, parameters: int, unit: float) -> Criteria:
+    """`joint` is `log_joint` at the mode. `unit` is added to the deviance, to put it in the data's units."""
+    classes, subjects = joint.shape
+    at_mode, penalty = deviance(joint) + unit, parameters * np.log(subjects)
+    return Criteria(classes, parameters, at_mode, at_mode + penalty, icl_by_subject(joint).sum() + unit + penalty)
+
+
+def icl_by_subject(joint: Floats) -> Floats:
+    """Each subject's deviance, plus twice the entropy of their class."""
+    probabilities = softmax(joint)
+    return -2 * (logsumexp(joint, axis=0) + xlogy(probabilities, probabilities).sum(axis=0))

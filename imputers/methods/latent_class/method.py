@@ -1,7 +1,6 @@
 """Impute every gap from a mixture of quantile regressions."""
 
 from dataclasses import dataclass
-from math import ceil
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -13,14 +12,17 @@ from imputers.core.messages import InputError, count, matching, quote
 from imputers.core.settings import Label, Whole
 from imputers.core.steps import Progress, Steps, within
 from imputers.data.study import Study
+from imputers.formula.model import CLASS
 from imputers.methods.chained.covariates import with_baseline_filled
 from imputers.methods.imputations import Cells, Imputations
 from imputers.methods.latent_class import notices
-from imputers.methods.latent_class.chains import Chain, Schedule
+from imputers.methods.latent_class.chains import Chain
+from imputers.methods.latent_class.choice import Choice, choose_classes, given_classes
 from imputers.methods.latent_class.design import Trend, build_design, subject_covariates
-from imputers.methods.latent_class.draws import paper_draw, residual_draw
+from imputers.methods.latent_class.draws import all_subjects, paper_draw, residual_draw
 from imputers.methods.latent_class.fit import ClassesFit
-from imputers.methods.latent_class.fitting import choose_classes, fit_levels
+from imputers.methods.latent_class.levels import OtherLevels
+from imputers.methods.latent_class.median import MOST_SWEEPS, USUAL_BURN_IN, Schedule
 from imputers.methods.latent_class.model import State
 from imputers.methods.latent_class.problem import Problem
 from imputers.methods.log_scale import SETTING, logged_columns
@@ -28,7 +30,7 @@ from imputers.methods.protocol import Method
 from imputers.sampling.job import Job
 
 MOST_CLASSES, MOST_AUTO_CLASSES = 8, 5
-_LEAST_KEPT = 20
+_LEAST_KEPT, _LEVELS_KEPT = 20, 400
 _NAMES = TypeAdapter(tuple[Label, ...])
 
 
@@ -53,6 +55,7 @@ class LatentClass(Method):
     shapes = ("scheduled", "irregular")
     outcome_types = ("numeric",)
     own_tables = ("classes", "criteria", "quantiles")
+    draws_classes = True
     bytes_per_row = 1500
 
     classes: Annotated[int | Literal["auto"], PlainValidator(_parse_classes)] = "auto"
@@ -64,8 +67,8 @@ class LatentClass(Method):
     prior: Literal["weak", "paper"] = "weak"
     fill: Literal["all", "between"] = "all"
     levels: Annotated[Whole, Field(ge=1, le=19)] = 9
-    sweeps: Annotated[Whole, Field(le=limits.SWEEPS)] = 700
-    burn_in: Annotated[Whole, Field(ge=0)] = 200
+    sweeps: Annotated[Whole, Field(le=limits.SWEEPS)] | None = None
+    burn_in: Annotated[Whole, Field(ge=0, le=limits.SWEEPS)] | None = None
     chains: Annotated[Whole, Field(ge=1, le=16)] = 4
     starts: Annotated[Whole, Field(ge=1, le=64)] = 8
 
@@ -73,11 +76,15 @@ class LatentClass(Method):
         super().__post_init__()
         if self.levels % 2 == 0:
             raise InputError("levels: give an odd number, so that the median is among them.")
-        if self.sweeps < self.burn_in + _LEAST_KEPT:
+        if self.sweeps is not None and self.sweeps < self._set_burn_in + _LEAST_KEPT:
             raise InputError(
-                f"sweeps: the iterations include the burn-in of {self.burn_in}, so give at least "
-                f"{self.burn_in + _LEAST_KEPT}."
+                f"sweeps: the iterations include the burn-in of {self._set_burn_in}, so give at least "
+                f"{self._set_burn_in + _LEAST_KEPT}."
             )
+
+    @property
+    def _set_burn_in(self) -> int:
+        return USUAL_BURN_IN if self.burn_in is None else self.burn_in
 
     def check(self, study: Study) -> None:
         super().check(study)
@@ -99,7 +106,7 @@ class LatentClass(Method):
                 raise InputError(
                     f"Nobody in the arm {quote(arm)} has an outcome at any visit. Check the data, or remove the arm."
                 )
-        if seen.sum() < 3 * self._candidates(int(seen.sum()))[-1]:
+        if seen.sum() < 3 * self._most_classes(int(seen.sum())):
             raise InputError(
                 f"Only {count(int(seen.sum()), 'subject has', 'subjects have')} an outcome, and each class needs at "
                 "least 3. Use fewer classes, or another method."
@@ -112,10 +119,8 @@ class LatentClass(Method):
             else [matching(name, study.rows.columns) for name in self.membership]
         )
 
-    def _candidates(self, subjects: int) -> list[int]:
-        if self.classes == "auto":
-            return list(range(1, int(np.clip(subjects // 5, 1, MOST_AUTO_CLASSES)) + 1))
-        return [self.classes]
+    def _most_classes(self, subjects: int) -> int:
+        return int(np.clip(subjects // 5, 1, MOST_AUTO_CLASSES)) if self.classes == "auto" else self.classes
 
     def describe(self) -> str:
         classes = (
@@ -123,12 +128,16 @@ class LatentClass(Method):
         )
         draw = "the median fit plus a resampled residual" if self.draw == "residual" else "in that paper"
         effects = "intercept and slope" if self.random_slope else "intercept"
+        length = (
+            f"of {self.sweeps:,} iterations, {self._set_burn_in:,} of them burn-in"
+            if self.sweeps
+            else f"that ran until they converged, for at most {MOST_SWEEPS:,} iterations"
+        )
         return (
             "Missing outcomes were drawn from a mixture of quantile regressions (Lee et al. 2020), assuming missing "
             f"at random. It had {classes}, a {self.trend} trend, and a random "
             f"{effects} for each subject, on the {self.scale} scale under the "
-            f"{self.prior} priors. A value was drawn as {draw}, from {self.chains} chains of {self.sweeps:,} "
-            f"iterations, {self.burn_in:,} of them burn-in."
+            f"{self.prior} priors. A value was drawn as {draw}, from {self.chains} chains {length}."
         )
 
     def run(self, study: Study, job: Job) -> Steps[Imputations]:
@@ -141,15 +150,15 @@ class LatentClass(Method):
         design = build_design(study, self.trend, self._membership(study))
         problem = Problem.of(study, design, self.scale == "logit", self.random_slope, self.prior == "paper")
         try:
-            fit, for_draws = yield from within(0, 0.95, self._fit(study, problem, job))
+            choice, others, for_draws = yield from within(0, 0.95, self._fit(problem, job))
         except np.linalg.LinAlgError:
             raise InputError(
                 "The sampler met a singular matrix, as when a class fits its values exactly. Use fewer classes, "
                 "a linear trend or the weak priors, and check that no covariate is a copy of the outcome."
             ) from None
-        values = yield from within(
-            0.95, 0.97, self._draw(problem, gaps, [fit.median.chains, *([chain] for chain in for_draws)], job)
-        )
+        by_level = [choice.median.chains, *([chain] for chain in for_draws)]
+        values, drawn = yield from within(0.95, 0.97, self._draw(problem, gaps, by_level, job))
+        fit = ClassesFit(study, problem, choice, others, job.seed, tuple(self._membership(study)), drawn)
         messages = [
             *notices.about_gaps(study, gaps, after_last),
             *notices.about_classes(fit),
@@ -165,40 +174,38 @@ class LatentClass(Method):
         )
         return (yield from within(0.97, 1, with_baseline_filled(filled, job)))
 
-    def _fit(self, study: Study, problem: Problem, job: Job) -> Steps[tuple[ClassesFit, list[Chain]]]:
-        """The fit, and the other levels' chains that the paper's draw needs."""
-        kept = self.sweeps - self.burn_in
-        candidates = self._candidates(len(problem.data.groups.sizes))
+    def _fit(self, problem: Problem, job: Job) -> Steps[tuple[Choice, OtherLevels, list[Chain]]]:
+        """The median fit, the other levels, and their chains if the paper's draw needs them."""
+        schedule = Schedule.of(problem, self.chains, self.sweeps, self.burn_in, job.m)
+        fitting = choose_classes if self.classes == "auto" else given_classes
+        most, done = self._most_classes(len(problem.data.groups.sizes)), 0.5 if self.draw == "paper" else 1.0
+        choice = yield from within(0, done, fitting(job, problem, most, self.starts, schedule))
         levels = np.arange(1, self.levels + 1) / (self.levels + 1)
-        levels = levels[levels != 0.5]
-        paper_levels = levels if self.draw == "paper" else levels[:0]
-        work = np.cumsum([self.chains * (2 + candidates[-1]), 3 * len(levels), 5 * len(paper_levels)])
-        done = work / work[-1]
-
-        schedule = Schedule(self.burn_in, kept, snapshots=min(kept, ceil(job.m / self.chains)))
-        best, compared = yield from within(
-            0, done[0], choose_classes(job, problem, candidates, self.starts, self.chains, schedule)
+        others = OtherLevels(
+            problem, choice.median, levels[levels != 0.5], self._set_burn_in, schedule.kept or _LEVELS_KEPT
         )
-        held = Schedule(self.burn_in, kept, snapshots=1, hold_classes=True)
-        curves = yield from within(done[0], done[1], fit_levels(job, problem, best, levels, held))
-        free = Schedule(self.burn_in, kept, snapshots=min(kept, job.m))
-        for_draws = yield from within(done[1], 1, fit_levels(job, problem, best, paper_levels, free))
-        return ClassesFit(study, problem, best, compared, curves), for_draws
+        for_draws = (yield from within(done, 1, others.for_draws(job))) if self.draw == "paper" else []
+        return choice, others, for_draws
 
-    def _draw(self, problem: Problem, gaps: Integers, by_level: list[list[Chain]], job: Job) -> Steps[Floats]:
-        """Imputation i takes the next chain in turn, and that chain's next snapshot."""
+    def _draw(
+        self, problem: Problem, gaps: Integers, by_level: list[list[Chain]], job: Job
+    ) -> Steps[tuple[Floats, np.ndarray]]:
+        """The values and the classes. Imputation i takes the next chain in turn, and that chain's next snapshot."""
+        classes = np.empty((job.m, problem.design.membership.values.shape[1]), dtype=np.int8)
         values = np.empty((job.m, len(gaps)))
         rng = job.stream(0)
         for number in range(job.m):
             if number % max(1, 20_000 // len(problem.rows)) == 0:
                 yield Progress(number / job.m, "Imputing")
             states = [_snapshot(chains, number) for chains in by_level]
+            subjects = [all_subjects(rng, problem, state) for state in states]
+            classes[number] = subjects[0].classes
             values[number] = (
-                paper_draw(rng, problem, gaps, states)
+                paper_draw(rng, problem, gaps, states, subjects)
                 if self.draw == "paper"
-                else residual_draw(rng, problem, gaps, states[0])
+                else residual_draw(rng, problem, gaps, states[0], subjects[0])
             )
-        return problem.to_outcome(values, gaps)
+        return problem.to_outcome(values, gaps), classes
 
     def _modelled(self, study: Study) -> frozenset[frozenset[str]]:
         clock, arm = study.clock, study.roles.arm
@@ -211,6 +218,8 @@ class LatentClass(Method):
         if arm:
             terms.append([arm])
             terms += [[arm, shape] for shape in shapes]
+        if CLASS not in study.source:
+            terms += [[CLASS, *term] for term in ([], *terms)]
         return frozenset(map(frozenset, terms))
 
 

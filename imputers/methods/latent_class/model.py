@@ -14,6 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from imputers.core.arrays import Floats, Integers
+from imputers.sampling.gaussian import TinyCholesky
 from imputers.sampling.groups import Groups
 
 
@@ -22,9 +23,10 @@ class Priors:
     own_precision: Floats  # K·p x K·p, for all classes' β together
     shared_sd: float
     scale: tuple[float, float]  # σ is inverse gamma with this shape and scale
-    effect: tuple[float, float]  # and so is φ²
+    effect: tuple[float, float, float]  # log φ² has the log density −a·log φ² − b/φ² − c·φ², with these a, b and c
     one_effect_variance: bool  # for intercept and slope together
-    membership_sd: float
+    membership_precision: Floats  # K x K, among the classes' δ for each term
+    share_power: float  # δ's prior is multiplied by this power of each class's mean probability
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,7 @@ class Observations:
     b: Floats  # r x N
     v: Floats  # q x N, the first being ones
     w: Floats  # s x n
+    time: Floats  # N
 
     @cached_property
     def x_pairs(self) -> tuple[Floats, Integers]:
@@ -49,10 +52,32 @@ class Observations:
         return self.x[first] * self.x[second], positions
 
     @cached_property
+    def split_pairs(self) -> tuple[Floats, Floats]:
+        """The same products of the terms' deviations within subjects (x N), and of the subjects' means (x n)."""
+        means = self.groups.sum(self.x) / self.groups.sizes
+        within, (first, second) = self.x - self.groups.expand(means), np.tril_indices(len(self.x))
+        return within[first] * within[second], means[first] * means[second]
+
+    @cached_property
     def b_cells(self) -> tuple[Integers, Floats]:
         """Each row's cell, and cells x r: the shared terms repeat for every subject of an arm and visit."""
         distinct, cells = np.unique(self.b.T, axis=0, return_inverse=True)
         return cells.ravel(), distinct
+
+    @cached_property
+    def uncensored_sizes(self) -> Integers:
+        return self.groups.sizes - np.bincount(self.groups.owner[self.censored], minlength=len(self.groups.sizes))
+
+    def of_subjects(self, chosen: Integers) -> "Observations":
+        rows = np.argsort(self.groups.owner, kind="stable")
+        rows = rows[np.isin(self.groups.owner[rows], chosen)]
+        groups = Groups(self.groups.owner[rows])
+        rows, sides = rows[groups.rows], np.zeros(len(self.z))
+        sides[self.censored] = self.side
+        censored = np.flatnonzero(sides[rows])
+        x, b, v = (terms.take(rows, axis=1) for terms in (self.x, self.b, self.v))
+        w = self.w.take(groups.members, axis=1)
+        return Observations(groups, self.z[rows], censored, sides[rows[censored]], x, b, v, w, self.time[rows])
 
     def times_effects(self, values: Floats) -> list[Floats]:
         """v·values for each random effect, sparing the multiplication by ones."""
@@ -65,6 +90,12 @@ class Observations:
     def effect_products(self, weights: Floats) -> list[list[Floats]]:
         """The lower triangle of Σ_j weight_ij·v_ij·v_ij'."""
         return [self.effect_sums(part)[: row + 1] for row, part in enumerate(self.times_effects(weights))]
+
+    def shared_products(self, weights: Floats) -> Floats:
+        """Σ weight·b·b': L x r x r."""
+        cells, distinct = self.b_cells
+        by_cell = np.stack([np.bincount(cells, lane, len(distinct)) for lane in weights])
+        return (distinct.T * by_cell[:, None]) @ distinct
 
     def effects_on_rows(self, effects: Sequence[Floats] | Floats) -> Floats:
         """v_ij'γ_i, from q arrays with the subjects last."""
@@ -102,10 +133,25 @@ class State:
         z[:, data.censored] = self.latent
         return z
 
+    def variances_by_effect(self, data: Observations) -> list[Floats]:
+        """φ²: q of L x K x 1."""
+        return [
+            self.effect_variance[..., effect % self.effect_variance.shape[-1], None] for effect in range(len(data.v))
+        ]
+
+    def residuals_by_class(self, data: Observations) -> Floats:
+        """z − x'β_k − b'θ, with a censored row at its limit: L x K x N."""
+        return (data.z - self.shared @ data.b)[:, None] - self.own @ data.x
+
     def fitted(self, data: Observations) -> Floats:
         """x'β + b'θ + v'γ: L x N."""
         own = pick(self.own @ data.x, data.groups.expand(self.classes))
         return own + self.shared @ data.b + data.effects_on_rows(self.effects.transpose(1, 0, 2))
+
+
+def effect_factor(products: Sequence[Sequence[Floats]], ratios: Sequence[Floats]) -> TinyCholesky:
+    """Of M_i = A_i + diag(c/φ²), which is c times γ_i's conditional precision. `ratios` is c/φ² for each effect."""
+    return TinyCholesky([[*row[:-1], row[-1] + ratio] for row, ratio in zip(products, ratios, strict=True)])
 
 
 def pick(by_class: Floats, classes: Integers) -> Floats:

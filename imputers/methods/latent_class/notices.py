@@ -8,13 +8,16 @@ from imputers.core.arrays import Floats, Integers
 from imputers.core.messages import Caution, count, listing, quote
 from imputers.data.study import Study
 from imputers.data.visits import visit_name
-from imputers.methods.latent_class.chains import Chain
+from imputers.methods.latent_class.chains import OTHER_SOLUTION, Chain, apart
+from imputers.methods.latent_class.choice import least_size
 from imputers.methods.latent_class.design import Design
 from imputers.methods.latent_class.fit import ClassesFit
+from imputers.methods.latent_class.median import MOST_SWEEPS
 from imputers.methods.log_scale import logged_columns
 from imputers.sampling.diagnostics import ess_and_rhat
 
-MOST_RHAT = 1.1
+MOST_RHAT = 1.05
+_MOST_RHAT_ALONE = 1.1  # of a single chain, whose halves are compared
 _TINY_SHARE, _TINY_SIZE = 0.03, 5
 _POOR_SEPARATION = 0.6
 
@@ -101,16 +104,57 @@ def about_classes(fit: ClassesFit) -> list[str]:
         notices.append(
             f"The classes overlap (entropy {fit.separation:.2f}), so do not read a subject's likeliest class as a fact."
         )
-    unsettled = fit.posterior[fit.posterior["rhat"] > MOST_RHAT]
-    if len(unsettled):
-        worst = unsettled.loc[unsettled["rhat"].idxmax()]
-        caution = Caution(
-            f"The chains have not converged: R-hat is over {MOST_RHAT} for {count(len(unsettled), 'parameter')}, and "
-            f"{worst['rhat']:.2f} for '{worst['term']}'. Raise the iterations ('sweeps') and the burn-in, or use fewer "
-            "classes."
+    return [*notices, *_about_choice(fit), *_about_convergence(fit)]
+
+
+def _about_choice(fit: ClassesFit) -> list[str]:
+    choice, used, notices = fit.choice, fit.median.criteria, []
+    reasons = {
+        "small": f"would leave a class with fewer than {least_size(fit.problem):.0f} subjects",
+        "unstable": "could be formed in several ways that fit about equally well",
+        "vague": (
+            "have a class whose course the chains cannot pin down, as when nearly all its values are on a bound. Set "
+            "the number of classes to see them"
+        ),
+    }
+    for key, reason in reasons.items():
+        if numbers := sorted(number for number, why in choice.passed_over.items() if why == key):
+            notices.append(
+                f"Models with {listing(numbers)} classes have a lower ICL, but were not used: they {reason}."
+            )
+    if alike := [number for number, why in choice.passed_over.items() if why == "alike"]:
+        notices.append(
+            f"The data fit about as well with {listing(alike)} classes as with {used.classes}, so do not read the "
+            "number of classes as a finding."
         )
-        notices.append(caution)
+    if choice.fewer and choice.fewer.icl < used.icl:
+        notices.append(
+            f"The data do not support {used.classes} classes: the ICL is {used.icl - choice.fewer.icl:,.0f} lower with "
+            f"{choice.fewer.classes}. Do not read these classes as distinct groups, or choose their number by ICL."
+        )
     return notices
+
+
+def _about_convergence(fit: ClassesFit) -> list[str]:
+    most = MOST_RHAT if len(fit.median.chains) > 1 else _MOST_RHAT_ALONE
+    unsettled = fit.posterior[fit.posterior["rhat"] > most]
+    if not len(unsettled):
+        return []
+    worst = unsettled.loc[unsettled["rhat"].idxmax()]
+    text = (
+        f"The chains have not converged: R-hat is over {most} for {count(len(unsettled), 'parameter')}, and "
+        f"{worst['rhat']:.2f} for '{worst['term']}'."
+    )
+    if (share := apart(fit.median.chains)) > OTHER_SOLUTION:
+        text += (
+            f" They found different sets of {fit.count} classes, which place {share:.0%} of the subjects differently. "
+            "The imputations draw on all of them, but the classes' summaries mix them. Use fewer classes."
+        )
+    elif fit.median.criteria.sweeps < MOST_SWEEPS:
+        text += " Leave the iterations ('sweeps') empty, so that the chains run until they converge."
+    else:
+        text += " Use fewer classes or a simpler trend, or set more iterations ('sweeps')."
+    return [Caution(text)]
 
 
 def about_bounds(study: Study, values: Floats) -> list[str]:
@@ -133,7 +177,7 @@ def about_paper_draw(other_levels: Sequence[Chain]) -> list[str]:
     unsettled = [
         f"{chain.draws.level[0, 0]:.3g}"
         for chain in other_levels
-        if ess_and_rhat(np.sum(chain.shares * chain.draws.scale, axis=1)[None])[1] > MOST_RHAT
+        if ess_and_rhat(np.sum(chain.shares * chain.draws.scale, axis=1)[None])[1] > _MOST_RHAT_ALONE
     ]
     if unsettled:
         notices.append(

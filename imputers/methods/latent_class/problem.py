@@ -15,6 +15,11 @@ from imputers.sampling.groups import Groups
 _COMMON_SD = 5.0
 _OWN_SD: dict[Kind, float] = {"intercept": 2.0, "time": 0.75, "curve": 0.3, "arm": 0.5, "covariate": 0.5}
 _TIED_SD = 0.02
+# φ² is exponential with mean 1. An inverse gamma piles up near 0, where chains stick (Chung et al. 2013).
+_EFFECT_PRIOR = (-1.0, 0.0, 1.0)
+_MEMBERSHIP_SD = 2.5
+# As if five more subjects were in each class, which keeps one from emptying (Frühwirth-Schnatter 2011).
+_SHARE_POWER = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +55,17 @@ class Problem:
             b=design.shared.take(rows, axis=1),
             v=v.take(rows, axis=1),
             w=design.membership.values.take(groups.members, axis=1),
+            time=design.time[rows],
         )
         edges = study.visit_times[1:] if study.visits else np.quantile(design.time[rows], [0.25, 0.5, 0.75])
         subjects = study.subject_of_row
         periods = np.searchsorted(edges, design.time, side="right")
         return cls(design, scale, paper_priors, data, rows, subjects, study.arm_of_row, periods, v, unit)
+
+    @property
+    def deviance_unit(self) -> float:
+        """What takes a deviance from the standardised outcome to the data's units."""
+        return 2 * (len(self.data.z) - len(self.data.censored)) * np.log(self.scale.spread)
 
     def to_outcome(self, z: Floats, rows: Integers | slice) -> Floats:
         """From the model's scale, for these rows of the study."""
@@ -69,9 +80,11 @@ class Problem:
         terms = self.design.own
         if self.paper_priors:
             precision = np.kron(np.eye(classes), terms.to_raw.T @ terms.to_raw)
-            return Priors(precision, 1.0, (1.0, 1.0), (10.0, 0.1), one_effect_variance=True, membership_sd=1.5)
+            return Priors(precision, 1.0, (1.0, 1.0), (10.0, 0.1, 0.0), True, np.eye(classes) / 1.5**2, share_power=0)
         own = np.array([_TIED_SD if tie_arms and kind == "arm" else _OWN_SD[kind] for kind in terms.kinds])
         covariance = np.kron(np.ones((classes, classes)), _COMMON_SD**2 * np.eye(len(own)))
         covariance += np.kron(np.eye(classes), np.diag(own**2))
         precision = np.linalg.inv(covariance)
-        return Priors(precision, 1.0, (1.0, 0.02), (0.5, 0.001), one_effect_variance=False, membership_sd=2.5)
+        # Any two classes' δ differ with the same SD, so that no label is special.
+        contrasts = 2 * (np.eye(classes) - 1 / classes) / _MEMBERSHIP_SD**2
+        return Priors(precision, 1.0, (1.0, 0.02), _EFFECT_PRIOR, False, contrasts, _SHARE_POWER)

@@ -4,7 +4,8 @@ The paper's e_ij is σ_k·u_ij here, with u ~ Exp(1) whatever the class. Given u
 
     z_ij ~ N(x_ij'β_k + b_ij'θ + v_ij'γ_i + κ₁·σ_k·u_ij,  c_k·u_ij),   c_k = κ₂·σ_k²
 
-The order matters. Steps that integrate u out come before u is drawn, and those that integrate γ out before γ is.
+The order matters. A step that integrates out u, γ or a censored z comes before that is drawn again. `class_move` has
+the draw of the classes.
 """
 
 from dataclasses import dataclass
@@ -12,10 +13,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from imputers.core.arrays import Floats, Integers
-from imputers.methods.latent_class.model import Observations, Priors, State, pick
+from imputers.methods.latent_class.class_move import ClassMove
+from imputers.methods.latent_class.model import Observations, Priors, State, effect_factor, pick
+from imputers.methods.latent_class.steering import Steering
 from imputers.sampling import laplace
-from imputers.sampling.gaussian import TinyCholesky, draw_from_precision
-from imputers.sampling.multinomial import draw_categories, softmax, update_logit
+from imputers.sampling.gaussian import draw_from_precision
 
 Generator = np.random.Generator
 
@@ -39,38 +41,50 @@ class Allocation:
 class Normal:
     """The model given u."""
 
-    u: Floats  # L x N
-    weights: Floats  # 1/u
+    weights: Floats  # 1/u: L x N
     variance: Floats  # c: L x K
-    shift: Floats  # κ₁·σ: L x K
     products: list[list[Floats]]  # A_i = Σ_j v·v'/u: q x q of L x n
 
 
-def sweep(rng: Generator, data: Observations, priors: Priors, state: State, hold_classes: bool) -> Floats | None:
-    """Update the state in place. Unless the classes are held, gives their conditional probabilities, L x K x n."""
-    groups, count = data.groups, state.scale.shape[1]
-    members = Allocation(state.classes, count)
+class Sampler:
+    """Updates a state in place."""
 
+    def __init__(self, rng: Generator, data: Observations, priors: Priors, state: State) -> None:
+        self.rng, self.data, self.priors, self.state = rng, data, priors, state
+        self.steering: Steering | None = None  # of the class move
+
+    def sweep(self, hold_classes: bool = False, tune: bool = False) -> Floats:
+        """Gives the probabilities that the classes were drawn with, L x K x n."""
+        if hold_classes or self.state.scale.shape[1] == 1:
+            probabilities = Allocation(self.state.classes, self.state.scale.shape[1]).one_hot
+        else:
+            probabilities = self._move_classes(tune)
+        update_within_classes(self.rng, self.data, self.priors, self.state)
+        return probabilities
+
+    def _move_classes(self, tune: bool) -> Floats:
+        given = (self.rng, self.data, self.priors, self.state)
+        steering = self.steering = self.steering or Steering.first(*given)
+        probabilities, moved = ClassMove(*given, steering.guide).make(steering.near, steering.turn)
+        if tune:
+            steering.learn(*given, moved)
+        return probabilities
+
+
+def update_within_classes(rng: Generator, data: Observations, priors: Priors, state: State) -> None:
+    groups, members = data.groups, Allocation(state.classes, state.scale.shape[1])
     fitted = state.fitted(data)
-    state.scale = draw_scale(rng, data, priors, members, state.completed(data) - fitted, state.level)
-    scale = groups.expand(members.of(state.scale))
     if len(data.censored):
-        state.latent = draw_latent(rng, data, fitted, scale, state.level)
+        state.latent = draw_latent(rng, data, fitted, groups.expand(members.of(state.scale)), state.level)
     z = state.completed(data)
-    u = laplace.draw_mixing(rng, (z - fitted) / scale, state.level)
+    state.scale = draw_scale(rng, data, priors, members, z - fitted, state.level)
+    u = laplace.draw_mixing(rng, (z - fitted) / groups.expand(members.of(state.scale)), state.level)
     weights = 1 / u
     variance = laplace.dispersion(state.level) * state.scale**2
     shift = laplace.skew(state.level) * state.scale
-    normal = Normal(u, weights, variance, shift, data.effect_products(weights))
+    normal = Normal(weights, variance, data.effect_products(weights))
 
     unshared = z - state.shared @ data.b
-    probabilities = None
-    if count > 1 and not hold_classes:
-        probabilities = class_probabilities(data, state, normal, unshared)
-        state.classes = draw_categories(rng, probabilities)
-        members = Allocation(state.classes, count)
-        state.membership = update_logit(rng, state.membership, data.w, members.one_hot, priors.membership_sd)
-
     target = unshared - groups.expand(members.of(shift)) * u if shift.any() else unshared
     state.own = draw_own(rng, data, priors, state, normal, members, target)
     residuals = target - pick(state.own @ data.x, groups.expand(state.classes))
@@ -78,11 +92,9 @@ def sweep(rng: Generator, data: Observations, priors: Priors, state: State, hold
     state.effect_variance = update_effect_variance(rng, priors, state.effect_variance, normal, members, sums)
     effects = draw_effects(rng, state.effect_variance, normal, members, sums)
     state.effects = np.stack(effects, axis=1)
-    state.effect_variance = draw_effect_variance(rng, priors, members, effects)
     if len(data.b):
         precisions = weights / groups.expand(members.of(variance))
         state.shared = draw_shared(rng, data, priors, state, precisions, residuals - data.effects_on_rows(effects))
-    return probabilities
 
 
 def draw_scale(
@@ -102,33 +114,9 @@ def draw_latent(rng: Generator, data: Observations, fitted: Floats, scale: Float
     )
 
 
-def effect_factor(products: list[list[Floats]], ratios: list[Floats]) -> TinyCholesky:
-    """Of M_i = A_i + diag(c/φ²), which is c times γ_i's conditional precision. `ratios` is c/φ² for each effect."""
-    return TinyCholesky([[*row[:-1], row[-1] + ratio] for row, ratio in zip(products, ratios, strict=True)])
-
-
 def _ratios(variance: Floats, effect_variance: Floats, effects: int) -> list[Floats]:
     """c/φ²: q of L x K."""
     return [variance / effect_variance[..., effect % effect_variance.shape[-1]] for effect in range(effects)]
-
-
-def class_probabilities(data: Observations, state: State, normal: Normal, unshared: Floats) -> Floats:
-    """P(C_i = k), with γ_i integrated out. With r the residuals under class k and g = Σ_j v·r/u, its log is
-
-    w_i'δ_k − (N_i/2)·log c_k − (Σ_j r²/u − g'M⁻¹g) / (2c_k) − ½·log|M| + ½·Σ log(c_k/φ_k²)
-    """
-    residuals = unshared[:, None] - state.own @ data.x
-    if normal.shift.any():
-        residuals -= normal.shift[..., None] * normal.u[:, None]
-    weighted = residuals * normal.weights[:, None]
-    ratios = [ratio[..., None] for ratio in _ratios(normal.variance, state.effect_variance, len(data.v))]
-    factor = effect_factor([[entry[:, None] for entry in row] for row in normal.products], ratios)
-    explained = sum(part**2 for part in factor.solve(data.effect_sums(weighted)))
-    residuals *= weighted
-    variance = normal.variance[..., None]
-    log_likelihood = (explained - data.groups.sum(residuals)) / (2 * variance) - factor.log_determinant()
-    log_likelihood += 0.5 * (sum(np.log(ratio) for ratio in ratios) - data.groups.sizes * np.log(variance))
-    return softmax(log_likelihood + state.membership @ data.w)
 
 
 def draw_own(
@@ -171,22 +159,25 @@ def draw_own(
 def update_effect_variance(
     rng: Generator, priors: Priors, current: Floats, normal: Normal, members: Allocation, sums: list[Floats]
 ) -> Floats:
-    """A random-walk step on log φ_k², with γ integrated out. The conjugate draw alone creeps when φ is near 0."""
-    variance = members.of(normal.variance)
+    """Random-walk steps on log φ_k², with γ integrated out. A draw given γ would creep when φ is small."""
+    variance, (a, b, c) = members.of(normal.variance), priors.effect
 
     def log_target(effect_variance: Floats) -> Floats:
         ratios = [members.of(ratio) for ratio in _ratios(normal.variance, effect_variance, len(sums))]
         factor = effect_factor(normal.products, ratios)
         by_subject = sum(part**2 for part in factor.solve(sums)) / (2 * variance) - factor.log_determinant()
         logs = np.log(effect_variance)
-        log_prior = -np.sum(priors.effect[0] * logs + priors.effect[1] / effect_variance, axis=-1)
+        log_prior = -np.sum(a * logs + b / effect_variance + c * effect_variance, axis=-1)
         return members.total(by_subject) - 0.5 * len(sums) * members.sizes * logs.mean(axis=-1) + log_prior
 
-    # Step sizes from 0.1 to 3, since the right one depends on how well the data fix φ.
-    steps = 0.1 * 30 ** rng.random(current.shape) * rng.standard_normal(current.shape)
-    proposed = current * np.exp(steps)
-    accepted = -rng.standard_exponential(members.sizes.shape) < log_target(proposed) - log_target(current)
-    return np.where(accepted[..., None], proposed, current)
+    # The steps suit a class whose effects are known, and then one whose effects are much less sure.
+    value, least_sd = log_target(current), np.sqrt(2 / (1 + members.sizes[..., None]))
+    for size in (2, 4, 10):
+        proposed = current * np.exp(np.minimum(size * least_sd, 3) * rng.standard_normal(current.shape))
+        proposed_value = log_target(proposed)
+        accepted = value - rng.standard_exponential(value.shape) < proposed_value
+        current, value = np.where(accepted[..., None], proposed, current), np.where(accepted, proposed_value, value)
+    return current
 
 
 def draw_effects(
@@ -199,21 +190,10 @@ def draw_effects(
     return factor.solve_transposed([part + spread * rng.standard_normal(part.shape) for part in factor.solve(sums)])
 
 
-def draw_effect_variance(rng: Generator, priors: Priors, members: Allocation, effects: list[Floats]) -> Floats:
-    """φ_k²: inverse gamma with shape ν₀ + n_k/2 and scale ω₀ + ½Σγ², summed over the effects that share it."""
-    squares = np.stack([members.total(effect**2) for effect in effects], axis=-1)
-    sizes = np.repeat(members.sizes[..., None], len(effects), axis=-1)
-    if priors.one_effect_variance:
-        squares, sizes = squares.sum(axis=-1, keepdims=True), sizes.sum(axis=-1, keepdims=True)
-    return (priors.effect[1] + squares / 2) / rng.standard_gamma(priors.effect[0] + sizes / 2)
-
-
 def draw_shared(
     rng: Generator, data: Observations, priors: Priors, state: State, precisions: Floats, residuals: Floats
 ) -> Floats:
     """θ: a normal regression on b with precisions 1/(c·u). `residuals` are those of the current θ."""
-    cells, distinct = data.b_cells
-    by_cell = np.stack([np.bincount(cells, lane, len(distinct)) for lane in precisions])
-    precision = (distinct.T * by_cell[:, None]) @ distinct
+    precision = data.shared_products(precisions)
     information = (precisions * residuals) @ data.b.T + (precision @ state.shared[..., None])[..., 0]
     return draw_from_precision(rng, precision + np.eye(len(data.b)) / priors.shared_sd**2, information)

@@ -5,7 +5,7 @@ from scipy import stats
 from scipy.special import log_softmax, logsumexp
 
 from imputers import LatentClass, Study, impute
-from imputers.methods.latent_class.chains import _relabelled, best_order
+from imputers.methods.latent_class.labels import best_order, relabelled
 from imputers.methods.latent_class.likelihood import log_joint
 from tests.mixtures import mixture, mixture_study
 
@@ -60,7 +60,7 @@ def test_subjects_who_stay_on_a_bound_do_not_inflate_the_deviance(slope):
 def test_switched_labels_are_found_and_change_nothing_else():
     fit, order = short_fit(), np.array([2, 0, 1])
     data, state = fit.problem.data, fit.median.chains[0].snapshots
-    switched = _relabelled(state, order[None])
+    switched = relabelled(state, order[None])
     np.testing.assert_allclose(switched.fitted(data), state.fitted(data))
     np.testing.assert_allclose(log_joint(data, switched, 0), log_joint(data, state, 0)[order])
     probabilities = fit.median.probabilities

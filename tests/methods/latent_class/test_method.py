@@ -1,14 +1,20 @@
 import json
+import pickle
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from imputers import InputError, LatentClass, analyse, impute, read_table
+from imputers import InputError, LatentClass, analyse, impute, read_table, run_plan
 from imputers.cli import main
+from imputers.core.steps import finish
 from imputers.data.examples import EXAMPLES
 from imputers.data.read import parse_table
+from imputers.methods.latent_class.covariates import fill_covariate
+from imputers.methods.latent_class.levels import OtherLevels
+from imputers.methods.tables import LazyTables
 from tests.mixtures import (
     INTERCEPTS,
     SLOPES,
@@ -41,9 +47,10 @@ def test_classes_are_recovered_and_intervals_cover_the_hidden_values(errors):
 def test_auto_finds_the_number_of_classes(classes):
     filled = impute(mixture_study(mixture(0, classes=classes)), replace(SHORT, classes="auto"), m=2)
     assert list(filled.tables["classes"]) == ["id", "class", *(f"p_{k + 1}" for k in range(classes))]
-    sweeps = filled.tables["criteria"].set_index("classes")["sweeps"]
-    assert sweeps.index.tolist() == [1, 2, 3, 4, 5]
-    assert sweeps[classes] == sweeps[classes + 1] == SHORT.sweeps > sweeps.min()
+    criteria = filled.tables["criteria"].set_index("classes")
+    assert criteria.index.tolist() == [1, 2, 3, 4, 5]
+    assert criteria["icl"].idxmin() == classes
+    assert criteria.query("sweeps > 0").index.tolist() == criteria["dic"].dropna().index.tolist() == [classes]
 
 
 @pytest.mark.slow
@@ -209,10 +216,43 @@ def test_only_gaps_between_a_subjects_first_and_last_value_can_be_filled():
 
 def test_the_quantile_curves_are_in_order_and_hold_their_share_of_the_values():
     table = mixture(7, classes=1, errors="log-normal", size=300)
-    fits = impute(mixture_study(table), replace(SHORT, classes=1, levels=3), m=2).fit.quantile_fits()
+    fit = impute(mixture_study(table), replace(SHORT, classes=1, levels=3), m=2).fit
+    fits = fit.quantile_fits(finish(fit.other_levels()))
     assert list(fits) == [0.25, 0.5, 0.75]
     assert (np.diff(list(fits.values()), axis=0) > 0).all()
     assert np.mean(table["truth"] < fits[0.5]) == pytest.approx(0.5, abs=0.1)
+
+
+def test_the_other_levels_are_fitted_once_and_only_when_their_table_is_read(monkeypatch):
+    fitted, real = [], OtherLevels.for_curves
+    monkeypatch.setattr(OtherLevels, "for_curves", lambda self, seed: fitted.append(seed) or real(self, seed))
+    output = run_plan(
+        {"data": ROLES, "method": replace(SHORT, classes=1, levels=3).to_json(), "imputations": 2}, trial()
+    )
+    assert "quantiles" in output.tables
+    assert len(output.tables["pooled"])
+    assert not fitted
+    assert output.tables["quantiles"]["level"].unique().tolist() == [0.25, 0.5, 0.75]
+    assert dict(output.tables)["quantiles"] is output.tables["quantiles"]
+    assert len(fitted) == 1
+
+
+@pytest.mark.statistics
+def test_on_a_skewed_trial_the_seed_changes_neither_the_classes_nor_the_effect():
+    table = trial(200, weeks=(1, 2, 3, 4))
+    study = study_of(table.assign(y=np.exp(table["y"] / 4)))
+    runs = [impute(study, LatentClass(), m=30, seed=seed) for seed in range(3)]
+    assert len({filled.fit.count for filled in runs}) == 1
+    assert runs[0].fit.count > 1
+    assert max(filled.tables["posterior"]["rhat"].max() for filled in runs) < 1.05
+    effects = pd.DataFrame([analyse(filled).iloc[1] for filled in runs])
+    assert effects["estimate"].nunique() == 3
+    assert effects["estimate"].std() < 3 * effects["mc_error"].mean()
+
+
+def test_classes_that_the_data_do_not_support_are_named_as_such():
+    filled = impute(mixture_study(mixture(0, size=120, classes=1)), replace(SHORT, classes=2), m=2)
+    assert "The data do not support 2 classes" in notices(filled)
 
 
 def test_notices_for_a_doubtful_fit():
@@ -259,3 +299,23 @@ def test_the_command_writes_each_subjects_class(tmp_path, trial_file):
 def test_settings_that_do_not_fit_are_refused(settings, message):
     with pytest.raises(InputError, match=message):
         impute(study_of(trial(size=20)), LatentClass(**settings))
+
+
+def test_a_covariates_stand_in_scatters_as_widely_as_its_hidden_values():
+    rng, subjects = np.random.default_rng(0), np.repeat(np.arange(3000), 4)
+    truth = rng.normal(0, 0.7, 3000)[subjects] + rng.normal(size=len(subjects))
+    used = rng.random(len(subjects)) < 0.6
+    filled, unknown = fill_covariate(np.where(used, truth, np.nan), np.ones((1, len(truth))), subjects, used)
+    gaps = np.flatnonzero(~used)
+    scatter = filled[used].std() * unknown.scatter(rng, gaps, subjects[gaps])
+    # Each variance has a relative SE of about 2.5%.
+    assert scatter.var() == pytest.approx((truth - filled)[gaps].var(), rel=0.1)
+
+
+def test_lazy_tables_behave_as_a_dictionary():
+    tables = {"a": 1} | LazyTables(b=partial(int, "2")) | {"c": 3}
+    for copy in (dict, lambda one: {**one}, lambda one: dict(one.items()), lambda one: dict(one.copy())):
+        assert copy(pickle.loads(pickle.dumps(tables))) == {"a": 1, "b": 2, "c": 3}
+    assert callable(dict.get(tables, "b"))
+    assert isinstance(tables, dict)
+    assert tables.pop("b") == 2
