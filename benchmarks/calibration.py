@@ -57,8 +57,7 @@ METHODS: dict[str, Method] = {
     "`chained`, pmm": imputers.Chained(numeric="pmm"),
     "`chained`, normal": imputers.Chained(numeric="normal"),
     "`linear_regression`": imputers.LinearRegression(),
-    # The other quantile levels only draw curves; they do not touch the imputations.
-    "`latent_class`": imputers.LatentClass(levels=1),
+    "`latent_class`": imputers.LatentClass(),
     "`joint`": imputers.Joint.from_json({"analysis": "y ~ arm * factor(visit) + base + (visit | id)"}),
     "`observed_only`": imputers.ObservedOnly(),
     "`locf`": imputers.LOCF(),
