@@ -23,7 +23,8 @@ from benchmarks import against_mice, scale
 from benchmarks.markdown import markdown
 from benchmarks.timing import machine
 from imputers.methods.protocol import Method
-from tests.trials import ANTIDEPRESSANT, ROLES, ROOT
+from tests.mixtures import mixture
+from tests.trials import ANTIDEPRESSANT, ROLES, ROOT, trial
 
 _MOST_ROUNDS, _ENOUGH_SECONDS = 5, 60
 # Run in either checkout, so it uses public names alone. A quick run is repeated, and the first, which pays for imports,
@@ -60,12 +61,17 @@ def with_distinct_baselines(size: int) -> pd.DataFrame:
 
 
 def cases(antidepressant: Path | None) -> dict[str, Case]:
-    """Each number is the subjects in the 12-visit trial of benchmarks.scale."""
+    """Each number is the subjects in the 12-visit trial of benchmarks.scale, unless the name says otherwise."""
 
     def simulated(method: type[Method], size: int, **settings: str) -> Case:
         return Case(method, partial(scale.table_for, method(), size), settings)
 
     found = {"latent_class-1000": simulated(imputers.LatentClass, 1000)}
+    for visits in (3, 6):
+        table = partial(trial, 1000, weeks=tuple(range(1, visits + 1)), dropout=0.3 / visits)
+        found[f"latent_class-1000-{visits}-visits"] = Case(imputers.LatentClass, table)
+    roles = {"subject": "id", "visit": "visit", "outcome": "z", "covariates": ["x"]}
+    found["latent_class-1000-mixture"] = Case(imputers.LatentClass, partial(mixture, 0, 1000), roles=roles)
     found |= {f"markov-{size}": simulated(imputers.Markov, size) for size in (1000, 20_000)}
     found["markov-2000-distinct"] = Case(imputers.Markov, partial(with_distinct_baselines, 2000))
     found |= {f"copula-{size}": simulated(imputers.Copula, size, marginals="empirical") for size in scale.SIZES}

@@ -169,7 +169,7 @@ def _near_mode(
     """Newton's method from `mode`. If a short step with the `earlier` curvature is enough, that is kept."""
     gradient = evaluate(mode)[1]
     if earlier:
-        step = (gradient[:, None] @ earlier.inverse @ earlier.inverse.swapaxes(1, 2))[:, 0]
+        step: Floats = (gradient[:, None] @ earlier.inverse @ earlier.inverse.swapaxes(1, 2))[:, 0]
         if _is_short(step, gradient):
             moved = copy(earlier)
             moved.mode = mode + step

@@ -7,9 +7,9 @@ import numpy as np
 
 from imputers.core.messages import count
 from imputers.core.steps import Steps, within
-from imputers.methods.latent_class.chains import OTHER_SOLUTION, apart
+from imputers.methods.latent_class.chains import OTHER_SOLUTION, Chain, apart
 from imputers.methods.latent_class.likelihood import Criteria
-from imputers.methods.latent_class.median import MedianFit, Schedule, agree, on_trial, sampled, started
+from imputers.methods.latent_class.median import MedianFit, Schedule, on_trial, sampled, started
 from imputers.methods.latent_class.problem import Problem
 from imputers.methods.latent_class.search import Solution, solutions
 from imputers.sampling.job import Job
@@ -44,8 +44,8 @@ def choose_classes(job: Job, problem: Problem, most: int, starts: int, schedule:
         lowest = min(sound.values(), key=lambda one: one.criteria.icl)
         classes = min(classes for classes, one in sound.items() if one.fits_like(lowest))
         lanes = yield from within(begin, begin, started(replace(job, seed=0), problem, found[classes], schedule))
-        trial = yield from within(begin, 0.6, on_trial(job, problem, lanes, schedule))
-        if classes == 1 or agree(problem, trial):
+        trial, agree = yield from within(begin, 0.6, on_trial(job, problem, lanes, schedule))
+        if classes == 1 or agree:
             break
         flaws[classes], begin = "unstable" if apart(trial) > OTHER_SOLUTION else "vague", 0.6
     used = best[classes]
@@ -59,10 +59,10 @@ def given_classes(job: Job, problem: Problem, classes: int, starts: int, schedul
     found = yield from within(0, 0.2, _search(problem, range(max(classes - 1, 1), classes + 1), starts, race=False))
     lanes = yield from within(0.2, 0.2, started(job, problem, found[classes], schedule))
     if schedule.kept:
-        trial = []
+        trial: list[Chain] = []
         yield from within(0.2, 0.5, lanes.burn_in(job, schedule.burn_in))
     else:
-        trial = yield from within(0.2, 0.5, on_trial(job, problem, lanes, schedule))
+        trial, _ = yield from within(0.2, 0.5, on_trial(job, problem, lanes, schedule))
     median = yield from within(0.5, 1, sampled(job, problem, lanes, found[classes][0].criteria, schedule, trial))
     return Choice(median, [median.criteria], {}, found[classes - 1][0].criteria if classes > 1 else None)
 

@@ -90,26 +90,23 @@ def started(job: Job, problem: Problem, found: Sequence[Solution], schedule: Sch
     return lanes
 
 
-def on_trial(job: Job, problem: Problem, lanes: Lanes, schedule: Schedule) -> Steps[list[Chain]]:
-    """The burn-in, and then the chains' first draws, until they `agree` or it is clear that they will not."""
+def on_trial(job: Job, problem: Problem, lanes: Lanes, schedule: Schedule) -> Steps[tuple[list[Chain], bool]]:
+    """The burn-in, and then the chains' first draws, until it is clear whether they agree; and whether they do."""
     first = Stretch(schedule.first_kept // 2, snapshots=0)
     yield from within(0, 0.4, lanes.burn_in(job, schedule.burn_in))
     chains = yield from within(0.4, 1, lanes.advance(job, first))
-    if schedule.burn_in < USUAL_BURN_IN and not agree(problem, chains):  # it may have been too short
+    rhat = _worst(problem, chains)[1]
+    if schedule.burn_in < USUAL_BURN_IN and rhat >= _TRIAL_RHAT:  # it may have been too short
         yield from within(1, 1, lanes.burn_in(job, first.sweeps))
         chains = yield from within(1, 1, lanes.advance(job, first))
-    while (length := len(chains[0].shares)) < _MOST_TRIAL:
         rhat = _worst(problem, chains)[1]
-        if rhat < _TRIAL_RHAT or (rhat > _HOPELESS_RHAT and length > _HOPELESS_AFTER):
+    while rhat >= _TRIAL_RHAT and (length := len(chains[0].shares)) < _MOST_TRIAL:
+        if rhat > _HOPELESS_RHAT and length > _HOPELESS_AFTER:
             break
         more = Stretch(min(length // 2, _MOST_TRIAL - length), snapshots=0)
         chains = joined(chains, (yield from within(1, 1, lanes.advance(job, more))))
-    return chains
-
-
-def agree(problem: Problem, chains: Sequence[Chain]) -> bool:
-    """Whether the chains describe one solution, and mix well enough to converge on it."""
-    return _worst(problem, chains)[1] < _TRIAL_RHAT
+        rhat = _worst(problem, chains)[1]
+    return chains, rhat < _TRIAL_RHAT
 
 
 def sampled(
