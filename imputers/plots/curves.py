@@ -25,6 +25,9 @@ def curves_figure(study: Study, curves: pd.DataFrame) -> Figure:
                 figure.add_trace(trace.update(legendgroup=name, **place))
     if not pd.api.types.is_numeric_dtype(curves["value"]):
         figure.update_xaxes(type="category").update_layout(scattermode="group", scattergap=0.7)
+        # Grouped points would be given an axis from 0, as bars are.
+        low, high = curves["ci_low"].min(), curves["ci_high"].max()
+        figure.update_yaxes(range=[low - 0.08 * (high - low), high + 0.08 * (high - low)])
     return figure
 
 
