@@ -61,8 +61,8 @@ def method_of(case):
 @pytest.mark.statistics
 @pytest.mark.parametrize("case", CASES)
 def test_the_sampler_keeps_the_joint_distribution(case):
-    is_linear = isinstance(CASES[case]["analysis"], str)  # and so cheap
-    scores, memory = drifts(small_study(), method_of(case), chains=6000 if is_linear else 3000, sweeps=20)
+    is_slow = case.startswith(("marker", "multinomial"))
+    scores, memory = drifts(small_study(), method_of(case), chains=3000 if is_slow else 6000, sweeps=20)
     # With under 1,000 scores in all cases, a correct sampler fails one of them once in 150 seeds.
     assert {name: score for name, score in scores.items() if not abs(score) < 4.5} == {}
     assert memory < 0.9, "chains that stand still would pass"
