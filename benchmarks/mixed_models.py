@@ -4,7 +4,6 @@ Subjects in sites of unequal size are seen five times, by raters who work at eve
 missed at random. The arms do not differ, and the observed values are analysed.
 """
 
-import resource
 import time
 import warnings
 from functools import partial
@@ -66,6 +65,8 @@ def size(model: str) -> dict[str, str]:
     filled = simulate(0, model, 20_000, 200, by_site=False)
     start = time.process_time()
     last_difference(filled, model)
+    import resource  # Pyodide has none, and the tests import this module there
+
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
     return {"CPU seconds": f"{time.process_time() - start:.1f}", "Peak MB so far": f"{peak:.0f}"}
 
