@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from imputers.priors.files import read_priors
     from imputers.priors.prior import VisitPrior
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "LOCF",
     "Chained",

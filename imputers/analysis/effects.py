@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imputers.analysis.arms import arm_columns
 from imputers.analysis.fitting import Fitted, average_df
 from imputers.analysis.frame import Frame
 from imputers.analysis.interactions import has_other_reference, has_own_levels
@@ -14,6 +13,7 @@ from imputers.analysis.pooling import Estimates
 from imputers.core.arrays import Floats
 from imputers.data.study import Study
 from imputers.data.visits import visit_name
+from imputers.formula.arms import arm_columns
 from imputers.formula.terms import Formula
 
 

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from imputers.analysis.arms import arm_columns
 from imputers.analysis.groups import groups_of
 from imputers.analysis.models.data import Data, RandomTerm
 from imputers.core.arrays import Flags, Floats, Integers
 from imputers.core.memory import require_memory
 from imputers.core.messages import InputError, count, listing, quote
 from imputers.data.study import Study
+from imputers.formula.arms import arm_columns
 from imputers.formula.design import Design, design_matrix, estimable
 from imputers.formula.families import Response, response_of
 from imputers.formula.knots import with_knots

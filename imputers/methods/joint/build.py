@@ -8,6 +8,7 @@ import numpy as np
 from imputers.core import limits
 from imputers.core.arrays import Flags, Floats, Integers
 from imputers.core.messages import InputError, count, listing, quote
+from imputers.formula.arms import is_the_arm
 from imputers.formula.design import design_matrix
 from imputers.formula.families import response_of
 from imputers.formula.terms import Formula, Random
@@ -155,11 +156,13 @@ class Builder:
         )
 
     def _shrunk(self, spec: Spec, predictor: Predictor) -> Flags:
-        """Never a term with the arm, whose effect is what a trial is for; nor what stands for the intercept."""
+        """Never the intercept, nor the arm's terms or those crossed with it: its effect is what a trial is for."""
         shrunk = np.zeros(predictor.x.shape[1], dtype=bool)
         if spec.role in self.shrunk_roles:
-            arm = self.study.roles.arm
-            shrunk[predictor.first :] = [bool(names) and arm not in names for names in predictor.made_of]
+            study = self.study
+            arms = {name for name in spec.formula.predictors if name in study.rows and is_the_arm(study, name)}
+            spared = [set(), *(set(names) | arms for names in predictor.made_of if arms.intersection(names))]
+            shrunk[predictor.first :] = [not any(set(names) <= one for one in spared) for names in predictor.made_of]
             if () not in spec.formula.terms:
                 raise InputError(
                     f"Ridge shrinkage needs an intercept, but the model of {quote(spec.formula.response)} has none. "

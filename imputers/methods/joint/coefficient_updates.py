@@ -13,6 +13,7 @@ _NUDGE = 1e-5
 # The least curvature that moves assume. A separated category leaves almost none at the mode, yet has a wall nearby.
 _LEAST_CURVATURE = 0.02
 _PLATEAU_STEPS = 3
+_TILT_RATE = 0.15
 
 
 class CoefficientUpdater:
@@ -27,12 +28,15 @@ class CoefficientUpdater:
         self.turn = 1.0
         self._has_cutpoint = isinstance(model.density, Ordinal)
         self._shifted = model.coefficients[0].size + self._has_cutpoint  # how much of θ the effects move with
+        self._tilt = np.zeros(self._shifted)  # a hazard's mean pull on a normal marker's β, which proposals allow for
         self._weighted: Floats | None = None  # the weights that `_crossed` is for
 
     def update(self, rng: np.random.Generator, settling: bool, tuning: bool) -> None:
         """While `settling`, far from the posterior, θ goes to its conditional mode."""
         self._hold()
         if self.model.is_normal:
+            if tuning and self.model.hazard:
+                self._tilt += _TILT_RATE * (self._hazards_pull() - self._tilt)
             self._draw_normal(rng)
         elif settling:
             self._climb()
@@ -194,9 +198,20 @@ class CoefficientUpdater:
             information -= shift @ self._totals.transpose(2, 0, 3, 1).reshape(len(totals), -1, totals.shape[1])
             own = effects.from_rows([precision * response * model.used])
             totals -= (shift @ own.swapaxes(0, 1).reshape(len(totals), -1, 1))[..., 0]
-        theta = np.concatenate([draw_from_precision(rng, information, totals), model.phi], axis=1)
+        drawn = draw_from_precision(rng, information, totals + self._tilt)
+        theta = np.concatenate([drawn, model.phi], axis=1)
         if model.hazard:
-            coefficients, _, b = self._parts(theta)
-            gain = np.sum(model.survival(model.linear(coefficients, effects, b)) - model.survival(model.eta), axis=1)
+            gain = self._survival(theta) - model.survival(model.eta).sum(axis=1)
+            gain -= (drawn - model.coefficients[:, 0]) @ self._tilt
             theta = np.where((-rng.standard_exponential(len(gain)) < gain)[:, None], theta, self._theta())
         self._set(theta)
+
+    def _survival(self, theta: Floats) -> Floats:
+        coefficients, _, b = self._parts(theta)
+        return self.model.survival(self.model.linear(coefficients, self.effects, b)).sum(axis=1)
+
+    def _hazards_pull(self) -> Floats:
+        """The slope of the survival likelihood in β, in the median chain."""
+        theta = self._theta()
+        nudged = [self._survival(theta + _NUDGE * unit) for unit in np.eye(theta.shape[1])[: self._shifted]]
+        return np.nan_to_num(np.median((nudged - self._survival(theta)) / _NUDGE, axis=1), posinf=0, neginf=0)

@@ -59,7 +59,8 @@ def about_models(sequence: Sequence, network: Network, analysis: Analysis, cells
         )
     if model.shrunk.any():
         notices.append(
-            "The analysis model has a ridge prior on every term without the arm. Its shrunken coefficients are in the "
+            "The analysis model has a ridge prior on every term but the arm's and those crossed with it. Its "
+            "shrunken coefficients are in the "
             "posterior table. A pooled table is fitted to the completed data, without shrinkage."
         )
     for submodel in network.models:

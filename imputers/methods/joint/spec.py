@@ -78,7 +78,7 @@ class Sequence:
 
         def fixed(node: Node) -> Node:
             rows = self.first_rows if by_subject and self.varying.isdisjoint(node.columns) else self.rows
-            return with_knots(Formula(node, ()), self.study, rows).response
+            return with_knots(Formula(formula.response, ((node,),)), self.study, rows).terms[0][0]
 
         terms = tuple(tuple(map(fixed, term)) for term in formula.terms)
         return replace(with_knots(replace(formula, terms=()), self.study, self.rows), terms=terms)

@@ -46,6 +46,9 @@ class Replicates:
             if isinstance(model.density, Hazard):
                 model.extra = np.full(len(model.extra), 0.1)
         self.updaters = [Updater(model) for model in reversed(self.models)]
+        for updater in self.updaters:
+            if updater.model.hazard:
+                updater.coefficients[0]._tilt += 0.7  # the warm-up would learn it, and any value must do
         self.samplers = {sampler.own: sampler for sampler in self.network.samplers}
         self.draw_from_the_prior()
         for updater in self.updaters:

@@ -145,3 +145,28 @@ def test_a_covariates_model_that_never_settles_is_named_and_not_waited_for_to_th
 def test_what_cannot_be_modelled_is_explained(settings, message):
     with pytest.raises(InputError, match=message):
         impute(grouped(), Joint(**{"analysis": "y ~ x + dose + (1 | id)"} | settings))
+
+
+def test_the_ridge_spares_a_copy_of_the_arm_and_what_it_is_crossed_with():
+    rng, noise = np.random.default_rng(0), [f"x{at}" for at in range(12)]
+    table = pd.DataFrame(rng.normal(size=(200, 13)), columns=[*noise, "age"]).assign(arm=np.arange(200) % 2)
+    table = table.assign(trtn=54 * table["arm"], y=0.4 * table["arm"] + 0.3 * table["age"] + rng.normal(size=200))
+    study = Study.from_long(table, outcome="y", arm="arm", control=0, covariates=["trtn", "age", *noise])
+    found = posterior(impute(study, Joint(analysis=" + ".join(["y ~ trtn * age", *noise]), ridge="analysis"), m=2))
+    # The noise is shrunk nearly to nothing, which leaves the least-squares fit without it.
+    x = np.column_stack([np.ones(200), table["trtn"], table["age"], table["trtn"] * table["age"]])
+    rows = found.loc[["trtn", "age", "trtn:age"]]
+    assert (np.abs(rows["mean"] - np.linalg.lstsq(x, table["y"])[0][1:]) < 0.35 * rows["sd"]).all()
+
+
+@pytest.mark.slow
+def test_a_curve_over_visits_with_dropout_gives_the_effect_of_its_plain_form():
+    table = trial(200, weeks=(0, 2, 4, 8, 16, 24), dropout=0.25)
+    study = study_of(table.assign(y=(table["y"] > 15).where(table["y"].notna()).astype(float)), covariates=[])
+    effects = []
+    for time in ("poly(week, 2)", "(week + I(week^2))"):
+        analysis = {"formula": f"y ~ arm * {time} + (1 | id)", "family": "logistic", "link": "probit", "visit": "all"}
+        effects.append(analyse(impute(study, Joint(analysis=analysis), m=2), table="effects").iloc[0])
+    # With an ESS of 400, a posterior SD has a Monte Carlo error of 3.5%, and a mean one of 0.05 SDs.
+    assert effects[0]["std_error"] == pytest.approx(effects[1]["std_error"], rel=0.2)
+    assert effects[0]["estimate"] == pytest.approx(effects[1]["estimate"], abs=0.3 * effects[1]["std_error"])

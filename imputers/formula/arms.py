@@ -25,6 +25,11 @@ def arm_columns(study: Study, formula: Formula) -> dict[str, Floats]:
     return {arm: np.arange(len(study.arms), dtype=float)} | copies
 
 
+def is_the_arm(study: Study, name: str) -> bool:
+    """Or a copy of it."""
+    return name == study.roles.arm or _value_by_arm(study, name) is not None
+
+
 def _value_by_arm(study: Study, name: str) -> Floats | None:
     """None unless the column and the arm match one to one."""
     values = study.values(name)
