@@ -25,8 +25,9 @@ def run_arguments(folder, table=None, **plan):
 @contextmanager
 def command(arguments, before="", **options):
     """`before` is Python that runs first, in the same process."""
-    # A test run that was started in the background has SIGINT ignored.
+    # A test run that was started in the background has SIGINT ignored, and under nohup SIGHUP too.
     start = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    start += "; signal.signal(signal.SIGHUP, signal.SIG_DFL)"
     code = f"{start}\n{before}\nfrom imputers.cli import main; raise SystemExit(main())"
     streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     line = [sys.executable, "-c", code, *arguments]

@@ -10,7 +10,7 @@ import numpy as np
 from imputers.core.arrays import Floats, Integers
 from imputers.core.steps import Progress, Steps
 from imputers.methods.latent_class.labels import best_order, disagreement, relabelled
-from imputers.methods.latent_class.model import State
+from imputers.methods.latent_class.model import Observations, State
 from imputers.methods.latent_class.problem import Problem
 from imputers.methods.latent_class.sweep import Sampler
 from imputers.sampling.job import Job
@@ -137,9 +137,10 @@ def apart(chains: Sequence[Chain]) -> float:
     return max((disagreement(*pair) for pair in combinations([one.probabilities for one in chains], 2)), default=0)
 
 
-def from_low_to_high(chains: Sequence[Chain], subject_means: Floats) -> list[Chain]:
+def from_low_to_high(chains: Sequence[Chain], data: Observations) -> list[Chain]:
     """With the classes numbered by their mean outcome."""
     weights = np.mean([chain.probabilities for chain in chains], axis=0) + 1e-12
+    subject_means = data.groups.sum(data.z) / data.groups.sizes
     order = np.argsort(weights @ subject_means / weights.sum(axis=1), kind="stable")
     return [chain.relabelled(order) for chain in chains]
 

@@ -118,10 +118,8 @@ def sampled(
         chains = yield from lanes.advance(job, Stretch(schedule.kept, schedule.snapshots))
     else:
         chains = yield from _until_converged(job, problem, lanes, schedule, trial)
-    data = problem.data
     sweeps = schedule.burn_in + schedule.kept if schedule.kept else lanes.sweeps
-    subject_means = data.groups.sum(data.z) / data.groups.sizes
-    return MedianFit(from_low_to_high(chains, subject_means), replace(at_mode, sweeps=sweeps))
+    return MedianFit(from_low_to_high(chains, problem.data), replace(at_mode, sweeps=sweeps))
 
 
 def _until_converged(
@@ -142,6 +140,7 @@ def _until_converged(
 
 
 def _worst(problem: Problem, chains: Sequence[Chain]) -> tuple[float, float]:
-    """The lowest ESS and the highest R-hat."""
+    """The lowest ESS and the highest R-hat. The log odds depend on which class is first, so the order matters."""
+    chains = from_low_to_high(chains, problem.data)
     ess, rhat = np.transpose([ess_and_rhat(one) for one in traces(problem, chains).values() if np.ptp(one)])
     return ess.min(), rhat.max()

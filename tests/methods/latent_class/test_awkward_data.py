@@ -10,7 +10,7 @@ from imputers import LatentClass, impute
 from imputers.core.steps import finish
 from imputers.methods.protocol import run_method
 from imputers.sampling.job import Job
-from tests.mixtures import adjusted_rand, hidden_and_imputed, mixture_study
+from tests.mixtures import adjusted_rand, hidden_and_imputed, mixture, mixture_study
 
 pytestmark = pytest.mark.slow
 
@@ -61,3 +61,9 @@ def test_workers_do_not_change_chains_that_run_in_several_batches():
     with ProcessPoolExecutor(1) as workers:
         there = finish(run_method(study, method, Job(8, 1, workers)))
     np.testing.assert_array_equal(there.cells["z"].values, impute(study, method, 8, 1).cells["z"].values)
+
+
+def test_a_run_stops_only_when_the_table_that_it_reports_has_converged():
+    for seed in range(1000, 1008):
+        filled = impute(mixture_study(mixture(seed)), LatentClass(classes=3), m=2, seed=seed)
+        assert filled.tables["posterior"]["rhat"].max() < 1.04
