@@ -3,6 +3,7 @@
 (() => {
   const SERVERS = "trialfill-settings";
   const INPUTS = "trialfill-inputs";
+  const restored = new WeakSet();
   let isLeaving = false;
 
   // Storage can be switched off or full, and then the page simply forgets.
@@ -28,19 +29,24 @@
     return { tabs: { ...tabs }, values: { ...values } };
   };
 
-  // What is saved for a part of the page that has not come yet is kept.
+  // What is saved for a part of the page is kept until that part is restored. A new sidebar fires "change" before then.
   function saveInputs() {
     if (isLeaving) return;
     const { tabs, values } = saved();
-    for (const control of controls()) values[keyOf(control)] = isTicked(control) ? control.checked : control.value;
-    for (const link of tabLinks()) if (link.matches(".active")) tabs[link.closest("ul").id] = link.dataset.value;
+    const isRestored = (element) => restored.has(element);
+    for (const control of controls().filter(isRestored)) {
+      values[keyOf(control)] = isTicked(control) ? control.checked : control.value;
+    }
+    for (const link of tabLinks().filter(isRestored)) {
+      if (link.matches(".active")) tabs[link.closest("ul").id] = link.dataset.value;
+    }
     quietly((storage) => storage.setItem(INPUTS, JSON.stringify({ tabs, values })));
   }
 
-  // Only those that are new to the page, which Shiny has not bound yet.
+  // Each once, when it is new to the page and Shiny has not bound it yet.
   window.trialfillRestoreInputs = () => {
     const { tabs, values } = saved();
-    const isNew = (element) => !element.closest(".shiny-bound-input");
+    const isNew = (element) => !restored.has(element) && restored.add(element);
     for (const control of controls().filter(isNew)) {
       const value = values[keyOf(control)];
       if (value === undefined || (control.options && ![...control.options].some((one) => one.value === value))) continue;

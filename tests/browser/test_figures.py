@@ -81,8 +81,8 @@ def test_on_a_slow_line_the_console_is_clean_and_figures_send_little_code(user):
     fetched = page.evaluate("performance.getEntriesByType('resource').map((file) => file.transferSize)")
     assert sum(fetched) > 5e6, "the scripts came from a cache, not down the slow line"
     assert len(seen.opened) == page.locator(".js-plotly-plot").count() >= 2
-    # Code, data and all.
-    assert max(map(len, seen.frames)) < 200_000
+    # Code, data and all. The page's later tabs come the same way, and are no figure.
+    assert max(len(frame) for frame in seen.frames if "shiny-insert-ui" not in json.loads(frame)) < 200_000
     assert all(len(state["_esm"]) < 1000 for state in seen.opened)
     assert sum("plotly" in script for script in scripts) == 1
 
