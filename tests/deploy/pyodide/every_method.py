@@ -14,7 +14,7 @@ def pooled_results():
     for name, kind in METHODS.items():
         method = kind()
         with warnings.catch_warnings(action="ignore"):
-            pooled = analyse(impute(suited(method, trial()), method, m=100, seed=1)).pooled
+            pooled = analyse(impute(suited(method, trial()), method, m=100, seed=1))
         results[name] = pooled[["estimate", "std_error", "mc_error"]].to_dict("list")
     return results
 
