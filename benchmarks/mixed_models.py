@@ -4,6 +4,7 @@ Subjects in sites of unequal size are seen five times, by raters who work at eve
 missed at random. The arms do not differ, and the observed values are analysed.
 """
 
+import resource
 import time
 import warnings
 from functools import partial
@@ -15,29 +16,9 @@ import imputers
 from benchmarks.markdown import markdown
 from benchmarks.replicates import ARGUMENTS, replicate
 from imputers.methods.imputations import Imputations
+from tests.sites import MODELS, simulate
 
-VISITS, RATERS, TRIALS = 5, 20, 400
-MODELS = {
-    "(1 | site/id)": (),
-    "(1 | site) + (week | id)": ("slopes",),
-    "(1 | site) + (week | id) + (1 | rater)": ("slopes", "raters"),
-}
-
-
-def simulate(seed: int, model: str, subjects: int, sites: int, by_site: bool) -> Imputations:
-    rng = np.random.default_rng(seed)
-    shares = rng.dirichlet(np.full(sites, 3.0))
-    site_of = np.concatenate([np.arange(sites), rng.choice(sites, subjects - sites, p=shares)])
-    subject, week = np.divmod(np.arange(subjects * VISITS), VISITS)
-    site, rater = site_of[subject], rng.integers(RATERS, size=len(week))
-    y = rng.normal(0, 0.5, sites)[site] + rng.normal(size=subjects)[subject] + rng.normal(size=len(week))
-    y += ("slopes" in MODELS[model]) * rng.normal(0, 0.3, subjects)[subject] * week
-    y += ("raters" in MODELS[model]) * rng.normal(0, 0.5, RATERS)[rater]
-    y[rng.random(len(y)) < 0.2] = np.nan
-    arm = (site if by_site else subject) % 2
-    table = pd.DataFrame({"id": subject, "week": week, "site": site, "rater": rater, "arm": arm, "y": y})
-    study = imputers.Study.from_long(table, subject="id", visit="week", outcome="y", arm="arm", control=0)
-    return imputers.impute(study, imputers.ObservedOnly())
+TRIALS = 400
 
 
 def last_difference(filled: Imputations, model: str) -> pd.Series:
@@ -65,8 +46,6 @@ def size(model: str) -> dict[str, str]:
     filled = simulate(0, model, 20_000, 200, by_site=False)
     start = time.process_time()
     last_difference(filled, model)
-    import resource  # Pyodide has none, and the tests import this module there
-
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
     return {"CPU seconds": f"{time.process_time() - start:.1f}", "Peak MB so far": f"{peak:.0f}"}
 

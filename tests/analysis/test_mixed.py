@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 from scipy.special import stdtrit
 
-from benchmarks.mixed_models import simulate
 from imputers import InputError, ObservedOnly, Study, analyse, impute, run_plan
 from imputers.methods.imputations import Cells, Imputations
+from tests.sites import simulate
 from tests.trials import REFERENCE
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

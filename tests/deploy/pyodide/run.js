@@ -8,14 +8,14 @@ async function main() {
   const pyodide = await boot(distribution);
   const libraries = ["charset-normalizer", "pydantic", "pytest", "shinywidgets", "statsmodels", "tqdm"];
   await pyodide.loadPackage(libraries, { messageCallback() {} });
-  pyodide.mountNodeFS("/work/checkout", checkout);
+  pyodide.mountNodeFS("/project/checkout", checkout);
   pyodide.mountNodeFS("/staged", staged);
   pyodide.globals.set("command", pyodide.toPy(command));
   return pyodide.runPython(`
 import os, runpy, sys
 sys.dont_write_bytecode = True
-os.chdir("/work/checkout")
-sys.path = ["/work/checkout", *sys.path, "/staged"]
+os.chdir("/project/checkout")
+sys.path = ["/project/checkout", *sys.path, "/staged"]
 sys.argv, code = command, 0
 try:
     runpy.run_module(command[0], run_name="__main__", alter_sys=True)
