@@ -110,7 +110,7 @@ def on_trial(job: Job, problem: Problem, lanes: Lanes, schedule: Schedule) -> St
 
 
 def sampled(
-    job: Job, problem: Problem, lanes: Lanes, at_mode: Criteria, schedule: Schedule, trial: Sequence[Chain] = ()
+    job: Job, problem: Problem, lanes: Lanes, at_mode: Criteria, schedule: Schedule, trial: Sequence[Chain]
 ) -> Steps[MedianFit]:
     """The kept iterations, after the burn-in. Without a set number they include the trial's, but no snapshot does."""
     lanes.draw_from(partial(job.stream, _KEPT))
@@ -125,12 +125,12 @@ def sampled(
 def _until_converged(
     job: Job, problem: Problem, lanes: Lanes, schedule: Schedule, trial: Sequence[Chain]
 ) -> Steps[list[Chain]]:
-    tried = len(trial[0].shares) if trial else 0
+    tried = len(trial[0].shares)
     # Snapshots that are too close would give imputations that are too alike.
     more = max(schedule.first_kept - tried, tried // 2, 2 * schedule.snapshots)
     own, done = (yield from within(0, 0.6, lanes.advance(job, Stretch(more, schedule.snapshots)))), 0.6
     while True:
-        chains = joined(trial, own) if trial else own
+        chains = joined(trial, own)
         kept, (ess, rhat) = len(chains[0].shares), _worst(problem, chains)
         more = min(kept // 3, MOST_SWEEPS - lanes.sweeps)
         if more <= 0 or (rhat < _GOAL_RHAT and ess > _GOAL_ESS):
